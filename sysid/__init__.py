@@ -12,12 +12,11 @@ if TYPE_CHECKING:
     from sysid import models
     from sysid.gui import workbench
     from sysid.identification.batch import fit_many
-    from sysid.identification.fitting import fit
-    from sysid.identification.result import Fit
-    from sysid.identification.storage import load
+    from sysid.identification.fit import fit
+    from sysid.identification.result import Fit, load
     from sysid.identification.validation import Validation
     from sysid.models.oscillation import damping_to_decay, decay_to_damping
-    from sysid.records.reader import read
+    from sysid.readers.reader import read
     from sysid.records.record import Record
     from sysid.reduction.reducing import reduce
     from sysid.reduction.result import Reduction
@@ -69,11 +68,11 @@ _HOMES = {
     "Validation": "identification.validation",
     "damping_to_decay": "models.oscillation",
     "decay_to_damping": "models.oscillation",
-    "fit": "identification.fitting",
+    "fit": "identification.fit",
     "fit_many": "identification.batch",
     "least_squares": "solvers.sampled",
-    "load": "identification.storage",
-    "read": "records.reader",
+    "load": "identification.result",
+    "read": "readers.reader",
     "reduce": "reduction.reducing",
     "rescale": "rescaling",
     "tune": "tuning.design",

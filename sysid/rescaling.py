@@ -10,10 +10,10 @@ import numpy as np
 from sysid.arrays import as_number, read_only
 from sysid.errors import ModelError, OptionError
 from sysid.frozen import FrozenDict
+from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.result import Fit
-from sysid.identification.uncertainty import Uncertainty
-from sysid.models.polynomials import slowed
-from sysid.models.structure import Polynomials
+from sysid.lti.plant import Plant
+from sysid.lti.polynomials import time_scaled
 from sysid.records.record import Record, stretched
 
 Thing = TypeVar("Thing")
@@ -73,12 +73,14 @@ def _system(system: Any, time: float, amplitude: float) -> Any:
             system.D * amplitude,
         )
         return control.ss(a, b, c, d, states=system.state_labels, **options)
-    num = [[amplitude * slowed(p, slowing) for p in row] for row in system.num]
-    return control.tf(num, [[slowed(p, slowing) for p in row] for row in system.den], **options)
+    num = [[amplitude * time_scaled(p, slowing) for p in row] for row in system.num]
+    return control.tf(
+        num, [[time_scaled(p, slowing) for p in row] for row in system.den], **options
+    )
 
 
 def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
-    dimensions = [dimension for dimension in fit._dimensions if dimension is not None]
+    dimensions = [dimension for dimension in fit.dimensions if dimension is not None]
     if len(dimensions) < len(fit.params):
         raise ModelError(
             f"Only you know the units of the {fit.model} model's parameters. "
@@ -88,10 +90,12 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
     by_name = dict(zip(fit.params, factors.tolist(), strict=True)) | dict.fromkeys(
         ("cost", "phi2", "delta2"), amplitude**2
     )
-    on_num, on_den = (slowed(np.ones(len(polynomial)), time) for polynomial in fit._plant)
-    common = on_den[np.flatnonzero(fit._plant.den == 1)[-1]]  # that coefficient stays 1
+    on_num, on_den = (
+        time_scaled(np.ones(len(polynomial)), time) for polynomial in (fit.plant.num, fit.plant.den)
+    )
+    common = on_den[np.flatnonzero(fit.plant.den == 1)[-1]]  # that coefficient stays 1
     on_num, on_den = on_num * amplitude / common, on_den / common
-    old, flipped = fit._uncertainty, factors[:, None] < 0
+    old, flipped = fit.uncertainty, factors[:, None] < 0
     with np.errstate(invalid="ignore"):
         uncertainty = Uncertainty(
             covariance=old.covariance * np.outer(factors, factors),
@@ -108,11 +112,14 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
         fit,
         params=FrozenDict({name: value * by_name[name] for name, value in fit.params.items()}),
         notes=(*fit.notes, note),
-        _plant=Polynomials(read_only(fit._plant.num * on_num), read_only(fit._plant.den * on_den)),
-        _uncertainty=uncertainty,
-        _records=tuple(stretched(record, time, amplitude) for record in fit._records),
-        _outputs=tuple(read_only(output * amplitude) for output in fit._outputs),
-        _trace=[
-            {k: v * by_name[k] if k in by_name else v for k, v in row.items()} for row in fit._trace
+        plant=Plant(
+            read_only(fit.plant.num * on_num), read_only(fit.plant.den * on_den), fit.delay * time
+        ),
+        uncertainty=uncertainty,
+        records=tuple(stretched(record, time, amplitude) for record in fit.records),
+        outputs=tuple(read_only(output * amplitude) for output in fit.outputs),
+        trace_rows=[
+            {k: v * by_name[k] if k in by_name else v for k, v in row.items()}
+            for row in fit.trace_rows
         ],
     )

@@ -40,7 +40,8 @@ def fit(
     facts = ("model", "params", "stderr", "delay", "fit_percent", "converged", "warnings", "notes")
     extra = {
         "interval": found.interval(),
-        **found._plant._asdict(),
+        "num": found.plant.num,
+        "den": found.plant.den,
         "units": records[0].units._asdict(),
     }
     output.show(found, draw_fit, plot, facts if json else None, extra)
@@ -54,7 +55,7 @@ def validate(
 
     output.check_targets([saved, file], picture=plot)
     model, reading = sysid.load(saved), _take_reading_options(options)
-    own = model._records[0]
+    own = model.records[0]
     alike: dict[str, Any] = {"output": own.names.output, "hold": own.hold}
     alike |= {"input": False, "step": own.step} if own.u is None else {"input": own.names.input}
     record = None

@@ -15,6 +15,7 @@ from sysid.gui.script import script
 from sysid.gui.sources import Source
 from sysid.gui.state import State
 from sysid.identification import storage
+from sysid.identification.validation import own_validations
 from sysid.views.report import render_report
 
 
@@ -96,4 +97,7 @@ def _contents(name: str, state: State) -> str:
         raise DataError("There is nothing to download yet. Fit a model first.")
     if name.endswith(".py"):
         return script(state.outcome)
-    return (render_report if name.endswith(".html") else storage.dumps)(state.outcome.fit)
+    fit = state.outcome.fit
+    return (
+        render_report(fit, own_validations(fit)) if name.endswith(".html") else storage.dumps(fit)
+    )

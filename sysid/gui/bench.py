@@ -31,7 +31,7 @@ class Bench:
         models, name = on_offer(model)
         settings = Settings().edited({"model": name})
         if name == CUSTOM:
-            starts = {key: written(value) for key, value in models[name]._start.items()}
+            starts = {key: written(value) for key, value in models[name].start.items()}
             settings = settings.with_column("start", starts)
         self.state = State(models, settings)
         self._lock = RLock()

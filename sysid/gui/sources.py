@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from sysid.errors import FileError, OptionError, SysidError
-from sysid.records import reader
+from sysid.readers import reader
 from sysid.records.record import Record
 
 

@@ -61,7 +61,7 @@ class Table:
     @property
     def units(self) -> dict[str, str]:
         """The unit of each row, where the record has what it takes."""
-        own = {p.name: p.dimension for p in self.model._parameters} if self.model else {}
+        own = {p.name: p.dimension for p in self.model.parameters} if self.model else {}
         units = Labels() if self.record is None else self.record.units
         return {name: unit_of((_DIMENSIONS | own)[name], units) for name in self.names}
 

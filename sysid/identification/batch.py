@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from sysid.errors import SysidError, require_choice
 from sysid.files import PathLike
-from sysid.identification.fitting import fit
-from sysid.identification.identifying import Progress
+from sysid.identification.fit import fit
+from sysid.identification.selection.structure import Progress
 from sysid.models.catalogue import find_model
-from sysid.records.reader import read
+from sysid.readers.reader import read
 from sysid.records.record import Record
 
 if TYPE_CHECKING:

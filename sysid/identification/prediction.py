@@ -2,68 +2,42 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError
-from sysid.identification.experiment import Scales, drive, level_before
-from sysid.models.polynomials import roots, slowed
+from sysid.identification.data import FitData
+from sysid.identification.problem.checks import require_record
+from sysid.identification.problem.experiment import Scales, drive, level_before
+from sysid.lti.polynomials import roots, time_scaled
+from sysid.lti.responses import power_responses
 from sysid.records.record import Record, in_time_unit
-from sysid.simulation.responses import power_responses
-
-if TYPE_CHECKING:
-    from sysid.identification.result import Fit
 
 
-def fit_percent(measured: Sequence[Array], modelled: Sequence[Array]) -> float:
-    """Return 100 (1 − ‖y − ŷ‖/‖y − mean y‖) over the samples that are not missing."""
-    error = spread = 0.0
-    for y, output in zip(measured, modelled, strict=True):
-        seen = ~np.isnan(y)
-        if not seen.all():
-            y, output = y[seen], output[seen]
-        error = math.hypot(error, np.linalg.norm(y - output))
-        spread = math.hypot(spread, np.linalg.norm(y - y.mean()))
-    return 100 * (1 - error / spread)
-
-
-def require_record(record: object) -> Record:
-    """Refuse anything but a Record."""
-    if not isinstance(record, Record):
-        raise OptionError(
-            f"Expected a Record, not {type(record).__name__}. "
-            "Make one with sysid.read(file) or sysid.Record(t, y, u)."
-        )
-    return record
-
-
-def simulate(fit: Fit, record: Record) -> Array:
+def simulate(fit: FitData, record: Record) -> Array:
     """Return the output from rest. See `Fit.simulate`."""
-    record = in_time_unit(require_record(record), fit._time_unit)
-    for own, output in zip(fit._records, fit._outputs, strict=True):
+    record = in_time_unit(require_record(record), fit.time_unit)
+    for own, output in zip(fit.records, fit.outputs, strict=True):
         if _has_same_input(own, record):
             return output.copy()
-    step_time = fit._own("t0", 0) if record.step_time == "estimate" else record.step_time
+    step_time = fit.own("t0", 0) if record.step_time == "estimate" else record.step_time
     if record.u is None and (step_time is None or step_time > record.t[-1]):
         raise OptionError("The record's step time is unknown. Give its step_time, or use validate.")
     span, level = float(record.t[-1] - record.t[0]), level_before(record)
     trains = drive(record, level, Scales(1.0, 1.0, span), float(step_time or 0.0))
-    num, den = (slowed(polynomial, 1 / span) for polynomial in fit._plant)
+    num, den = (time_scaled(polynomial, 1 / span) for polynomial in (fit.plant.num, fit.plant.den))
     t = (record.t - record.t[0] - fit.delay) / span + 4e-16
     response = num[::-1] / den[0] @ power_responses(roots(den), trains, t)[: len(num)]
     return _steady_output(fit, None if record.u is None else level) + response
 
 
-def _steady_output(fit: Fit, level: float | None) -> float:
+def _steady_output(fit: FitData, level: float | None) -> float:
     """Return the output at rest under the input `level`, going by the first record."""
-    offset, (num, den), own = fit._own("offset", 0), fit._plant, fit._records[0]
+    offset, own = fit.own("offset", 0), fit.records[0]
+    num, den = fit.plant.num, fit.plant.den
     if offset is None or level is None or own.u is None or not den[-1]:
         return offset or 0.0
-    own_level = fit._own("u0", 0)
+    own_level = fit.own("u0", 0)
     return offset + num[-1] / den[-1] * (
         level - (level_before(own) if own_level is None else own_level)
     )

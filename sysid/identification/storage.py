@@ -17,9 +17,9 @@ from sysid.arrays import Array, read_only
 from sysid.errors import DataError, FileError, OptionError
 from sysid.files import PathLike
 from sysid.frozen import FrozenDict
-from sysid.identification.result import Fit
-from sysid.identification.uncertainty import Uncertainty
-from sysid.models.structure import Polynomials
+from sysid.identification.assessment.uncertainty import Uncertainty
+from sysid.identification.data import FitData
+from sysid.lti.plant import Plant
 from sysid.records.record import Record
 from sysid.strict_json import plain, strict_dumps
 
@@ -28,47 +28,32 @@ FORMAT, VERSION = "sysid fit", 1
 _UNCERTAINTIES = ("covariance", "freedom", "limits", "deviations", "reach")
 
 
-def dumps(fit: Fit) -> str:
+def dumps(fit: FitData) -> str:
     """Return the text of a fit's file."""
-    uncertainty = fit._uncertainty.__getstate__()
+    uncertainty = fit.uncertainty.__getstate__()
     content = {
         "format": FORMAT,
         "version": VERSION,
         "model": fit.model,
-        "num": fit._plant.num,
-        "den": fit._plant.den,
+        "num": fit.plant.num,
+        "den": fit.plant.den,
         "names": list(fit.params),  # the order of the rows below
         "params": fit.params,
-        "dimensions": fit._dimensions,
+        "dimensions": fit.dimensions,
         "converged": fit.converged,
-        "warnings": fit.warnings,
+        "warnings": fit.doubts,
         "notes": fit.notes,
         "uncertainty": {name: uncertainty[name] for name in _UNCERTAINTIES},
-        "candidates": fit._candidates,
-        "trace": fit._trace,
-        "records": list(map(_packed_record, fit._records, fit._outputs)),
+        "candidates": fit.candidate_rows,
+        "trace": fit.trace_rows,
+        "records": list(map(_packed_record, fit.records, fit.outputs)),
     }
     content = plain(content, str)
     return strict_dumps({**content, "checksum": _checksum(content)}) + "\n"
 
 
-def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` wrote. No code in the file is ever run.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    Fit
-        It does everything that the saved one did.
-
-    Raises
-    ------
-    SysidError
-        If the file is missing, is damaged, or comes from a newer version of sysid.
-    """
+def read_saved(path: PathLike) -> FitData:
+    """Return the content of a fit's file."""
     try:
         content = json.loads(Path(path).expanduser().read_bytes())
     except OSError as cause:
@@ -101,25 +86,23 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _unpacked_fit(content: dict[str, Any]) -> Fit:
+def _unpacked_fit(content: dict[str, Any]) -> FitData:
     arrays = {name: np.array(content["uncertainty"][name], dtype=float) for name in _UNCERTAINTIES}
-    plant = Polynomials(
-        *(read_only(np.array(content[name], dtype=float)) for name in ("num", "den"))
-    )
-    arrays["deviations"] = arrays["deviations"].reshape(-1, sum(map(len, plant)) + 1)
-    return Fit(
+    num, den = (read_only(np.array(content[name], dtype=float)) for name in ("num", "den"))
+    arrays["deviations"] = arrays["deviations"].reshape(-1, len(num) + len(den) + 1)
+    return FitData(
         model=content["model"],
         params=FrozenDict({name: float(content["params"][name]) for name in content["names"]}),
         converged=content["converged"],
         notes=tuple(content["notes"]),
-        _warnings=tuple(content["warnings"]),
-        _plant=plant,
-        _dimensions=tuple(dimension and tuple(dimension) for dimension in content["dimensions"]),
-        _uncertainty=Uncertainty(**arrays),
-        _records=tuple(map(_unpacked_record, content["records"])),
-        _outputs=tuple(read_only(_unpacked(record["fitted"])) for record in content["records"]),
-        _trace=list(map(_with_floats, content["trace"])),
-        _candidates=list(map(_with_floats, content["candidates"])),
+        doubts=tuple(content["warnings"]),
+        plant=Plant(num, den, float(content["params"].get("delay", 0.0))),
+        dimensions=tuple(dimension and tuple(dimension) for dimension in content["dimensions"]),
+        uncertainty=Uncertainty(**arrays),
+        records=tuple(map(_unpacked_record, content["records"])),
+        outputs=tuple(read_only(_unpacked(record["fitted"])) for record in content["records"]),
+        trace_rows=list(map(_with_floats, content["trace"])),
+        candidate_rows=list(map(_with_floats, content["candidates"])),
     )
 
 

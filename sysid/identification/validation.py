@@ -9,20 +9,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.identification.prediction import fit_percent, require_record
-from sysid.identification.residual_tests import (
+from sysid.identification.assembly import assemble
+from sysid.identification.assessment.residual_tests import (
     Correlation,
     autocorrelation,
     input_correlation,
     input_signal,
 )
-from sysid.models.structure import Model, Polynomials
+from sysid.identification.data import fit_percent
+from sysid.identification.problem.checks import checked_records, require_record
+from sysid.identification.problem.experiment import normalise
+from sysid.identification.problem.request import Request
+from sysid.identification.selection.structure import Identification, parameter_spaces
+from sysid.identification.threads import one_blas_thread
+from sysid.lti.plant import Plant
+from sysid.lti.polynomials import Polynomials
+from sysid.models.structure import Model
 from sysid.records.record import Record, in_time_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sysid.identification.result import Fit
+    from sysid.identification.data import FitData
 
 #: A residual test fails below this p-value.
 SIGNIFICANCE = 0.01
@@ -46,31 +54,31 @@ class Validation:
     simulated: Array = field(repr=False)
     residuals: Array = field(repr=False)
     notes: tuple[str, ...]
-    _record: Record = field(repr=False)
-    _input: Array = field(repr=False)
-    _own: Correlation = field(repr=False)
-    _cross: Correlation = field(repr=False)
-    _warnings: tuple[str, ...] = field(repr=False)
+    record: Record = field(repr=False)
+    input: Array = field(repr=False)
+    whiteness: Correlation = field(repr=False)
+    independence: Correlation = field(repr=False)
+    doubts: tuple[str, ...] = field(repr=False)
 
     @property
     def autocorrelation(self) -> Array:
         """The residuals' correlation with themselves, at lags of 0, 1, … samples."""
-        return self._own.values.copy()
+        return self.whiteness.values.copy()
 
     @property
     def cross_correlation(self) -> Array:
         """The residuals' correlation with the input of 0, 1, … samples before."""
-        return self._cross.values.copy()
+        return self.independence.values.copy()
 
     @property
     def white(self) -> bool:
         """Whether the residuals pass as white noise, by Ljung and Box's test at the 1 % level."""
-        return self._own.p_value >= SIGNIFICANCE
+        return self.whiteness.p_value >= SIGNIFICANCE
 
     @property
     def independent(self) -> bool:
         """Whether the residuals pass as independent of the input, at the 1 % level."""
-        return self._cross.p_value >= SIGNIFICANCE
+        return self.independence.p_value >= SIGNIFICANCE
 
     @property
     def passed(self) -> bool:
@@ -80,7 +88,7 @@ class Validation:
     @property
     def warnings(self) -> list[str]:
         """What a failed test means, and what to do about it."""
-        return list(self._warnings)
+        return list(self.doubts)
 
     def plot(self) -> Figure:
         """Plot the data against the model, and both residual tests.
@@ -99,24 +107,31 @@ class Validation:
         return summarize_validation(self)
 
 
-def validate(fit: Fit, record: Record, initial: str) -> Validation:
+def validate(fit: FitData, record: Record, initial: str) -> Validation:
     """Estimate what belongs to the experiment, and test the rest. See `Fit.validate`."""
-    from sysid.identification.fitting import fit as refit
-
-    record = in_time_unit(require_record(record), fit._time_unit)
+    record = in_time_unit(require_record(record), fit.time_unit)
     has_delay = record.step_time != "estimate"
-    again = refit(
-        record,
-        _Known(fit._plant),
-        fixed={"delay": fit.delay} if has_delay else None,
-        offset="auto" if fit._own("offset", 0) is None else True,
+    request = Request(
+        delay=True if has_delay else "auto",
+        fixed={"delay": fit.delay} if has_delay else {},
+        offset="auto" if fit.own("offset", 0) is None else True,
         initial=initial,
     )
+    with np.errstate(all="ignore"), one_blas_thread(len(record)):
+        experiments, scales = normalise(checked_records(record, request))
+        spaces = parameter_spaces(_Known(fit.plant), experiments, scales, request)
+        again = assemble(*Identification(spaces, experiments, None).run(), [record])
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
     notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
     return assess(
         record, again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
     )
+
+
+def own_validations(fit: FitData) -> list[Validation]:
+    """Test the residuals of each of the fit's own records."""
+    pairs = enumerate(zip(fit.records, fit.outputs, strict=True))
+    return [assess(record, output, fit.own("t0", i) or 0.0) for i, (record, output) in pairs]
 
 
 def assess(
@@ -158,13 +173,13 @@ class _Known(Model):
     """A plant with nothing left to estimate."""
 
     name = "known"
-    _parameters = ()
+    parameters = ()
 
-    def __init__(self, plant: Polynomials) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant) -> None:
+        self._plant = Polynomials(plant.num, plant.den)
 
-    def _polynomials(self, values: Sequence[float]) -> Polynomials:
+    def polynomials(self, values: Sequence[float]) -> Polynomials:
         return self._plant
 
-    def _derivatives(self, values: Sequence[float]) -> Polynomials:
+    def derivatives(self, values: Sequence[float]) -> Polynomials:
         return Polynomials(*(np.empty((0, len(polynomial))) for polynomial in self._plant))

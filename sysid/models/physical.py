@@ -11,8 +11,9 @@ import numpy as np
 
 from sysid.arrays import Array, as_number
 from sysid.errors import ModelError, OptionError
-from sysid.models.structure import Model, Parameter, Polynomials
-from sysid.models.systems import polynomials_of
+from sysid.lti.polynomials import Polynomials
+from sysid.lti.systems import polynomials_of
+from sysid.models.structure import Model, Parameter
 
 if TYPE_CHECKING:
     import control
@@ -27,10 +28,10 @@ class Custom(Model):
         self, function: Callable[..., control.LTI], start: Mapping[str, float], name: str
     ) -> None:
         self.name, self._function = name, function
-        self._start = {key: as_number(value, f"The start of {key}") for key, value in start.items()}
-        self._parameters = tuple(Parameter(key, None) for key in start)
+        self.start = {key: as_number(value, f"The start of {key}") for key, value in start.items()}
+        self.parameters = tuple(Parameter(key, None) for key in start)
         # A coefficient may happen to be zero at the start, so the degrees are read nearby.
-        values = list(self._start.values())
+        values = list(self.start.values())
         nearby = [value * (1 + 1e-6 * i) or 1e-6 for i, value in enumerate(values, 1)]
         try:
             order = max(len(polynomials_of(self._system(v)).den) for v in (values, nearby))
@@ -38,25 +39,25 @@ class Custom(Model):
             raise
         except (ArithmeticError, ValueError) as cause:
             raise ModelError(
-                f"The {name} model fails at its start {self._start}: {cause}."
+                f"The {name} model fails at its start {self.start}: {cause}."
             ) from cause
         self._length = order
 
     def _system(self, values: Sequence[float]) -> control.LTI:
         return self._function(**dict(zip(self.names, values, strict=True)))
 
-    def _polynomials(self, values: Sequence[float]) -> Polynomials:
+    def polynomials(self, values: Sequence[float]) -> Polynomials:
         num, den = polynomials_of(self._system(values))
         return Polynomials(
             *(np.concatenate([np.zeros(self._length - len(p)), p]) for p in (num, den))
         )
 
-    def _derivatives(self, values: Sequence[float]) -> Polynomials:
+    def derivatives(self, values: Sequence[float]) -> Polynomials:
         def at(index: int, entry: float) -> Array:
-            return np.concatenate(self._polynomials([*values[:index], entry, *values[index + 1 :]]))
+            return np.concatenate(self.polynomials([*values[:index], entry, *values[index + 1 :]]))
 
         rows = []
-        for index, (value, start) in enumerate(zip(values, self._start.values(), strict=True)):
+        for index, (value, start) in enumerate(zip(values, self.start.values(), strict=True)):
             step = 1e-5 * max(abs(value), 1e-4 * (abs(start) or 1.0))
             rows.append((at(index, value + step) - at(index, value - step)) / (2 * step))
         return Polynomials(*np.hsplit(np.array(rows), 2))

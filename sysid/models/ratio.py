@@ -15,8 +15,8 @@ class Rational(PoleModel):
 
     def __init__(self, poles: int, zeros: int) -> None:
         self.name = f"rational({poles}, {zeros})"
-        self._order, self._zeros = poles, zeros
-        self._parameters = (
+        self.order, self._zeros = poles, zeros
+        self.parameters = (
             *(Parameter(f"b{i}", (1, -1, i - poles), power=i) for i in range(zeros, -1, -1)),
             *(Parameter(f"a{i}", (0, 0, i - poles), True) for i in range(poles - 1, -1, -1)),
         )
@@ -24,7 +24,7 @@ class Rational(PoleModel):
     def _coefficients(self, values: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
         return values[: self._zeros + 1], [1, *values[self._zeros + 1 :]]
 
-    def _shape(self, poles: Array) -> dict[str, float]:
+    def nearest(self, poles: Array) -> dict[str, float]:
         return dict(zip(self.names[self._zeros + 1 :], np.poly(poles).real[1:], strict=True))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sysid.arrays import Array, as_number
 from sysid.errors import OptionError, require_choice
+from sysid.lti.polynomials import Polynomials
 
 if TYPE_CHECKING:
     import control
@@ -24,13 +25,6 @@ class Parameter(NamedTuple):
     dimension: tuple[int, int, int] | None  # None if only the user knows
     positive: bool = False
     power: int | None = None  # if it is the numerator's coefficient of s^power
-
-
-class Polynomials(NamedTuple):
-    """A numerator and a denominator in descending powers; a row each for their derivatives."""
-
-    num: Array
-    den: Array
 
 
 class Model(ABC):
@@ -53,19 +47,19 @@ class Model(ABC):
     """
 
     name: str
-    _parameters: tuple[Parameter, ...]
-    _start: Mapping[str, float] = MappingProxyType({})
-    _descending: tuple[str, ...] = ()  # parameters that can swap places, largest first
+    parameters: tuple[Parameter, ...]
+    start: Mapping[str, float] = MappingProxyType({})
+    descending: tuple[str, ...] = ()  # parameters that can swap places, largest first
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(parameter.name for parameter in self._parameters)
+        return tuple(parameter.name for parameter in self.parameters)
 
     def __call__(
         self, params: Mapping[str, float] | None = None, /, **values: float
     ) -> control.LTI:
         """Return the system for these values. A fit's delay and offset are ignored."""
-        given = {**self._start, **(params or {}), **values}
+        given = {**self.start, **(params or {}), **values}
         for name in values:
             require_choice("parameter", name, (*self.names, "delay", "t0", "offset", "u0"))
         missing = [name for name in self.names if name not in given]
@@ -79,40 +73,40 @@ class Model(ABC):
     def _system(self, values: Sequence[float]) -> control.LTI:
         import control
 
-        return control.tf(*self._polynomials(values))
+        return control.tf(*self.polynomials(values))
 
     @abstractmethod
-    def _polynomials(self, values: Sequence[float]) -> Polynomials: ...
+    def polynomials(self, values: Sequence[float]) -> Polynomials: ...
 
     @abstractmethod
-    def _derivatives(self, values: Sequence[float]) -> Polynomials:
+    def derivatives(self, values: Sequence[float]) -> Polynomials:
         """Return the derivatives of the polynomials, a row for each parameter."""
 
 
 class PoleModel(Model):
     """A structure whose numerator is linear in its parameters, so a search needs only poles."""
 
-    _order: int  # the poles that are free to move
-    _integrators: int = 0
-    _may_oscillate: bool = True
+    order: int  # the poles that are free to move
+    integrators: int = 0
+    may_oscillate: bool = True
 
     @cached_property
-    def _powers(self) -> tuple[int, ...]:
-        return tuple(p.power for p in self._parameters if p.power is not None)
+    def powers(self) -> tuple[int, ...]:
+        return tuple(p.power for p in self.parameters if p.power is not None)
 
     @abstractmethod
     def _coefficients(self, values: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
         """Return the numerator and the denominator, using only sums and products."""
 
     @abstractmethod
-    def _shape(self, poles: Array) -> dict[str, float]:
+    def nearest(self, poles: Array) -> dict[str, float]:
         """Return the denominator's parameters that come closest to these stable poles."""
 
-    def _polynomials(self, values: Sequence[float]) -> Polynomials:
+    def polynomials(self, values: Sequence[float]) -> Polynomials:
         num, den = self._coefficients(values)
         return Polynomials(np.array(num, dtype=float), np.array(den, dtype=float))
 
-    def _derivatives(self, values: Sequence[float]) -> Polynomials:
+    def derivatives(self, values: Sequence[float]) -> Polynomials:
         # The complex step: exact for a polynomial, and free of cancellation.
         rows = []
         for index, value in enumerate(values):

@@ -1,1 +1,1 @@
-"""Measured data, and the readers that make it from files."""
+"""Measured signals, with their stamps, names and units."""

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from sysid.arrays import Array
-from sysid.models.polynomials import roots
+from sysid.lti.polynomials import roots
+from sysid.lti.responses import power_responses
+from sysid.lti.trains import unit_step
 from sysid.reduction.basis import Basis, routh_basis
 from sysid.reduction.source import Source
-from sysid.simulation.interface import unit_step
-from sysid.simulation.responses import power_responses
 
 _SAMPLES_PER_RADIAN = 2
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2000, 20_000

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from sysid.models.polynomials import roots
+from sysid.lti.polynomials import roots
 from sysid.reduction.criteria import Sampled
 from sysid.reduction.family import Guess
 from sysid.reduction.task import Task

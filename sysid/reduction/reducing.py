@@ -8,7 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.frozen import FrozenDict
-from sysid.models.polynomials import trimmed
+from sysid.lti.polynomials import trimmed
 from sysid.reduction import request
 from sysid.reduction.descent import descend
 from sysid.reduction.diagnosis import diagnose
@@ -133,7 +133,7 @@ def reduce(
         _full=task.matched,
         _full_delay=plant.delay,
         _duration=horizon or 1.3 * (plant.delay + source.time * source.time_to_spend(_SETTLED)),
-        _time_unit=plant.time_unit,
+        time_unit=plant.time_unit,
     )
 
 

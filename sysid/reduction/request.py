@@ -9,11 +9,11 @@ import numpy as np
 
 from sysid.arrays import Array, as_count, as_number
 from sysid.errors import ModelError, OptionError
+from sysid.lti.polynomials import Polynomials, trimmed
+from sysid.lti.systems import Realization, check_system, polynomials_of, realization_of
 from sysid.models.catalogue import WITH_DELAY, find_model
-from sysid.models.polynomials import trimmed
 from sysid.models.ratio import rational
-from sysid.models.structure import Model, PoleModel, Polynomials
-from sysid.models.systems import Realization, check_system, polynomials_of, realization_of
+from sysid.models.structure import Model, PoleModel
 from sysid.reduction.family import Guess
 from sysid.reduction.source import ROUNDING
 
@@ -44,7 +44,7 @@ def inherited_warnings(thing: object) -> list[str]:
 def read_plant(thing: Any, role: str = "The system") -> Plant:
     """Accept a python-control system, a Fit or a Reduction."""
     if is_result(thing):
-        unit = getattr(thing, "_time_unit", "")
+        unit = getattr(thing, "time_unit", "")
         return Plant(realization_of(thing.tf, role), float(thing.delay), unit)
     return Plant(realization_of(thing, role), 0.0, "")
 
@@ -69,18 +69,18 @@ def read_structure(
             f"reduce takes an order or a named model, not the {structure.name} model. "
             "Fit that one to the system's step response with sysid.fit."
         )
-    if structure._integrators:
+    if structure.integrators:
         raise OptionError(
             "An integrating model never settles, so its error over all time is infinite. "
             'Reduce s·G(s) to "inertial" or "fopdt", and divide the result by s.'
         )
-    if structure._order > HIGHEST_ORDER:
+    if structure.order > HIGHEST_ORDER:
         raise OptionError(
-            f"A transfer function of order {structure._order} is lost in rounding. "
+            f"A transfer function of order {structure.order} is lost in rounding. "
             f"Ask for an order of at most {HIGHEST_ORDER}."
         )
     delayed = bool(delay) or (isinstance(model, str) and model in WITH_DELAY)
-    if delayed and structure._powers[0] == structure._order:
+    if delayed and structure.powers[0] == structure.order:
         raise OptionError(
             "With as many zeros as poles the response jumps, and the error has no slope that "
             "could place a dead time. Ask for one zero fewer, or for delay=False."
@@ -93,10 +93,10 @@ def require_simpler(plant: Plant, model: PoleModel, delayed: bool, by_order_alon
     states = len(plant.system.a)
     if plant.delay and not delayed:
         return
-    if model._order > states or (model._order == states and by_order_alone):
+    if model.order > states or (model.order == states and by_order_alone):
         remedy = f"Ask for an order below {states}." if states > 1 else "Use the system as it is."
         raise OptionError(
-            f"The order {model._order} is not lower than the system's, which is {states}. {remedy}"
+            f"The order {model.order} is not lower than the system's, which is {states}. {remedy}"
         )
 
 
@@ -150,9 +150,9 @@ def read_start(start: Any, model: PoleModel, delay: float) -> Guess:
     check_system(start, "The start")
     num, den = polynomials_of(start)
     poles, zeros = len(den) - 1, len(trimmed(num)) - 1
-    if poles != model._order or zeros > model._powers[0]:
+    if poles != model.order or zeros > model.powers[0]:
         raise OptionError(
-            f"The start has {poles} poles and {zeros} zeros, but the target has {model._order} "
-            f"and {model._powers[0]}. Make them agree, or leave the start out."
+            f"The start has {poles} poles and {zeros} zeros, but the target has {model.order} "
+            f"and {model.powers[0]}. Make them agree, or leave the start out."
         )
     return Guess.of(num, den, delay)

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from sysid.models.systems import PADE_ORDER, Realization, polynomials_of, with_delay
+from sysid.lti.plant import Plant
+from sysid.lti.systems import PADE_ORDER, Realization, polynomials_of
 from sysid.solvers.loop import Notes, trace_table
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class Reduction:
     _full: Realization = field(repr=False)  # the system, or its loop
     _full_delay: float = field(repr=False)
     _duration: float = field(repr=False)  # of the step response that is worth a look
-    _time_unit: str = field(repr=False)
+    time_unit: str = field(repr=False)
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -71,7 +72,7 @@ class Reduction:
         pade : int
             The order of the Padé approximant of the delay; 0 leaves the delay out.
         """
-        return with_delay(polynomials_of(self.tf), self.delay, pade)
+        return Plant(*polynomials_of(self.tf), self.delay).to_control(pade)
 
     def plot(self) -> Figure:
         """Plot the full and the reduced model, in time and in frequency."""

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from sysid.arrays import Array
 from sysid.errors import ModelError
-from sysid.models.systems import Realization
+from sysid.lti.systems import Realization
 from sysid.reduction.basis import Basis
 
 #: A pole or a gain below this share of its neighbours' size is a rounded zero.

@@ -6,9 +6,10 @@ import numpy as np
 
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError
+from sysid.lti.polynomials import Polynomials
+from sysid.lti.systems import realization_of, realize
 from sysid.models.ratio import Rational
-from sysid.models.structure import PoleModel, Polynomials
-from sysid.models.systems import realization_of, realize
+from sysid.models.structure import PoleModel
 from sysid.reduction.criteria import AllTime, Criterion, Sampled
 from sysid.reduction.family import Family, Guess, Target
 from sysid.reduction.feedback import Controller, search_in_loop
@@ -47,15 +48,15 @@ class Task:
             self.units, self.controller = _normalised(controller, source)
             gain = dc_gain(plant.system) / self.units.gain
         # Feedthrough shifts a response as a whole, which the integral over all time cannot see.
-        is_blind = model._powers[0] == model._order and horizon is None
+        is_blind = model.powers[0] == model.order and horizon is None
         self.target = Target(
-            order=model._order,
-            powers=model._powers,
+            order=model.order,
+            powers=model.powers,
             gain=gain if match_dc or is_blind else None,
             delayed=delayed,
             fastest=_SPEED_LIMIT * source.rates[1],
             named=not isinstance(model, Rational),
-            real=not model._may_oscillate,
+            real=not model.may_oscillate,
         )
         _require_reachable_gain(self.target, model.name)
         self.criterion = _criterion(source, horizon)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysid.lti.polynomials import roots, time_scaled
 from sysid.models.named import oscillatory
 from sysid.models.oscillation import damping_to_decay
-from sysid.models.polynomials import roots, slowed
 from sysid.models.ratio import Rational
 from sysid.models.structure import PoleModel
 from sysid.reduction.family import Guess
@@ -21,7 +21,9 @@ class Units(NamedTuple):
     def outward(self, guess: Guess) -> Guess:
         """Return a normalised model in the user's units."""
         num, den, delay = guess
-        return Guess(self.gain * slowed(num, self.time), slowed(den, self.time), delay * self.time)
+        return Guess(
+            self.gain * time_scaled(num, self.time), time_scaled(den, self.time), delay * self.time
+        )
 
     def inward(self, guess: Guess) -> Guess:
         """Return a user's model in normalised units."""
@@ -34,11 +36,11 @@ def parameters(model: PoleModel, guess: Guess, delayed: bool) -> dict[str, float
     unit = den[0] if isinstance(model, Rational) else den[-1]
     if isinstance(model, Rational):
         shape = list(den[1:] / unit)
-    elif model._descending:
+    elif model.descending:
         shape = sorted((1 / abs(pole) for pole in roots(den)), reverse=True)
     else:
-        shape = list(model._shape(np.array(roots(den))).values())
-    values = [*(num[::-1][list(model._powers)] / unit), *shape]
+        shape = list(model.nearest(np.array(roots(den))).values())
+    values = [*(num[::-1][list(model.powers)] / unit), *shape]
     named = dict(zip(model.names, map(float, values), strict=True))
     return {**named, "delay": float(delay)} if delayed else named
 

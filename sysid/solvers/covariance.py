@@ -14,7 +14,7 @@ class Inverse(NamedTuple):
     """The inverse of JᵀJ over the directions that the data determine."""
 
     root: Array  # J·root is orthonormal, and root·rootᵀ is the inverse
-    tangles: tuple[tuple[int, ...], ...]  # groups of parameters that cannot be told apart
+    unidentifiable: tuple[tuple[int, ...], ...]  # groups of parameters that cannot be told apart
 
     @property
     def rank(self) -> int:
@@ -22,7 +22,7 @@ class Inverse(NamedTuple):
 
     def marked(self, covariance: Array) -> Array:
         """Return `covariance` with an infinite variance for each undetermined parameter."""
-        lost = [index for group in self.tangles for index in group]
+        lost = [index for group in self.unidentifiable for index in group]
         if lost:
             covariance = covariance.copy()
             covariance[lost, :] = covariance[:, lost] = np.nan
@@ -57,10 +57,12 @@ def invert_free(factor: Array, free: Array) -> Inverse:
     inner = invert(triangle(factor[:, places]))
     root = np.zeros((len(free), inner.rank))
     root[places] = inner.root
-    return Inverse(root, tuple(tuple(places[list(group)].tolist()) for group in inner.tangles))
+    return Inverse(
+        root, tuple(tuple(places[list(group)].tolist()) for group in inner.unidentifiable)
+    )
 
 
-def describe_tangle(names: Sequence[str]) -> str:
+def describe_unidentifiable(names: Sequence[str]) -> str:
     """Say which parameters the data do not determine, and what to do."""
     if len(names) == 1:
         return f"{names[0]} has no effect on the fit, so it cannot be identified. Fix its value."

@@ -125,7 +125,7 @@ class LevenbergMarquardt(StepRule):
                 return True
         # Heavy damping also makes little progress, far from any minimum.
         if self.least_progress and last_cost - point.cost < self.least_progress * last_cost:
-            downhill = point.promise(point.step(1e-6, point.norms))
+            downhill = point.predicted_reduction(point.step(1e-6, point.norms))
             if downhill < self.least_progress * last_cost:
                 return True
         return super()._is_done(point, last_cost)
@@ -180,7 +180,7 @@ class DampedSteps:
         while step is not None:
             move = point.attempt(step, damping=self.damping)
             if move.cost < point.cost:
-                gain = min((point.cost - move.cost) / point.promise(step), 1.0)
+                gain = min((point.cost - move.cost) / point.predicted_reduction(step), 1.0)
                 self.damping = max(self.damping * max(0.1, 1 - (2 * gain - 1) ** 3), _FLOOR)
                 return move
             self.damping *= growth
@@ -236,4 +236,6 @@ class _StepsWithRestart:
 
 def _is_lost(point: Point, step: Array) -> bool:
     """Tell whether `step` is too small for the cost to show it."""
-    return not point.promise(step) > 1e-16 * point.cost or point.is_negligible(step, 1e-16)
+    return not point.predicted_reduction(step) > 1e-16 * point.cost or point.is_negligible(
+        step, 1e-16
+    )

@@ -69,9 +69,9 @@ class Point:
     @cached_property
     def removable(self) -> float:
         """The part of the cost that the Gauss-Newton step promises to remove."""
-        return self.promise(self.full_step)
+        return self.predicted_reduction(self.full_step)
 
-    def promise(self, step: Array) -> float:
+    def predicted_reduction(self, step: Array) -> float:
         """Return the fall in cost that the linear model predicts."""
         change = self.factor @ step
         return -float(change @ (2 * self.projection + change))
@@ -106,7 +106,7 @@ class Point:
         Unlike `removable`, this also holds at a minimum whose Jacobian is singular.
         """
         rounding = 1e-14 * self._term_size()
-        downhill = self.promise(self.step(1e-3, self.norms))
+        downhill = self.predicted_reduction(self.step(1e-3, self.norms))
         return downhill <= 1e-7 * self.cost + rounding * (rounding + math.sqrt(self.cost))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sysid.arrays import Array, as_floats, read_only
 from sysid.errors import SolverError, SysidError, require_choice
 from sysid.solvers.choice import choose_solver
-from sysid.solvers.covariance import describe_tangle, invert_free
+from sysid.solvers.covariance import describe_unidentifiable, invert_free
 from sysid.solvers.differences import differentiate
 from sysid.solvers.loop import Descent, Solver, Status, minimize, trace_rows
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization, truncated
@@ -87,12 +87,15 @@ def least_squares(
         variance = _variance(problem, descent, loss, inverse.rank) if weights is None else 1.0
         covariance = inverse.marked(variance * inverse.root @ inverse.root.T)
     names = [f"x{index}" for index in range(len(start))]
-    tangles = [describe_tangle([names[index] for index in group]) for group in inverse.tangles]
+    unidentifiable = [
+        describe_unidentifiable([names[index] for index in group])
+        for group in inverse.unidentifiable
+    ]
     return Solution(
         x=read_only(descent.x),
         cost=descent.cost,
         converged=descent.converged,
-        message=" ".join([descent.status.value, *tangles]),
+        message=" ".join([descent.status.value, *unidentifiable]),
         covariance=read_only(covariance),
         evaluations=problem.evaluations,
         _rows=trace_rows(descent.history, lambda x: dict(zip(names, x.tolist(), strict=True))),

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError, require_choice
 from sysid.frozen import FrozenDict
-from sysid.models.systems import check_system, polynomials_of, realization_of
+from sysid.lti.polynomials import Polynomials
+from sysid.lti.systems import check_system, polynomials_of, realization_of
 from sysid.reduction.request import inherited_warnings, is_result
 from sysid.tuning import rules
 from sysid.tuning.margins import margins
@@ -79,9 +80,12 @@ def tune(
     may_detune = is_reduced and tau_c is None
     chosen, doubts = review(design(_pace(process, full, rule, tau_c)), design, may_detune)
     spread: Spread = {}
-    if hasattr(plant, "_draws"):
-        draws = plant._draws(_DRAWS)
-        plants = [Plant.of(drawn, own if delay is None else full.delay) for drawn, own in draws]
+    if hasattr(plant, "uncertainty") and hasattr(plant, "plant"):
+        draws = plant.uncertainty.draws(plant.plant, _DRAWS)
+        plants = [
+            Plant.of(Polynomials(p.num, p.den), p.delay if delay is None else full.delay)
+            for p in draws
+        ]
         spread = spread_of(chosen, plants)
         doubts += review_spread(chosen, spread)
     return Tuning(
@@ -94,7 +98,7 @@ def tune(
         notes=_notes(process, is_reduced, lacks_derivative=pid and not chosen.settings.td),
         warnings=(*doubts, *inherited_warnings(plant)),
         _plant=full,
-        _time_unit=getattr(plant, "_time_unit", ""),
+        _time_unit=getattr(plant, "time_unit", ""),
     )
 
 

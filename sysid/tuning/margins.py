@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.models.polynomials import roots
-from sysid.models.structure import Polynomials
+from sysid.lti.polynomials import Polynomials, roots
 from sysid.tuning.plants import Plant
 
 _POINTS_PER_DECADE = 40

@@ -9,9 +9,8 @@ from scipy import linalg
 
 from sysid.arrays import Array
 from sysid.errors import ModelError
-from sysid.models.polynomials import roots
-from sysid.models.structure import Polynomials
-from sysid.models.systems import Realization, realize, transfer_function
+from sysid.lti.polynomials import Polynomials, roots
+from sysid.lti.systems import Realization, realize, transfer_function
 from sysid.reduction.basis import padded
 from sysid.reduction.reducing import reduce
 from sysid.reduction.request import HIGHEST_ORDER

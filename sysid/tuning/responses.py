@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.models.structure import Polynomials
-from sysid.models.systems import Realization, realize
+from sysid.lti.polynomials import Polynomials
+from sysid.lti.systems import Realization, realize
 from sysid.tuning.plants import Plant
 
 _PADE_ORDER = 10

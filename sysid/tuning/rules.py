@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.models.polynomials import trimmed
-from sysid.models.structure import Polynomials
+from sysid.lti.polynomials import Polynomials, trimmed
 
 #: The derivative's filter is this many times faster than td. It makes the controller proper,
 #: and leaves the margins close to those of the ideal form that the rules assume.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.bands import Band, bode_bands, step_band
-from sysid.identification.residual_tests import input_signal
+from sysid.identification.assessment.bands import Band, bode_bands, step_band
+from sysid.identification.assessment.residual_tests import input_signal
 from sysid.records.record import Record
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, label, panels
 from sysid.views.formulas import unit_of
@@ -26,10 +26,10 @@ _HEIGHTS = (3, 1, 1.2)
 
 def draw_fit(fit: Fit, figure: Figure) -> Figure:
     """Draw the data and the model above the input and the residuals; a column for each record."""
-    count = len(fit._records)
+    count = len(fit.records)
     grid = panels(figure, (4.5 + 4 * count, 6), 3, count, sharex="col", height_ratios=_HEIGHTS)
-    for index, (record, output) in enumerate(zip(fit._records, fit._outputs, strict=True)):
-        u = input_signal(record, fit._own("t0", index) or 0.0)
+    for index, (record, output) in enumerate(zip(fit.records, fit.outputs, strict=True)):
+        u = input_signal(record, fit.own("t0", index) or 0.0)
         _draw_record(grid[:, index], record, output, u)
         if count > 1:
             grid[0, index].set_title(f"record {index + 1}", fontsize="medium")
@@ -42,7 +42,7 @@ def draw_validation(validation: Validation, figure: Figure) -> Figure:
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
     figure.set_size_inches(11, 6)
     column = panels(left, None, 3, sharex=True, height_ratios=_HEIGHTS)[:, 0]
-    _draw_record(column, validation._record, validation.simulated, validation._input)
+    _draw_record(column, validation.record, validation.simulated, validation.input)
     column[0].set_title(f"Validation: fit {validation.fit_percent:.2f} %")
     _draw_tests(panels(right, None, 2).ravel(), validation)
     return figure
@@ -56,7 +56,7 @@ def draw_tests(validation: Validation, figure: Figure) -> Figure:
 
 def draw_step(fit: Fit, figure: Figure) -> Figure:
     """Draw the unit step response with its band."""
-    axes, units = panels(figure, (8.5, 3.6), 1)[0, 0], fit._records[0].units
+    axes, units = panels(figure, (8.5, 3.6), 1)[0, 0], fit.records[0].units
     _draw_band(axes, step_band(fit))
     axes.set_xlabel(label("time", units.time))
     axes.set_ylabel(label("unit step response", unit_of((1, -1, 0), units)))
@@ -73,7 +73,7 @@ def draw_bode(fit: Fit, figure: Figure) -> Figure:
         _draw_band(axes, band)
         axes.set(xscale="log", ylabel=name)
     lower.set_ylim(bottom=max(lower.get_ylim()[0], phase.y.max() - 720))  # a delay has no floor
-    lower.set_xlabel(label("frequency", f"rad/{fit._time_unit or 'unit of time'}"))
+    lower.set_xlabel(label("frequency", f"rad/{fit.time_unit or 'unit of time'}"))
     upper.legend()
     return figure
 
@@ -109,8 +109,8 @@ def _draw_record(column: Array, record: Record, output: Array, u: Array) -> None
 
 def _draw_tests(pair: Array, validation: Validation) -> None:
     tests = (
-        ("Residual autocorrelation", validation._own, validation.white, 1),
-        ("Correlation with the input", validation._cross, validation.independent, 0),
+        ("Residual autocorrelation", validation.whiteness, validation.white, 1),
+        ("Correlation with the input", validation.independence, validation.independent, 0),
     )
     for axes, (title, test, passed, first) in zip(pair, tests, strict=True):
         axes.axhspan(-test.limit, test.limit, color=GUIDE, alpha=0.18, linewidth=0)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.models.polynomials import trimmed
+from sysid.lti.polynomials import trimmed
 from sysid.records.record import Labels
 
 

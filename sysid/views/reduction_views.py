@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.models.polynomials import roots
-from sysid.models.systems import Realization, polynomials_of, realization_of
+from sysid.lti.polynomials import roots
+from sysid.lti.systems import Realization, polynomials_of, realization_of
 from sysid.views import canvas
 from sysid.views.formulas import formula, root_list
 from sysid.views.summaries import remarks
@@ -32,7 +32,7 @@ def summarize(reduction: Reduction) -> str:
         lines.append(f"  closed loop = {formula(*polynomials_of(reduction.closed_loop))}")
     lines += [f"  poles: {root_list(roots(den))}", ""]
     for name, value in reduction.params.items():
-        lines.append(f"  {name:<6}{value:>12.6g} {_unit(name, reduction._time_unit)}".rstrip())
+        lines.append(f"  {name:<6}{value:>12.6g} {_unit(name, reduction.time_unit)}".rstrip())
     share = 100 * math.sqrt(reduction.relative_error)
     lines += ["", f"Step error {reduction.error:.6g}: {share:.3g} % of the transient, in rms"]
     lines += remarks((), reduction.warnings)
@@ -48,7 +48,7 @@ def _unit(name: str, time: str) -> str:
 def plot_reduction(reduction: Reduction, figure: Figure) -> Figure:
     """Draw both step responses and their difference, beside both Bode plots."""
     (step, gain), (gap, phase) = canvas.panels(figure, (10, 6), 2, 2, sharex="col")
-    in_loop, unit = reduction.closed_loop is not None, reduction._time_unit
+    in_loop, unit = reduction.closed_loop is not None, reduction.time_unit
     small = realization_of(reduction.closed_loop if in_loop else reduction.tf)
     t = np.linspace(0, reduction._duration, _SAMPLES)
     omega = _frequencies(reduction._full, small)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from sysid import __version__
-from sysid.identification.validation import assess
+from sysid.identification.validation import Validation
 from sysid.views import canvas, fit_plots, summaries
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sysid.identification.result import Fit
 
 
-def render_report(fit: Fit) -> str:
+def render_report(fit: Fit, validations: Sequence[Validation]) -> str:
     """Return the page."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("sysid.views", "."),
@@ -27,14 +27,10 @@ def render_report(fit: Fit) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    validations = [
-        assess(record, output, fit._own("t0", index) or 0.0)
-        for index, (record, output) in enumerate(zip(fit._records, fit._outputs, strict=True))
-    ]
     return pages.get_template("report.html").render(
         fit=fit,
         version=__version__,
-        output=fit._records[0].names.output,
+        output=fit.records[0].names.output,
         headline=summaries.headline(fit),
         facts=summaries.model_facts(fit),
         headings=summaries.HEADINGS,
@@ -43,14 +39,14 @@ def render_report(fit: Fit) -> str:
         tests=[(summaries.test_rows(v), _embedded(fit_plots.draw_tests, v)) for v in validations],
         step=_embedded(fit_plots.draw_step, fit),
         bode=_embedded(fit_plots.draw_bode, fit),
-        candidates=fit._candidates,
+        candidates=fit.candidate_rows,
         code=rebuilding_code(fit),
     )
 
 
 def rebuilding_code(fit: Fit) -> str:
     """Return Python that makes the plant with python-control alone."""
-    num, den = (polynomial.tolist() for polynomial in fit._plant)
+    num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
     lines = ["import control", "", f"num = {num}", f"den = {den}", "G = control.tf(num, den)"]
     if fit.delay:
         lines += [f"delay = {fit.delay!r}", "plant = G * control.tf(*control.pade(delay, 5))"]

@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from sysid.lti.polynomials import roots
 from sysid.models.oscillation import damping_to_decay
-from sysid.models.polynomials import roots
 from sysid.views.formulas import formula, root_list, unit_of
 
 if TYPE_CHECKING:
@@ -57,9 +57,9 @@ def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
 
 def headline(fit: Fit) -> str:
     """Say what was fitted to what, and how well."""
-    first, count = fit._records[0], sum(map(len, fit._records))
+    first, count = fit.records[0], sum(map(len, fit.records))
     source = "a step" if first.u is None else first.names.input
-    records = f" in {len(fit._records)} records" if fit._records[1:] else ""
+    records = f" in {len(fit.records)} records" if fit.records[1:] else ""
     return (
         f"Model {fit.model}{' with delay' * bool(fit.delay)}, {source} → {first.names.output}: "
         f"fit {fit.fit_percent:.2f} % on {count} samples{records}"
@@ -68,14 +68,14 @@ def headline(fit: Fit) -> str:
 
 def model_facts(fit: Fit) -> list[tuple[str, str]]:
     """Write G(s) out, with what its parameters do not show at a glance."""
-    num, den = fit._plant
-    facts, units = [("G(s)", formula(num, den, fit.delay))], fit._records[0].units
+    num, den = fit.plant.num, fit.plant.den
+    facts, units = [("G(s)", formula(num, den, fit.delay))], fit.records[0].units
     rate = unit_of((0, 0, -1), units)
     if fit.model == "oscillatory" and fit.params["xi"] < 1:
         _, gamma, beta = damping_to_decay(*(fit.params[name] for name in ("k", "xi", "T")))
         facts.append(("decay rate gamma", f"{gamma:.5g} {rate}"))
         facts.append(("frequency beta", f"{beta:.5g} {rate.replace('1/', 'rad/', 1)}"))
-    elif "k" not in fit.params or None in fit._dimensions:
+    elif "k" not in fit.params or None in fit.dimensions:
         if den[-1]:
             facts.append(("DC gain", f"{num[-1] / den[-1]:.5g} {unit_of((1, -1, 0), units)}"))
         listed = (("poles", roots(den)), ("zeros", roots(num)))
@@ -86,8 +86,8 @@ def model_facts(fit: Fit) -> list[tuple[str, str]]:
 def parameter_rows(fit: Fit) -> list[ParameterRow]:
     """Write each parameter to the digits that its uncertainty warrants."""
     rows, intervals, errors = [], fit.interval(), fit.stderr
-    for (name, value), dimension in zip(fit.params.items(), fit._dimensions, strict=True):
-        error, unit = errors[name], unit_of(dimension, fit._records[0].units)
+    for (name, value), dimension in zip(fit.params.items(), fit.dimensions, strict=True):
+        error, unit = errors[name], unit_of(dimension, fit.records[0].units)
         if not 0 < error < math.inf:
             verdict = "fixed" if error == 0 else "undetermined"
             rows.append(ParameterRow(name, f"{value:.{6 if error else 12}g}", verdict, "", unit))
@@ -104,8 +104,8 @@ def parameter_rows(fit: Fit) -> list[ParameterRow]:
 def test_rows(validation: Validation) -> list[tuple[str, str, str]]:
     """Give each residual test's verdict and p-value."""
     tests = (
-        ("residuals are white", validation.white, validation._own),
-        ("residuals are independent of the input", validation.independent, validation._cross),
+        ("residuals are white", validation.white, validation.whiteness),
+        ("residuals are independent of the input", validation.independent, validation.independence),
     )
     return [
         (

@@ -10,7 +10,7 @@ from scipy import optimize
 import sysid
 from benchmarks import optimum, plants
 from benchmarks.plants import random_binary, respond
-from sysid.identification.problem import OutputError
+from sysid.identification.problem.objective import Objective
 from tests.helpers import BINARY, STEP, TWO_LAGS, T, record, warns, white
 
 
@@ -116,17 +116,17 @@ def test_a_change_of_units_changes_only_the_units(time, output, drive, sign):
 )
 def test_sensitivities_agree_with_differences(model, hold, seed):
     estimate = unfitted(record(hold=hold), model)
-    layout, random = estimate.layout, np.random.default_rng(seed)
+    space, random = estimate.space, np.random.default_rng(seed)
     values = np.where(
-        layout.is_positive, random.uniform(0.02, 0.3, len(layout.names)), 0.05 + random.random() / 9
+        space.is_positive, random.uniform(0.02, 0.3, len(space.names)), 0.05 + random.random() / 9
     )
     if model.startswith("rational"):
         values[3:7] = np.poly(-random.uniform(3, 60, 4))[1:]
-    features = estimate.features._replace(level=True)
-    problem = OutputError(layout, estimate.at.experiments, features, values)
-    x = problem.point(layout.settled(values, features))
+    terms = estimate.terms._replace(level=True)
+    problem = Objective(space, estimate.at.experiments, terms, values)
+    x = problem.point(space.settled(values, terms))
     at = problem.evaluate(x)
-    jacobian = at.sample(at.sensitivities[problem.varied])[0][1:]
+    jacobian = at.samples(problem.varied, np.eye(len(x)))[0][1:]
     for row, step in zip(jacobian, np.diag(1e-6 * x), strict=True):
         below, above = (problem.evaluate(x + sign * step).residuals[0] for sign in (-1, 1))
         assert (below - above) / (2 * step.sum()) == pytest.approx(row, abs=2e-5 * abs(row).max())
@@ -135,7 +135,8 @@ def test_sensitivities_agree_with_differences(model, hold, seed):
 def unfitted(data, model):
     """The normalised problem behind a fit."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sysid.identification.fitting.present", lambda estimate, *_: estimate)
+        patch.setattr("sysid.identification.fit.assemble", lambda estimate, *_: estimate)
+        patch.setattr("sysid.Fit.of", lambda estimate: estimate)
         structure = sysid.models.catalogue.find_model(model)
         start = (
             dict.fromkeys(structure.names, 1.0) | {"a3": 4, "a2": 6, "a1": 4}

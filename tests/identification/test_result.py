@@ -12,7 +12,7 @@ import pytest
 
 import sysid
 from benchmarks.plants import respond
-from sysid.identification.residual_tests import autocorrelation
+from sysid.identification.assessment.residual_tests import autocorrelation
 from tests.helpers import BINARY, STEP, T, record, warns, white
 
 VERSION_1 = Path(__file__).with_name("fit_version_1.json")

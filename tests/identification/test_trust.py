@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 import sysid
 from benchmarks import coverage, plants
 from benchmarks.plants import respond
-from sysid.identification.bands import bode_bands, step_band
+from sysid.identification.assessment.bands import bode_bands, step_band
 from tests.helpers import BINARY, STEP, T, record, warns, white
 
 

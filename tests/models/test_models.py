@@ -5,7 +5,7 @@ from scipy.special import gammainc
 
 import sysid
 from sysid import models
-from sysid.models.systems import polynomials_of, realize
+from sysid.lti.systems import polynomials_of, realize
 
 S = 0.3 + 0.7j
 

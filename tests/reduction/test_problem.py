@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sysid.models.systems import realization_of
+from sysid.lti.systems import realization_of
 from sysid.reduction.basis import Unstable, routh_basis
 from sysid.reduction.criteria import AllTime, Sampled
 from sysid.reduction.family import Family, Guess, Target

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sysid
-from sysid.models.structure import Polynomials
+from sysid.lti.plant import Plant
 
 s = control.tf("s")
 LAG, TWO_LAGS = 2 / (10 * s + 1), 2 / ((10 * s + 1) * (3 * s + 1))
@@ -141,14 +141,13 @@ def test_a_fit_gives_margins_that_spread_with_its_noise():
 class Doubtful:
     """A fit whose delay is uncertain."""
 
-    tf, delay, warnings, _time_unit = LAG, 1.0, ("The record is too short.",), "min"
+    tf, delay, warnings, time_unit = LAG, 1.0, ("The record is too short.",), "min"
 
     def __init__(self, delays):
-        self.delays = delays
+        self.delays, self.uncertainty, self.plant = delays, self, None
 
-    def _draws(self, count):
-        plant = Polynomials(np.array([2.0]), np.array([10.0, 1.0]))
-        return [(plant, delay) for delay in self.delays]
+    def draws(self, plant, count):
+        return [Plant(np.array([2.0]), np.array([10.0, 1.0]), delay) for delay in self.delays]
 
 
 @pytest.mark.parametrize(

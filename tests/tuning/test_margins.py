@@ -6,8 +6,8 @@ import control
 import numpy as np
 import pytest
 
-from sysid.models.structure import Polynomials
-from sysid.models.systems import polynomials_of, realization_of
+from sysid.lti.polynomials import Polynomials
+from sysid.lti.systems import polynomials_of, realization_of
 from sysid.tuning.margins import margins
 from sysid.tuning.plants import Plant
 from sysid.tuning.rules import Settings

@@ -1,7 +1,7 @@
 """Better places for poles that a descent has wasted.
 
 A local minimum of a high-order fit usually spends two poles on noise, or on nothing. The
-dynamics that they should describe are left in the residuals, or are hidden in too long a delay.
+dynamics that they should fit_ar are left in the residuals, or are hidden in too long a delay.
 """
 
 from collections.abc import Iterator
@@ -9,31 +9,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.evaluation import Evaluation
-from sysid.identification.search.shapes import Seed
-from sysid.identification.search.survey import peaks
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.search.grid import peaks
+from sysid.identification.search.tables import Seed
 
 _SHARP, _BLUNT = complex(-0.08, 1), complex(-0.8, 0.6)
 
 
-def repairs(found: Evaluation, index: int) -> Iterator[Seed]:
+def repairs(found: Prediction, index: int) -> Iterator[Seed]:
     """Yield the fit with its two weakest poles moved. `index` picks the record to go by."""
     kept, dropped = _split(found)
     rates = [abs(pole) for pole in kept if pole]
     if not rates:
         return
-    wait = found.values[found.layout.waits[index]]
+    delay = found.values[found.space.delays[index]]
     ringing = _ringing(found.experiments[index].t, found.residuals[index])
     spare = (-3 * max(rates),) * (len(dropped) - 2)
-    hidden = [1.7 / wait, 5.0 / wait] if wait > 2 * found.layout.interval else []
+    hidden = [1.7 / delay, 5.0 / delay] if delay > 2 * found.space.interval else []
     blunt = [min(rates), 2 * max(rates), 6 * max(rates), *hidden]
     for pole in [*(_SHARP * rate for rate in ringing), *(_BLUNT * rate for rate in blunt)]:
         added = (pole, pole.conjugate(), *spare)
         lag = -sum(1 / pole for pole in added).real  # which the delay gives back
-        yield Seed((*kept, *added), wait - lag)
+        yield Seed((*kept, *added), delay - lag)
 
 
-def _split(found: Evaluation) -> tuple[list[complex], list[complex]]:
+def _split(found: Prediction) -> tuple[list[complex], list[complex]]:
     """Set aside the two poles, or three if a pair comes second, with the least step response."""
     poles = np.array(found.poles, dtype=complex)
     gaps = poles[:, None] - poles + np.diag(poles)

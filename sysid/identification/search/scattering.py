@@ -3,9 +3,9 @@
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.layout import Features, Layout
-from sysid.identification.search.survey import View, step_spectra
-from sysid.models.polynomials import roots, slowed, trimmed
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.search.grid import Grid, step_spectra
+from sysid.lti.polynomials import roots, time_scaled, trimmed
 from sysid.solvers.problem import TRIAL_FAILURES, ridge
 
 _SPREADS = (1.1, 1.5, 4.0, 15.0, 100.0)  # factors either way from the start
@@ -13,61 +13,64 @@ _EACH = 64
 _KEPT = 16
 
 
-def scattered(layout: Layout, views: list[View], longest: float, features: Features) -> list[Array]:
+def scattered(
+    space: ParameterSpace, grids: list[Grid], longest: float, terms: Terms
+) -> list[Array]:
     """Scatter the start, and keep the points whose response has the best shape at any gain."""
-    centre = layout.neutral.copy()
-    centre[list(layout.start)] = list(layout.start.values())
-    random, own = np.random.default_rng(0), slice(layout.size)
+    centre = space.neutral.copy()
+    centre[list(space.start)] = list(space.start.values())
+    random, own = np.random.default_rng(0), slice(space.size)
     points = [centre]
     for spread in np.repeat(_SPREADS, _EACH):
-        factors = spread ** random.uniform(-1, 1, layout.size)
+        factors = spread ** random.uniform(-1, 1, space.size)
         points.append(centre.copy())
         points[-1][own] = np.where(centre[own] == 0, factors - 1 / factors, centre[own] * factors)
-    points = [layout.settled(point.clip(layout.low, layout.high), features) for point in points]
+    points = [space.settled(point.clip(space.low, space.high), terms) for point in points]
     starts = [points[0]]
-    for view in views:
+    for grid in grids:
         spectra = {
-            i: s for i, p in enumerate(points) if (s := _spectrum(layout, p, view)) is not None
+            i: s for i, p in enumerate(points) if (s := _spectrum(space, p, grid)) is not None
         }
         if not spectra:
             continue
-        explained = view.scan(np.array(list(spectra.values()))[:, None], longest, features.moving)
+        explained = grid.scan(np.array(list(spectra.values()))[:, None], longest, terms.state)
         ranked = np.argsort(-explained.max(axis=1), kind="stable")[:_KEPT]
         for row in dict.fromkeys([0, *ranked]):
             index, lag = list(spectra)[row], int(explained[row].argmax())
-            values = _with_gain(layout, points[index], _missing_gain(view, spectra[index], lag))
-            values[layout.waits] = view.shift + view.width * lag
+            values = _with_gain(space, points[index], _missing_gain(grid, spectra[index], lag))
+            values[space.delays] = grid.shift + grid.width * lag
             starts.append(values)
     return starts
 
 
-def _spectrum(layout: Layout, values: Array, view: View) -> Array | None:
+def _spectrum(space: ParameterSpace, values: Array, grid: Grid) -> Array | None:
     try:
         num, den = (
-            slowed(trimmed(p), 1 / (view.width * view.length)) for p in layout.polynomials(values)
+            time_scaled(trimmed(p), 1 / (grid.width * grid.length))
+            for p in space.polynomials(values)
         )
-        poles = [pole / view.length for pole in roots(den)]
-        if any(pole.real * view.length > 1 for pole in poles):
+        poles = [pole / grid.length for pole in roots(den)]
+        if any(pole.real * grid.length > 1 for pole in poles):
             return None
-        spectrum = num[::-1] / den[0] @ step_spectra(poles, range(len(num)), view.length)
+        spectrum = num[::-1] / den[0] @ step_spectra(poles, range(len(num)), grid.length)
     except TRIAL_FAILURES:
         return None
     return spectrum if np.isfinite(spectrum).all() else None
 
 
-def _missing_gain(view: View, spectrum: Array, lag: int) -> float:
-    response = np.concatenate([np.zeros(lag), view.responses(spectrum)[: view.count - lag]])
+def _missing_gain(grid: Grid, spectrum: Array, lag: int) -> float:
+    response = np.concatenate([np.zeros(lag), grid.responses(spectrum)[: grid.count - lag]])
     response -= response.mean()
-    return float(response @ view.y / (response @ response + 1e-300))
+    return float(response @ grid.y / (response @ response + 1e-300))
 
 
-def _with_gain(layout: Layout, values: Array, gain: float) -> Array:
+def _with_gain(space: ParameterSpace, values: Array, gain: float) -> Array:
     """Multiply the plant by `gain`, if the parameters can do so without changing its shape."""
-    free = [i for i in range(layout.size) if i not in layout.fixed and values[i]]
+    free = [i for i in range(space.size) if i not in space.fixed and values[i]]
     adjusted = values.copy()
     try:
-        num, den = layout.polynomials(values)
-        coefficients, slopes = np.append(num, den), np.hstack(layout.derivatives(values))
+        num, den = space.polynomials(values)
+        coefficients, slopes = np.append(num, den), np.hstack(space.derivatives(values))
         present = coefficients != 0
         # In logarithms: the parameters, and a factor common to all coefficients, may move.
         effects = (slopes[free] * values[free, None])[:, present] / coefficients[present]

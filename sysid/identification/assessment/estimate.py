@@ -1,0 +1,170 @@
+"""A structure polished on all the data by the user's solver, with its covariance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.errors import ModelError
+from sysid.identification.assessment.covariance import Spread, sandwich
+from sysid.identification.assessment.outliers import resolution
+from sysid.identification.problem.autoregression import Noise, fit_ar
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.objective import Objective, predict
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.solvers.covariance import invert
+from sysid.solvers.loop import Descent, Move, Solver, Status
+from sysid.solvers.robust import Influence, influence, reweight
+
+
+class Estimate:
+    """A minimum, how it was reached, and its uncertainty. `history` has whole parameter vectors."""
+
+    def __init__(
+        self, at: Prediction, history: Sequence[Move] = (), status: Status = Status.CONVERGED
+    ) -> None:
+        self.at, self.history, self.status = at, list(history), status
+        self.space, self.terms, self.values = at.space, at.terms, at.values
+        self.free = np.flatnonzero(self.space.free(self.terms))
+        self.inverse = invert(at.jacobian(self.free))
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    @cached_property
+    def samples(self) -> list[Array]:
+        """For each record: its residuals, above the Jacobian in orthonormal coordinates."""
+        return self.at.samples(self.free, self.inverse.root.T)
+
+    @property
+    def residuals(self) -> list[Array]:
+        return [rows[0] for rows in self.samples]
+
+    @cached_property
+    def _effective(self) -> list[Array]:
+        """The samples of a plain fit that would be as uncertain as this one."""
+        if self.space.request.loss == "linear":
+            return self.samples
+        effective = []
+        for rows, robust in zip(self.samples, _influences(self.at), strict=True):
+            effective.append(rows * np.sqrt(robust.weights))
+            effective[-1][0] = robust.pseudo_residuals(rows[0]) * np.sqrt(robust.weights.mean())
+        return effective
+
+    @property
+    def disturbances(self) -> list[Array]:
+        """The residuals, with outliers tamed as far as the loss tames them."""
+        return [rows[0] for rows in self._effective]
+
+    @cached_property
+    def noises(self) -> list[Noise]:
+        return [fit_ar(residuals) for residuals in self.disturbances]
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The uncertainty of the free parameters, in the directions that the data determine."""
+        if not self.inverse.rank:
+            return Spread(self.inverse.root, np.ones(len(self.free)))
+        unknowns = self.inverse.rank + self.at.states
+        return sandwich(self.inverse.root, self._effective, self.noises, unknowns)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """That of all parameters: zero for a held one, infinite for an undetermined one."""
+        covariance = np.zeros((len(self.values),) * 2)
+        root = self.spread.root
+        covariance[np.ix_(self.free, self.free)] = self.inverse.marked(root @ root.T)
+        return covariance
+
+
+def appraise(found: Prediction) -> Estimate:
+    """Return the uncertainty where a search ended, of the parameters that it solved for too."""
+    at = predict(found.space, found.experiments, found.terms, found.values)
+    at.path = found.path
+    return Estimate(at)
+
+
+def polish(
+    space: ParameterSpace,
+    experiments: Sequence[Experiment],
+    terms: Terms,
+    values: Array,
+    earlier: Sequence[Move] = (),
+) -> Estimate:
+    """Minimise the plain sum of squares from `values`, to which the `earlier` iterates led."""
+    at, descent = _descend(Objective(space, experiments, terms, values), values)
+    return Estimate(at, [*earlier, *descent.history], descent.status)
+
+
+def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estimate:
+    """Minimise the robust loss on `experiments`, from a fit that outliers have not spoilt."""
+    space, terms = start.space, start.terms
+    sizes = np.cumsum([len(experiment.t) for experiment in experiments])[:-1]
+    latest = start.at
+
+    def weigh(_: Array) -> Array:
+        residuals = [e.y - latest.output(i, e.t) for i, e in enumerate(experiments)]
+        return np.concatenate(
+            [part.weights for part in _influences(latest, experiments, residuals)]
+        )
+
+    def solve(values: Array, weights: Array) -> Descent:
+        nonlocal latest
+        roots = np.split(np.sqrt(weights), sizes)
+        weighted = [replace(e, weights=root) for e, root in zip(experiments, roots, strict=True)]
+        latest, descent = _descend(Objective(space, weighted, terms, values), values)
+        return descent
+
+    begun = Descent(start.values, start.at.cost, np.empty(0), start.status, start.history)
+    descent = reweight(begun, weigh, solve, tolerance=1e-4)
+    return Estimate(latest, descent.history, descent.status)
+
+
+def _influences(
+    at: Prediction, experiments: Sequence[Experiment] = (), residuals: Sequence[Array] = ()
+) -> list[Influence]:
+    # Quantised data can leave most residuals at zero, which says nothing about the noise.
+    return [
+        influence(at.space.request.loss, errors, max(0.3 * resolution(experiment.y), 1e-7))
+        for experiment, errors in zip(
+            experiments or at.experiments, residuals or at.residuals, strict=True
+        )
+    ]
+
+
+def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
+    """Run the user's solver. If it stalls on a kink in the delay, finish with the delay held."""
+    space, solver = problem.space, problem.space.request.solver
+    delays = sorted(set(space.delays) & set(problem.varied.tolist()))
+    at, descent = _run(problem, values, solver)
+    for _ in range(3):
+        left = solver.max_iterations - len(descent.history)
+        if descent.status is not Status.STALLED or not delays or left < 2:
+            break
+        free = space.free(problem.terms)
+        free[delays] = False
+        held = Objective(space, problem.experiments, problem.terms, at.values, free=free)
+        rest, second = _run(held, at.values, replace(solver, max_iterations=left))
+        left = max(left - len(second.history), 0)
+        at, third = _run(problem, rest.values, replace(solver, max_iterations=left))
+        is_minimum = second.converged and at.cost >= rest.cost * (1 - 1e-7)
+        status = Status.CONVERGED if is_minimum and third.status is Status.STALLED else third.status
+        history = descent.history[:-1] + second.history[:-1] + third.history
+        descent = third._replace(status=status, history=history)
+    return at, descent
+
+
+def _run(problem: Objective, values: Array, solver: Solver) -> tuple[Prediction, Descent]:
+    space = problem.space
+    reached = problem.descend(values, solver)
+    if reached is None:
+        own = dict(zip(space.names, space.own(problem.values(problem.point(values))), strict=False))
+        raise ModelError(
+            f"The {space.model.name} model is unstable or cannot be evaluated at {own}. "
+            "Check the starting and fixed values."
+        )
+    return reached

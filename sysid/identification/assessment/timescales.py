@@ -1,0 +1,39 @@
+"""How a model's dynamics compare with the length of the record."""
+
+import numpy as np
+
+from sysid.identification.problem.predictor import Prediction
+from sysid.lti.polynomials import trimmed
+from sysid.lti.responses import step_responses
+
+
+def watched(at: Prediction) -> float:
+    """Return the longest time for which a response to the input was recorded."""
+    pairs = zip(at.experiments, at.space.delays, strict=True)
+    return max(max(e.end - e.first_move - at.values[delay], e.interval) for e, delay in pairs)
+
+
+def shown_share(at: Prediction) -> float:
+    """Return how much of its way to its final value a step response goes in that time.
+
+    An integrator has no final value, and leaves nothing more to be shown.
+    """
+    time = watched(at)
+    if all(pole.real * time < -6 for pole in at.poles) or 0 in at.poles:
+        return 1.0
+    num, den = (trimmed(polynomial) for polynomial in at.space.polynomials(at.values))
+    response, final = step_responses(num, den, np.linspace(0, time, 300)), num[-1] / den[-1]
+    nearest = np.clip(final, response[200:].min(), response[200:].max())
+    return float(1 - abs(final - nearest) / max(abs(final), abs(response).max(), 1e-300))
+
+
+def unseen_starts(at: Prediction) -> list[int]:
+    """Index the delays after which a response starts so early that the record may have missed it.
+
+    The first sample or two then pin the delay, and the cost may be flat for any shorter one.
+    """
+    return [
+        delay
+        for e, delay in zip(at.experiments, at.space.delays, strict=True)
+        if (e.has_onset or e.first_move < -e.interval) and e.first_move + at.values[delay] < e.t[2]
+    ]

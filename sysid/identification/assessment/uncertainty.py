@@ -1,0 +1,105 @@
+"""A fit's uncertainty, in the user's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.intervals import (
+    is_curved,
+    linear_reaches,
+    profiled_reaches,
+    quantile,
+)
+from sysid.lti.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A row for each reported parameter, but for `deviations`."""
+
+    covariance: Array
+    freedom: Array  # Student's degrees of freedom
+    limits: Array  # the lowest and the highest admissible value
+    #: Independent standard deviations of the plant: each row is numerator, denominator and delay.
+    deviations: Array
+    #: How far the 95 % interval reaches down and up, or the means to find out when first asked.
+    reach: Array | Callable[[], Array]
+
+    def reaches(self) -> Array:
+        return self.reach() if callable(self.reach) else self.reach
+
+    def intervals(self, values: Array, level: float) -> Array:
+        """Return a (low, high) row for each parameter."""
+        stretch = quantile(self.freedom, level) / quantile(self.freedom)
+        ends = values[:, None] + self.reaches() * stretch[:, None] * [-1, 1]
+        lowest, highest = (
+            np.minimum(self.limits[:, 0], values),
+            np.maximum(self.limits[:, 1], values),
+        )
+        return ends.clip(lowest[:, None], highest[:, None])
+
+    @property
+    def band_width(self) -> float:
+        """The half-width of a 95 % band on a response, in standard deviations."""
+        return float(quantile(self.freedom.min(initial=np.inf)))
+
+    def draws(self, plant: Plant, count: int) -> list[Plant]:
+        """Draw plants around the fitted one, linearised in their coefficients."""
+        num, den, deviations = plant.num, plant.den, self.deviations
+        if not deviations.any() or not np.isfinite(deviations).all():
+            return []
+        normal = np.random.default_rng(0).standard_normal((count, len(deviations)))
+        changes = normal @ deviations * self.band_width / 1.96
+        # A factor common to all coefficients changes nothing, but a large one would distort.
+        common = np.median(changes[:, len(num) : -1][:, den != 0] / den[den != 0], axis=1)
+        changes -= np.outer(common, np.concatenate([num, den, [0.0]]))
+        # No coefficient may change its sign, which would make a stable plant unstable.
+        return [
+            Plant(p.num, den * np.maximum(p.den / np.where(den, den, 1), 0.02), max(p.delay, 0.0))
+            for p in (displaced(plant, change) for change in changes)
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "reach": self.reaches()}
+
+
+def displaced(plant: Plant, change: Array) -> Plant:
+    """Return `plant`, moved by a combination of its deviations."""
+    num, den, delay = np.split(change, [len(plant.num), -1])
+    return Plant(plant.num + num, plant.den + den, plant.delay + delay.item())
+
+
+def uncertainty_of(estimate: Estimate, reported: Array, lengths: tuple[int, int]) -> Uncertainty:
+    """Describe the `reported` parameters, and a plant whose polynomials have these lengths."""
+    space, free, spread = estimate.space, estimate.free, estimate.spread
+    unit = space.unit[reported]
+    freedom = np.full(len(space.names), 1e9)
+    freedom[free] = spread.freedom
+    # The built-in limits only keep the search finite. An interval may pass them, but not zero.
+    has_sign = space.is_positive | (space.families == "delay")
+    limits = np.column_stack([np.where(has_sign, 0.0, -np.inf), np.full(len(has_sign), np.inf)])
+    for index, (low, high) in space.bounds.items():
+        limits[index] = max(low, limits[index, 0]), high
+    moves = np.zeros((spread.root.shape[1], len(space.names)))
+    moves[:, free] = spread.root.T * space.unit[free]
+    num, den = space.model.derivatives(space.own(estimate.values))
+    slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
+    delays = moves[:, space.families == "delay"].sum(axis=1)
+
+    def reach(find: Callable[[Estimate], Array]) -> Array:
+        return find(estimate)[reported] * unit[:, None]
+
+    return Uncertainty(
+        covariance=estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit),
+        freedom=freedom[reported],
+        limits=limits[reported],
+        deviations=np.column_stack([moves[:, : space.size] @ slopes, delays]),
+        reach=cache(partial(reach, profiled_reaches))
+        if is_curved(estimate)
+        else reach(linear_reaches),
+    )

@@ -1,0 +1,116 @@
+"""`fit`: check the call, identify on normalised data, and return to the user's units."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from sysid.identification.assembly import assemble
+from sysid.identification.assessment.estimate import polish_robustly
+from sysid.identification.assessment.outliers import without_spikes
+from sysid.identification.problem.checks import checked_records, with_named_terms
+from sysid.identification.problem.constraints import Written, as_constraints
+from sysid.identification.problem.experiment import normalise
+from sysid.identification.problem.request import (
+    DEFAULT_SOLVER,
+    Request,
+    Switch,
+    as_bounds,
+    as_switch,
+    as_values,
+)
+from sysid.identification.result import Fit
+from sysid.identification.selection.structure import Identification, Progress, parameter_spaces
+from sysid.identification.threads import one_blas_thread
+from sysid.lti.responses import choose_simulator
+from sysid.models.structure import Model
+from sysid.records.record import Record
+from sysid.solvers.choice import choose_solver
+from sysid.solvers.loop import Solver
+
+
+def fit(
+    records: Record | Sequence[Record],
+    model: str | Model = "auto",
+    *,
+    delay: Switch = "auto",
+    offset: Switch = "auto",
+    initial: str = "auto",
+    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    constraints: Written | Iterable[Written] | None = None,
+    loss: str = "linear",
+    solver: str | Solver = "lm",
+    simulator: str = "exact",
+    max_iterations: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit ``y = offset + G(s) exp(-delay s) (u - u0)`` to data, with no starting guess.
+
+    Parameters
+    ----------
+    records : Record or list of Record
+        Several records share G and the delay; each has its own offset and initial state.
+    model : str or Model
+        "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
+        "sopdt", or one from `sysid.models`. "auto" compares the named structures and rational
+        ones up to fourth order, and takes the simplest that the data support.
+    delay, offset : bool or "auto"
+        Whether to fit them. With "auto" each is kept only if the data support it, or if another
+        option names it. An unknown step time is always fitted, as the onset `t0`.
+    initial : {"auto", "rest", "estimate"}
+        "estimate" allows for an unknown earlier input level `u0`, or a plant already moving.
+        "auto" does so if the data call for it. The fit's notes say what was assumed.
+    start, fixed : mapping, optional
+        Values by parameter name. If they name every parameter (the offset may be left out),
+        there is one local search from there. Otherwise the search is global and repeatable.
+    bounds : mapping, optional
+        (low, high) by parameter name; None leaves a side open.
+    constraints : list, optional
+        Linear inequalities, each as ``"T1 >= 2*T2"`` or ``({"T1": 1, "T2": -2}, 0)``.
+    loss : {"linear", "huber", "cauchy"}
+        A robust loss discounts spikes.
+    solver : str, LevenbergMarquardt or DNLS
+        As in `least_squares`. It runs the last descent; a global search uses "lm" to get there.
+    simulator : {"exact", "control"}
+        "control" simulates through python-control, which is much slower.
+    max_iterations : int, optional
+        The limit on iterations of that descent.
+    progress : callable, optional
+        Called with the number of structures searched so far, and their total.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 20, 201)
+    >>> y = 3 * (1 - np.exp(-np.maximum(t - 1.25, 0) / 2))
+    >>> fit(Record(t, y))
+    <Fit inertial: k=3, T=2, delay=1.25; 100.00 %>
+    """
+    request = Request(
+        delay=as_switch(delay, "delay"),
+        offset=as_switch(offset, "offset"),
+        initial=initial,
+        start=as_values(start, "start"),
+        fixed=as_values(fixed, "fixed"),
+        bounds=as_bounds(bounds),
+        constraints=as_constraints(constraints),
+        loss=loss,
+        solver=choose_solver(
+            DEFAULT_SOLVER if solver == "lm" else solver, max_iterations, DEFAULT_SOLVER.tolerance
+        ),
+        simulator=choose_simulator(simulator),
+    )
+    request = with_named_terms(request, model)
+    data = checked_records(records, request)
+    with np.errstate(all="ignore"), one_blas_thread(sum(map(len, data))):
+        experiments, scales = normalise(data)
+        clean = experiments if loss == "linear" else [without_spikes(e) for e in experiments]
+        spaces = parameter_spaces(model, clean, scales, request)
+        estimate, candidates = Identification(spaces, clean, progress).run()
+        if loss != "linear":
+            estimate = polish_robustly(estimate, experiments)
+        return Fit.of(assemble(estimate, candidates, data))

@@ -1,0 +1,232 @@
+"""Every parameter of a fit as one normalised vector, with its limits.
+
+The vector holds the model's parameters, then the delays (a shared delay, and an onset for each
+record whose step time is unknown), then each record's offset and earlier input level. A feature
+that a fit leaves out keeps its place, held at its neutral value.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.errors import OptionError, unknown
+from sysid.identification.problem.experiment import Experiment, Scales
+from sysid.identification.problem.request import Request
+from sysid.lti.polynomials import Polynomials, time_scaled
+from sysid.models.structure import Model, Parameter
+
+#: Time constants stay between this share of the sample interval and this many record lengths.
+_FASTEST, _SLOWEST = 1e-2, 1e3
+_DAMPING_RANGE = (1e-6, 1e4)
+#: Two lags that may swap places stay this far apart: at equality no step could part them.
+_APART = 1e-4
+
+
+class Terms(NamedTuple):
+    """What a fit estimates beside the model."""
+
+    delay: bool
+    offset: bool
+    level: bool = False  # the input's level before the record
+    state: bool = False  # the plant's state at the first sample
+
+
+class _Slot(NamedTuple):
+    """A parameter whose value is ``zero + unit * normalised`` in the user's units."""
+
+    parameter: Parameter
+    family: str  # "" for the model's own
+    unit: float
+    zero: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+    neutral: float = 0.0
+
+
+class ParameterSpace:
+    """The parameters of one model on one set of experiments."""
+
+    def __init__(
+        self, model: Model, experiments: Sequence[Experiment], scales: Scales, request: Request
+    ) -> None:
+        self.model, self.scales, self.request = model, scales, request
+        self.interval = min(experiment.interval for experiment in experiments)
+        slots = [self._own_slot(parameter) for parameter in model.parameters]
+        self.size = len(slots)
+        self.delays, self.offsets, self.levels = self._add_record_slots(slots, experiments)
+        self.parameters = [slot.parameter for slot in slots]
+        self.names = [parameter.name for parameter in self.parameters]
+        self.families = np.array([slot.family for slot in slots])
+        self.unit, self.zero, self.low, self.high, self.neutral = np.array([s[2:] for s in slots]).T
+        self.is_linear = np.array([p.power is not None for p in self.parameters])
+        self.is_linear[self.offsets] = True
+        self.is_positive = np.array([parameter.positive for parameter in self.parameters])
+        self.may_have_state = [e.is_late or request.initial == "estimate" for e in experiments]
+
+        self.start, self.fixed = self._normalised(request.start), self._normalised(request.fixed)
+        self.is_limited = np.zeros(len(slots), dtype=bool)  # by the user
+        self.bounds = {
+            i: pair for name, pair in request.bounds.items() for i in self._indices(name)
+        }
+        self._apply_bounds()
+        self.rows, self.floors = self._constraints()
+        self.ordered = [self.names.index(name) for name in model.descending]
+        self._conversions: Polynomials | None = None
+
+    def to_user(self, values: Array) -> Array:
+        """Return `values` in the user's units; a fixed one exactly as it was given."""
+        converted = self.zero + self.unit * values
+        for name, value in self.request.fixed.items():
+            converted[self._indices(name)] = value
+        return converted
+
+    def own(self, values: Array) -> list[float]:
+        """Return the model's own parameters, in the user's units."""
+        return (values[: self.size] * self.unit[: self.size]).tolist()
+
+    def polynomials(self, values: Array) -> Polynomials:
+        """Return the normalised plant."""
+        return self._converted(self.model.polynomials(self.own(values)))
+
+    def derivatives(self, values: Array) -> Polynomials:
+        """Return its derivatives by the model's normalised parameters."""
+        num, den = self._converted(self.model.derivatives(self.own(values)))
+        unit = self.unit[: self.size, None]
+        return Polynomials(num * unit, den * unit)
+
+    def present(self, terms: Terms) -> Array:
+        """Mark the parameters that a fit with these terms reports."""
+        wanted = {"delay": terms.delay, "offset": terms.offset, "u0": terms.level}
+        return np.array([wanted.get(family, True) for family in self.families.tolist()])
+
+    def free(self, terms: Terms) -> Array:
+        """Mark the parameters that it estimates."""
+        free = self.present(terms)
+        free[list(self.fixed)] = False
+        return free
+
+    def settled(self, values: Array, terms: Terms) -> Array:
+        """Return `values` with what is not estimated at its fixed or neutral value."""
+        values = np.where(self.present(terms), values, self.neutral)
+        values[list(self.fixed)] = list(self.fixed.values())
+        if self.ordered and not set(self.ordered) & set(self.fixed):
+            values[self.ordered] = sorted(values[self.ordered], reverse=True)
+        return values
+
+    def order_row(self, logarithmic: bool) -> tuple[Array, float]:
+        """Return the constraint that keeps the slower of two like lags first."""
+        row = np.zeros(len(self.names))
+        row[self.ordered] = (1, -1) if logarithmic else (1, -1 - _APART)
+        return row, math.log1p(_APART) if logarithmic else 0.0
+
+    def _converted(self, polynomials: Polynomials) -> Polynomials:
+        if self._conversions is None:
+            output, drive, time = self.scales
+            num, den = (time_scaled(np.ones(p.shape[-1]), 1 / time) for p in polynomials)
+            self._conversions = Polynomials(num * drive / output, den)
+        return Polynomials(
+            polynomials.num * self._conversions.num, polynomials.den * self._conversions.den
+        )
+
+    def _own_slot(self, parameter: Parameter) -> _Slot:
+        if parameter.dimension is None:
+            start = self.model.start[parameter.name]
+            unit = abs(self.request.start.get(parameter.name, start)) or 1.0
+            return _Slot(parameter, "", unit, neutral=start / unit)
+        unit = math.prod(
+            s**power for s, power in zip(self.scales, parameter.dimension, strict=True)
+        )
+        if not parameter.positive:
+            return _Slot(parameter, "", unit)
+        power = parameter.dimension[-1]
+        times = sorted(time**power for time in (_FASTEST * self.interval, _SLOWEST))
+        low, high = times if power else _DAMPING_RANGE
+        return _Slot(parameter, "", unit, low=low, high=high, neutral=1.0)
+
+    def _add_record_slots(
+        self, slots: list[_Slot], experiments: Sequence[Experiment]
+    ) -> tuple[list[int], list[int], list[int | None]]:
+        output, drive, time = self.scales
+        suffixes = [f"_{i}" for i in range(1, len(experiments) + 1)] if experiments[1:] else [""]
+        numbered = list(zip(experiments, suffixes, strict=True))
+
+        def add(family: str, suffix: str, dimension: tuple[int, int, int], *rest: float) -> int:
+            slots.append(_Slot(Parameter(family + suffix, dimension), family, *rest))
+            return len(slots) - 1
+
+        rooms = [e.t[-1] - min(e.first_move, 0.0) for e in experiments if not e.has_onset]
+        delay = add("delay", "", (0, 0, 1), time, 0.0, 0.0, max(rooms)) if rooms else -1
+        delays = [
+            add("t0", suffix, (0, 0, 1), time, e.origin, 0.0, e.t[-1]) if e.has_onset else delay
+            for e, suffix in numbered
+        ]
+        offsets = [
+            add(
+                "offset",
+                suffix,
+                (1, 0, 0),
+                output,
+                e.centre,
+                -math.inf,
+                math.inf,
+                -e.centre / output,
+            )
+            for e, suffix in numbered
+        ]
+        levels = [
+            add("u0", suffix, (0, 1, 0), drive, e.level) if e.is_measured and e.is_late else None
+            for e, suffix in numbered
+        ]
+        return delays, offsets, levels
+
+    def _indices(self, name: str) -> list[int]:
+        """Find a parameter, or every record's member of a family such as "offset"."""
+        if name in self.names:
+            return [self.names.index(name)]
+        if not name or name not in self.families:
+            raise unknown("parameter", name, self.names)
+        return np.flatnonzero(self.families == name).tolist()
+
+    def _normalised(self, given: Mapping[str, float]) -> dict[int, float]:
+        values = {}
+        for name, value in given.items():
+            for index in self._indices(name):
+                values[index] = (value - self.zero[index]) / self.unit[index]
+                if value < 0 and (self.is_positive[index] or name == "delay"):
+                    raise OptionError(f"{name} cannot be negative, as {value:g} is.")
+        return values
+
+    def _apply_bounds(self) -> None:
+        """Let the user's starts and bounds override the built-in limits, but not a sign."""
+        for index, value in self.start.items():
+            if value > 0 or self.families[index] == "t0":
+                self.low[index] = min(self.low[index], value)
+        for index, pair in self.bounds.items():
+            name = self.names[index]
+            low, high = (np.array(pair) - self.zero[index]) / self.unit[index]
+            if (self.is_positive[index] and high <= 0) or (name == "delay" and high < 0):
+                raise OptionError(f"The bounds of {name} leave it no positive value.")
+            if not low <= self.fixed.get(index, low) <= high:
+                raise OptionError(f"{name} is fixed outside its own bounds, {pair}.")
+            is_signed = not self.is_positive[index] and name != "delay"
+            keeps_limit = low == -math.inf or (low <= 0 and not is_signed)
+            self.low[index] = min(self.low[index], high) if keeps_limit else low
+            self.high[index] = max(self.high[index], low) if high == math.inf else high
+            self.is_limited[index] = True
+            if self.low[index] == self.high[index]:
+                self.fixed[index] = self.low[index]
+
+    def _constraints(self) -> tuple[Array, Array]:
+        constraints = self.request.constraints
+        rows = np.zeros((len(constraints), len(self.names)))
+        for row, constraint in zip(rows, constraints, strict=True):
+            for name, factor in constraint.terms.items():
+                if name not in self.names:
+                    raise unknown("parameter", name, self.names)
+                row[self.names.index(name)] = factor
+        self.is_limited |= rows.any(axis=0)
+        floors = np.array([constraint.floor for constraint in constraints])
+        return rows * self.unit, floors - rows @ self.zero

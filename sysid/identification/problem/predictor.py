@@ -1,0 +1,58 @@
+"""What the search, the selection and the assessment know of a model's errors.
+
+They see a cost, a linearisation of n×n size, and samples on request. How the errors are made,
+by a free run or by an observer, is the predictor's own affair.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from sysid.arrays import Array
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.solvers.loop import Move
+
+
+class Prediction(Protocol):
+    """A model at one set of parameter values, set against the experiments."""
+
+    space: ParameterSpace
+    experiments: Sequence[Experiment]
+    terms: Terms
+    values: Array
+    poles: list[complex]
+    numerator: Array  # in ascending powers, over a monic denominator
+    states: int  # how many linear terms were estimated that are no parameters
+    cost: float
+    residual: Array  # reduced to the size of the Jacobian
+    path: list[Move]  # the iterates that led here, if any
+
+    @property
+    def residuals(self) -> list[Array]:
+        """Measured minus modelled, unweighted, for each experiment."""
+
+    def jacobian(self, indices: Array) -> Array:
+        """Return the reduced residual's derivatives by these parameters, a column each."""
+
+    def samples(self, indices: Array, directions: Array) -> list[Array]:
+        """Return each experiment's residuals, above the model's slope along each direction."""
+
+    def output(self, index: int, t: Array) -> Array:
+        """Return the model's output for one experiment, at any times."""
+
+    def with_levels_guessed(self) -> Array:
+        """Return the values with each earlier input level near its best, wherever it was."""
+
+
+class Predictor(Protocol):
+    """Makes predictions. Raises an ArithmeticError or a ValueError where there is none."""
+
+    def __call__(
+        self,
+        space: ParameterSpace,
+        experiments: Sequence[Experiment],
+        terms: Terms,
+        values: Array,
+        solved: Sequence[int] = (),
+    ) -> Prediction:
+        """Predict at `values`, with the linear parameters in `solved` replaced by their best."""

@@ -1,0 +1,91 @@
+"""The options of a fit, checked once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sysid.arrays import as_number
+from sysid.errors import OptionError, require_choice
+from sysid.identification.problem.constraints import Constraint
+from sysid.lti.exact import ExactResponse
+from sysid.lti.trains import Simulator
+from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
+from sysid.solvers.loop import Solver
+from sysid.solvers.robust import LOSSES
+
+Switch = bool | Literal["auto"]
+
+INITIALS = ("auto", "rest", "estimate")
+
+#: A fit is normalised and starts near its minimum, so it needs little damping.
+DEFAULT_SOLVER = LevenbergMarquardt(damping=1e-5, tolerance=1e-8, max_iterations=500)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, in the user's units."""
+
+    delay: Switch = "auto"
+    offset: Switch = "auto"
+    initial: str = "auto"
+    start: dict[str, float] = field(default_factory=dict)
+    fixed: dict[str, float] = field(default_factory=dict)
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    constraints: list[Constraint] = field(default_factory=list)
+    loss: str = "linear"
+    solver: Solver = DEFAULT_SOLVER
+    simulator: Simulator = ExactResponse
+
+    def __post_init__(self) -> None:
+        require_choice("initial", self.initial, INITIALS)
+        require_choice("loss", self.loss, LOSSES)
+
+    @property
+    def named(self) -> list[str]:
+        """Every parameter that an option mentions."""
+        constrained = (name for constraint in self.constraints for name in constraint.terms)
+        return list(dict.fromkeys([*self.start, *self.fixed, *self.bounds, *constrained]))
+
+    def mentions(self, family: str) -> bool:
+        """Tell whether an option names `family`, or one record's member of it."""
+        return any(name == family or name.startswith(f"{family}_") for name in self.named)
+
+
+def as_switch(value: Any, name: str) -> Switch:
+    """Check an option that is True, False or "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    if type(value).__name__ == "bool":  # numpy's as well
+        return bool(value)
+    raise OptionError(
+        f'{name} must be True, False or "auto", not {value!r}. '
+        f'To give it a value, use fixed={{"{name}": ...}}.'
+    )
+
+
+def as_values(given: Mapping[str, float] | None, option: str) -> dict[str, float]:
+    """Check a mapping from name to number."""
+    return {name: as_number(v, f"{option}[{name!r}]") for name, v in _items(given, option)}
+
+
+def as_bounds(given: Mapping[str, Any] | None) -> dict[str, tuple[float, float]]:
+    """Check a mapping from name to (low, high), in which None leaves a side open."""
+    bounds = {}
+    for name, pair in _items(given, "bounds"):
+        try:
+            low, high = pair
+            low = -math.inf if low is None else float(low)
+            high = math.inf if high is None else float(high)
+        except (TypeError, ValueError):
+            raise OptionError(f"bounds[{name!r}] must be (low, high), not {pair!r}.") from None
+        if not low <= high or low == math.inf or high == -math.inf:
+            raise OptionError(f"The bounds of {name} contradict each other: {low:g} to {high:g}.")
+        bounds[name] = (low, high)
+    return bounds
+
+
+def _items(given: Mapping[str, Any] | None, option: str) -> list[tuple[str, Any]]:
+    if given is not None and not isinstance(given, Mapping):
+        raise OptionError(f"{option} must be a dict by parameter name, not {given!r}.")
+    return [(str(name), value) for name, value in (given or {}).items()]

@@ -1,0 +1,244 @@
+"""Where a search starts.
+
+Up to second order, the tables of shapes are scanned at every delay. Beyond that, or with zeros,
+poles are relocated by regression at the likely delays, and grown from simpler fits. A custom
+model is scattered around its own start.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.search.grid import Grid, peaks
+from sysid.identification.search.regression import relocate, spread_poles
+from sysid.identification.search.repair import repairs
+from sysid.identification.search.scattering import scattered
+from sysid.identification.search.tables import Dynamics, Seed, best_shapes
+from sysid.identification.search.thinning import thinned, zooms
+from sysid.models.structure import PoleModel
+
+_TABLE_POINTS, _FINE_POINTS = 1024, 4096
+_MOST_SURVEYED = 3  # records
+
+
+class Seeder:
+    """The grids of a set of experiments, and what earlier searches found in them."""
+
+    def __init__(self, space: ParameterSpace, experiments: Sequence[Experiment]) -> None:
+        self.experiments = experiments
+        self.limits = [_delay_limits(space, delay) for delay in space.delays]
+        self.grids = [zooms(e, _TABLE_POINTS, *self.limits[i]) for i, e in enumerate(experiments)]
+        self.thinned = [
+            thinned(e, self.grids[i], self.limits[i][1]) for i, e in enumerate(experiments)
+        ]
+        self.surveyed = np.argsort([-e.y @ e.y for e in experiments], kind="stable")[
+            :_MOST_SURVEYED
+        ]
+        self._found: list[tuple[float, Seed]] = []
+        self._relocated: dict[tuple[int, int, int], list[Seed]] = {}
+        self._shapes: dict[tuple[Dynamics, bool, bool], list[tuple[float, Seed]]] = {}
+
+    def remember(self, found: Prediction) -> None:
+        """Keep a result as a seed for other structures."""
+        poles = tuple(pole for pole in found.poles if pole)
+        self._found.append(
+            (found.cost, Seed(poles, found.values[found.space.delays[self.surveyed[0]]]))
+        )
+
+    def starts(self, space: ParameterSpace, terms: Terms) -> list[Array]:
+        """Return starting values for a structure."""
+        if isinstance(space.model, PoleModel):
+            kind = _kind(space.model)
+            seeds = dict.fromkeys(self._seeds(kind, terms))
+            starts = [self._values(space, terms, kind, seed) for seed in seeds]
+        else:
+            index = self.surveyed[0]
+            starts = scattered(space, self.grids[index], self._longest(index, terms), terms)
+        if space.start and starts:
+            starts.append(starts[0].copy())
+            starts[-1][list(space.start)] = list(space.start.values())
+        return [space.settled(values, terms) for values in starts]
+
+    def other_delays(self, best: Prediction) -> Iterator[Array]:
+        """Yield the best fit at other delays: the scan's other peaks, and the next samples."""
+        space, terms = best.space, best.terms
+        free = space.free(terms)
+        powers = space.model.powers if isinstance(space.model, PoleModel) else (0,)
+        for index in self.surveyed:
+            slot = space.delays[index]
+            if not free[slot]:
+                continue
+            delay, interval = best.values[slot], space.interval
+            others = self._rescan(index, best.poles, powers, terms, delay)
+            # The cost has a kink at each sample if the step response begins with a slope.
+            if len(best.poles) - max(powers) <= 1 or max(map(abs, best.poles)) * interval > 0.5:
+                others += [delay - 0.7 * interval, delay + 0.7 * interval]
+            for other in others:
+                values = best.values.copy()
+                values[slot] = other
+                yield values
+
+    def rearrangements(self, best: Prediction) -> list[Array]:
+        """Return a high-order fit with its weakest poles moved, and with shorter delays."""
+        space, terms, index = best.space, best.terms, self.surveyed[0]
+        if not isinstance(space.model, PoleModel) or space.model.order < 3:
+            return []
+        seeds = list(repairs(best, index))
+        delay, grid = best.values[space.delays[index]], self._fine_grids[index][0]
+        if self._longest(index, terms) > self.limits[index][0] and delay > 3 * grid.width:
+            # Zeros in the right half-plane pass for a delay.
+            lag = min(delay, 3 / np.median(np.abs(best.poles)))
+            shorter = (delay - share * lag for share in (0.1, 0.3))
+            seeds += [Seed(relocate(grid, best.poles, other), other) for other in shorter]
+        kind = _kind(space.model)
+        return [space.settled(self._values(space, terms, kind, s), terms) for s in seeds]
+
+    @cached_property
+    def _fine_grids(self) -> list[list[Grid]]:
+        return [
+            zooms(e, _FINE_POINTS, *limits) if grids[1:] else grids
+            for e, limits, grids in zip(self.experiments, self.limits, self.grids, strict=True)
+        ]
+
+    def _longest(self, index: int, terms: Terms) -> float:
+        has_delay = terms.delay or self.experiments[index].has_onset
+        return self.limits[index][1] if has_delay else self.limits[index][0]
+
+    def _seeds(self, kind: Dynamics, terms: Terms) -> Iterator[Seed]:
+        simple = kind._replace(powers=kind.powers[-2:]) if kind.order <= 2 else Dynamics(order=2)
+        shapes = [seed for _, seed in self._best_shapes(simple, terms)]
+        if kind.order <= 2:
+            yield from shapes
+        else:
+            yield from (grown for seed in shapes[:2] for grown in self._grown(seed, kind.order))
+        for order in (kind.order, kind.order - 1):
+            alike = [pair for pair in self._found if len(pair[1].poles) == order]
+            for _, seed in sorted(alike, key=lambda pair: pair[0])[:2]:
+                yield from self._grown(seed, kind.order)
+        if (
+            kind.may_oscillate
+            and kind.order >= 2
+            and (kind.order > 2 or kind.powers[1:] or terms.state)
+        ):
+            yield from self._regressed(kind, terms, shapes[0])
+
+    def _best_shapes(self, kind: Dynamics, terms: Terms) -> list[tuple[float, Seed]]:
+        key = (kind, terms.delay, terms.state)
+        if key not in self._shapes:
+            self._shapes[key] = [
+                pair
+                for index in self.surveyed
+                for grid in self.grids[index]
+                for pair in best_shapes(grid, kind, self._longest(index, terms), terms.state)[:4]
+            ]
+        return self._shapes[key]
+
+    def _grown(self, seed: Seed, order: int) -> Iterator[Seed]:
+        """Add lags to a simpler fit: fast ones, paid for by its delay, and slower ones."""
+        missing = order - len(seed.poles)
+        if not missing or not seed.poles:
+            yield from [seed] * (not missing)
+            return
+        rates = [abs(pole) for pole in seed.poles]
+        for rate in (8 * max(rates), 1.5 * max(rates), min(rates) / 4):
+            added = tuple(-rate * 1.5**k for k in range(missing))
+            paid = sum(1 / pole for pole in added) if rate > max(rates) else 0.0
+            yield Seed(seed.poles + added, seed.delay + paid)
+
+    def _regressed(self, kind: Dynamics, terms: Terms, shape: Seed) -> Iterator[Seed]:
+        index = self.surveyed[0]
+        shortest, longest = self.limits[index][0], self._longest(index, terms)
+        known = min(self._found, key=lambda pair: pair[0])[1] if self._found else shape
+        for number, grid in enumerate(self._fine_grids[index]):
+            delays = {shortest}
+            if longest > shortest:
+                delays |= {
+                    known.delay,
+                    (shortest + known.delay) / 2,
+                    self._onset(grid, known, longest, terms),
+                }
+            trials = [spread_poles(grid, kind.order, oscillating=o) for o in (True, False)]
+            lags = {int((max(delay, grid.shift) - grid.shift) / grid.width) for delay in delays}
+            for lag in sorted(lags, reverse=True):
+                key, delay = (kind.order, number, lag), grid.shift + grid.width * lag
+                if key not in self._relocated:
+                    relocated = [Seed(relocate(grid, poles, delay), delay) for poles in trials]
+                    self._relocated[key] = _distinct(relocated)
+                # Poles depend little on the delay, so the next one starts from these.
+                trials = [list(self._relocated[key][0].poles)]
+                for seed in self._relocated[key]:
+                    if longest > shortest:
+                        if lag == 0:
+                            yield seed
+                        explained = grid.scan(
+                            grid.spectra(seed.poles, kind.powers), longest, terms.state
+                        )[0]
+                        seed = seed._replace(
+                            delay=grid.shift + grid.width * int(explained.argmax())
+                        )
+                    yield seed
+
+    def _onset(self, grid: Grid, known: Seed, longest: float, terms: Terms) -> float:
+        """Return the longest delay at which a very flexible model still fits its best."""
+        rate = max(map(abs, known.poles), default=1.0)
+        poles = [*known.poles[:4], *(-rate * factor for factor in (0.3, 2, 6))]
+        explained = grid.scan(grid.spectra(poles, range(len(poles))), longest, terms.state)[0]
+        top = explained.max()
+        return grid.shift + grid.width * np.flatnonzero(explained >= top - 0.02 * abs(1 - top))[-1]
+
+    def _rescan(
+        self,
+        index: int,
+        poles: Sequence[complex],
+        powers: Sequence[int],
+        terms: Terms,
+        delay: float,
+    ) -> list[float]:
+        if all(not pole.imag for pole in poles) and len(powers) == 1:
+            return []
+        delays = []
+        for grid in self._fine_grids[index]:
+            longest = self._longest(index, terms)
+            explained = grid.scan(grid.spectra(poles, powers), longest, terms.state)[0]
+            tops = peaks(explained, 4)
+            close = tops[1 - explained[tops] < 3 * (1 - explained[tops[0]]) + 0.1]
+            found = grid.shift + grid.width * close
+            delays += found[abs(found - delay) > 1.5 * grid.width].tolist()
+        return delays
+
+    def _values(self, space: ParameterSpace, terms: Terms, kind: Dynamics, seed: Seed) -> Array:
+        assert isinstance(space.model, PoleModel)
+        values = space.neutral.copy()
+        for name, value in space.model.nearest(np.array(seed.poles) / space.scales.time).items():
+            slot = space.names.index(name)
+            values[slot] = value / space.unit[slot]
+        values[space.delays] = seed.delay
+        if len(set(space.delays)) > 1:  # each record's own onset
+            poles = seed.poles + (0.0,) * kind.integrators
+            for index, (grid, *_) in enumerate(self.grids):
+                explained = grid.scan(grid.spectra(poles, kind.powers), self._longest(index, terms))
+                values[space.delays[index]] = grid.shift + grid.width * int(explained.argmax())
+        return values
+
+
+def _kind(model: PoleModel) -> Dynamics:
+    return Dynamics(model.order, model.powers, model.integrators, model.may_oscillate)
+
+
+def _delay_limits(space: ParameterSpace, slot: int) -> tuple[float, float]:
+    if slot in space.fixed:
+        return space.fixed[slot], space.fixed[slot]
+    return space.low[slot], space.high[slot]
+
+
+def _distinct(seeds: Sequence[Seed]) -> list[Seed]:
+    kept: list[Seed] = []
+    for seed in seeds:
+        if not any(np.allclose(seed.poles, other.poles, rtol=0.05, atol=0) for other in kept):
+            kept.append(seed)
+    return kept

@@ -1,0 +1,1 @@
+"""Linear plants: polynomials, state space, and the two simulators."""

@@ -1,0 +1,47 @@
+"""A transfer function with dead time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sysid.arrays import Array, as_count
+from sysid.lti.polynomials import roots, time_scaled
+from sysid.lti.systems import PADE_ORDER, realize
+
+if TYPE_CHECKING:
+    import control
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """num(s)/den(s) · exp(−delay·s), with the coefficients in descending powers."""
+
+    num: Array
+    den: Array
+    delay: float = 0.0
+
+    @cached_property
+    def poles(self) -> list[complex]:
+        return roots(self.den)
+
+    @cached_property
+    def zeros(self) -> list[complex]:
+        return roots(self.num)
+
+    def rational_response(self, s: Array) -> Array:
+        """Evaluate num/den, without the delay, at complex frequencies."""
+        return np.polyval(self.num, s) / np.polyval(self.den, s)
+
+    def time_scaled(self, factor: float) -> Plant:
+        """Return the same plant with every time multiplied by `factor`."""
+        num, den = time_scaled(self.num, factor), time_scaled(self.den, factor)
+        return Plant(num, den, self.delay * factor)
+
+    def to_control(self, pade: int = PADE_ORDER) -> control.StateSpace:
+        """Return a well-scaled state-space system, with the delay as a Padé approximant."""
+        order = as_count(pade, "pade", least=0)
+        return realize(self.num, self.den).delayed(self.delay, order).to_control()

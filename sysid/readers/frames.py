@@ -1,0 +1,52 @@
+"""pandas DataFrames."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sysid.errors import DataError
+from sysid.readers.body import ColumnBuilder
+from sysid.readers.cells import Cell, decimal_mark
+from sysid.readers.joining import with_stamps_joined
+from sysid.readers.labels import names_time, split_unit
+from sysid.readers.layout import SAMPLE_ROWS
+from sysid.readers.table import Column, Table
+
+
+def read_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
+    """Return the columns of `frame`, and its index if that holds time."""
+    if frame.empty:
+        raise DataError("The table is empty.")
+    unnamed = list(frame.columns) == list(range(frame.shape[1]))
+    columns = [
+        _column(position, "" if unnamed else _heading(label), cells, decimal)
+        for position, (label, cells) in enumerate(frame.items())
+    ]
+    index = frame.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    name = "" if index.name is None else _heading(index.name)
+    is_time = index.dtype.kind in "mM" or names_time(split_unit(name)[0])
+    if is_time and name not in frame.columns:
+        columns.insert(0, _column(len(columns), name or "time", pd.Series(index), decimal))
+    return Table(with_stamps_joined(columns), np.arange(1, len(frame) + 1))
+
+
+def _heading(label: object) -> str:
+    return " ".join(map(str, label if isinstance(label, tuple) else [label])).strip()
+
+
+def _column(position: int, heading: str, cells: pd.Series, decimal: str | None) -> Column:
+    if cells.dtype.kind in "mM":
+        seconds = (
+            (cells - cells.bfill().iloc[0]).dt.total_seconds().to_numpy(float, na_value=np.nan)
+        )
+        return replace(Column.headed(position, heading, seconds), unit="s", is_time=True)
+    sample: list[Cell] = [
+        cell if isinstance(cell, int | float) else str(cell)
+        for cell in cells.iloc[:SAMPLE_ROWS].dropna()
+    ]
+    builder = ColumnBuilder(sample, decimal or decimal_mark(sample))
+    builder.add(cells)
+    return builder.column(position, heading)

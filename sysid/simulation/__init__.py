@@ -1,1 +1,0 @@
-"""A denominator and an input in; responses and their sensitivities out."""
