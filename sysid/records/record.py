@@ -26,6 +26,13 @@ class Labels(NamedTuple):
     output: str = ""
 
 
+class History(NamedTuple):
+    """The input before a record's first sample, which a window keeps."""
+
+    t: Array
+    u: Array
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Record:
     """An immutable record of one experiment.
@@ -39,6 +46,8 @@ class Record:
         The output. NaN marks a missing sample.
     u : array_like, optional
         The input. Without it, the input is a step.
+    setpoint : array_like, optional
+        The controller's set point. It marks the record as closed-loop.
     step : float
         The size of that step.
     step_time : float or "estimate", optional
@@ -61,6 +70,8 @@ class Record:
     t: Array
     y: Array
     u: Array | None
+    setpoint: Array | None
+    history: History | None
     step: float
     step_time: float | Literal["estimate"] | None
     hold: str
@@ -74,6 +85,7 @@ class Record:
         y: ArrayLike,
         u: ArrayLike | None = None,
         *,
+        setpoint: ArrayLike | None = None,
         step: float = 1.0,
         step_time: float | Literal["estimate"] | None = None,
         hold: str = "zero",
@@ -88,7 +100,8 @@ class Record:
             t, labels = seconds, labels._replace(time="s")
         time, output = _signal(t, "time"), _signal(y, "output", may_be_missing=True)
         drive = None if u is None else _signal(u, "input")
-        _check_stamps(time, {"output": output, "input": drive})
+        target = None if setpoint is None else _signal(setpoint, "set point")
+        _check_stamps(time, {"output": output, "input": drive, "set point": target})
         step = as_number(step, "step")
         if step == 0:
             raise OptionError("step is 0, so there is no input. Give the size of the step.")
@@ -101,6 +114,8 @@ class Record:
             t=time,
             y=output,
             u=drive,
+            setpoint=target,
+            history=None,
             step=step,
             step_time=_step_time(step_time, time) if drive is None else None,
             hold=hold,
@@ -121,6 +136,8 @@ class Record:
     def window(self, start: float | None = None, stop: float | None = None) -> Record:
         """Return the samples with ``start <= t <= stop``, on the same clock.
 
+        The input before `start` is kept as the plant's history, since the output still answers it.
+
         Parameters
         ----------
         start, stop : float, optional
@@ -138,8 +155,13 @@ class Record:
                 f"The window from {low:g} to {high:g} holds too few samples ({kept.sum()}). "
                 f"The record runs from {self.t[0]:g} to {self.t[-1]:g}."
             )
-        drive = None if self.u is None else self.u[kept]
-        return replaced(self, t=self.t[kept], y=self.y[kept], u=drive)
+        history, before = self.history, self.t < low
+        if self.u is not None and before.any():
+            earlier = zip(history or ([], []), (self.t[before], self.u[before]), strict=True)
+            history = History(*(read_only(np.concatenate(parts)) for parts in earlier))
+        signals = {name: getattr(self, name) for name in ("t", "y", "u", "setpoint")}
+        cut = {name: signal[kept] for name, signal in signals.items() if signal is not None}
+        return replaced(self, **cut, history=history)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a copy of the signals as a table, under their names.
@@ -157,7 +179,11 @@ class Record:
 
 def replaced(record: Record, **changes: Any) -> Record:
     """Return a copy of `record` with some of its arguments changed."""
-    return Record(**{**vars(record), **changes})
+    arguments = {**vars(record), **changes}
+    history = arguments.pop("history")
+    copy = Record(**arguments)
+    vars(copy)["history"] = history
+    return copy
 
 
 def in_time_unit(record: Record, unit: str) -> Record:
@@ -185,7 +211,15 @@ def stretched(record: Record, time: float, amplitude: float) -> Record:
     if amplitude != 1:
         units = units._replace(output="")
     onset = record.step_time * time if isinstance(record.step_time, float) else record.step_time
-    return replaced(record, t=record.t * time, y=record.y * amplitude, step_time=onset, units=units)
+    return replaced(
+        record,
+        t=record.t * time,
+        y=record.y * amplitude,
+        setpoint=None if record.setpoint is None else record.setpoint * amplitude,
+        history=record.history and record.history._replace(t=read_only(record.history.t * time)),
+        step_time=onset,
+        units=units,
+    )
 
 
 def _labels(given: Mapping[str, str] | Labels | None, default: Labels) -> Labels:

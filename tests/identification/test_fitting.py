@@ -127,7 +127,7 @@ def test_sensitivities_agree_with_differences(model, hold, seed):
     x = problem.point(space.settled(values, terms))
     at = problem.evaluate(x)
     jacobian = at.samples(problem.varied, np.eye(len(x)))[0][1:]
-    for row, step in zip(jacobian, np.diag(1e-6 * x), strict=True):
+    for row, step in zip(jacobian, np.diag(1e-5 * x), strict=True):
         below, above = (problem.evaluate(x + sign * step).residuals[0] for sign in (-1, 1))
         assert (below - above) / (2 * step.sum()) == pytest.approx(row, abs=2e-5 * abs(row).max())
 

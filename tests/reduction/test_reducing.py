@@ -199,7 +199,7 @@ def test_doubts_are_voiced(system, options, words):
 
 
 def test_the_result_converts_prints_plots_and_pickles():
-    result = sysid.reduce(delayed(PLANT, 1.0, _time_unit="min"), model="fopdt")
+    result = sysid.reduce(delayed(PLANT, 1.0, time_unit="min"), model="fopdt")
     exact = result.tf(0.3j) * np.exp(-0.3j * result.delay)
     assert result.to_control()(0.3j) == pytest.approx(exact, rel=1e-6)
     assert f"{result.delay:.6g} min" in str(result)
