@@ -16,7 +16,7 @@ from sysid.readers.labels import time_unit
 from sysid.readers.roles import Roles, assign_roles, doubts
 from sysid.readers.samples import take_samples
 from sysid.readers.sources import load_table
-from sysid.readers.table import Table
+from sysid.readers.table import SourceTable
 from sysid.readers.tags import with_column_per_tag
 from sysid.records.record import Record
 
@@ -164,7 +164,7 @@ def _inferences(roles: Roles, *inferred: bool) -> list[str]:
     return [f"Inferred: {', '.join(parts)}."] if parts else []
 
 
-def _text_columns(table: Table) -> list[str]:
+def _text_columns(table: SourceTable) -> list[str]:
     """Name the columns of text, since one of them may have been meant as a signal."""
     texts = [
         f"{column.name} ({str(column.words.categories[0])[:20]!r})"

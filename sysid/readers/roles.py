@@ -9,7 +9,7 @@ import pandas as pd
 from sysid.arrays import Array
 from sysid.errors import DataError, OptionError
 from sysid.readers.labels import hinted_role, names_counter, names_flag, names_time, time_unit
-from sysid.readers.table import Column, Table
+from sysid.readers.table import Column, SourceTable
 
 
 class Roles(NamedTuple):
@@ -21,7 +21,7 @@ class Roles(NamedTuple):
 
 
 def assign_roles(
-    table: Table,
+    table: SourceTable,
     time: str | None,
     input: str | Literal[False] | None,
     output: str | None,
@@ -72,7 +72,7 @@ def doubts(roles: Roles) -> list[str]:
     return []
 
 
-def _named(table: Table, name: str, role: str) -> Column:
+def _named(table: SourceTable, name: str, role: str) -> Column:
     column = table.find(name)
     if column.is_time and role != "time":
         raise OptionError(f"The column {column.name!r} holds times, so it cannot be the {role}.")
@@ -81,7 +81,7 @@ def _named(table: Table, name: str, role: str) -> Column:
     return column
 
 
-def _time(table: Table, free: Sequence[Column], spare: int) -> Column | None:
+def _time(table: SourceTable, free: Sequence[Column], spare: int) -> Column | None:
     """Find time by type or name, then in the header, then by how the values rise."""
     declared = [column for column in free if _is_declared_time(column)]
     if rising := [column for column in declared if _rises(column.values)]:
@@ -123,7 +123,7 @@ def _steps_by(column: Column, seconds: float) -> bool:
     )
 
 
-def _own_clock(table: Table, clock: Column, drive: Column | None, response: Column) -> Column:
+def _own_clock(table: SourceTable, clock: Column, drive: Column | None, response: Column) -> Column:
     """Where each signal follows a time column of its own, return the one that they share."""
     usable = table.usable
     clocks = usable[::2]
@@ -242,12 +242,12 @@ def _abruptness(values: Array) -> float:
     return float(np.abs(np.diff(known)).max() / span) if span else 0.0
 
 
-def _listing(table: Table) -> str:
+def _listing(table: SourceTable) -> str:
     return f"The columns are: {', '.join(column.name for column in table.usable)}."
 
 
 def _unclear(
-    table: Table,
+    table: SourceTable,
     signals: Sequence[Column],
     drive: Column | None,
     response: Column | None,

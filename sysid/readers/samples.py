@@ -12,7 +12,7 @@ from sysid.readers.epochs import interpret_time
 from sysid.readers.labels import time_unit
 from sysid.readers.roles import Roles
 from sysid.readers.stamps import seconds_from_start
-from sysid.readers.table import Column, Table, TimeBase
+from sysid.readers.table import Column, SourceTable, TimeBase
 from sysid.readers.tags import merged
 
 _OVERLOAD = 9.89e37
@@ -32,7 +32,7 @@ class Samples:
 
 
 def take_samples(
-    table: Table, roles: Roles, dt: float | None, dayfirst: bool | None, stated_unit: str
+    table: SourceTable, roles: Roles, dt: float | None, dayfirst: bool | None, stated_unit: str
 ) -> Samples:
     """Return the samples in the columns `roles`. `stated_unit` is the user's unit of time."""
     y = _in_range(roles.output.values)
@@ -82,7 +82,7 @@ def _in_range(values: Array) -> Array:
     return np.where(np.isinf(size) | ((size >= _OVERLOAD) & (size <= 1e38)), np.nan, values)
 
 
-def _counted_time(table: Table, base: TimeBase) -> tuple[Array, list[str]]:
+def _counted_time(table: SourceTable, base: TimeBase) -> tuple[Array, list[str]]:
     """Give each row its time by counting. Blank rows and remarks take none."""
     remark = np.zeros(len(table.rows), bool)
     remark[list(table.usable[0].unread)] = len(table.usable) > 1
@@ -99,7 +99,7 @@ def _counted_time(table: Table, base: TimeBase) -> tuple[Array, list[str]]:
 
 
 def _stamped_time(
-    table: Table, column: Column, dayfirst: bool | None, stated_unit: str, empty: Array
+    table: SourceTable, column: Column, dayfirst: bool | None, stated_unit: str, empty: Array
 ) -> tuple[Array, str, list[str]]:
     unit = stated_unit or column.unit
     if column.values.dtype == object:
@@ -115,7 +115,9 @@ def _stamped_time(
     return (t, time_unit(unit) or unit, []) if unit else interpret_time(column)
 
 
-def _refuse_misspelled(table: Table, column: Column, unread: dict[int, str], used: Array) -> None:
+def _refuse_misspelled(
+    table: SourceTable, column: Column, unread: dict[int, str], used: Array
+) -> None:
     """A word marks a gap, but text with digits in it is a value that must not be lost."""
     for row, text in unread.items():
         if used[row] and any(map(str.isdigit, text)) and not _NO_VALUE.match(text):
@@ -126,7 +128,7 @@ def _refuse_misspelled(table: Table, column: Column, unread: dict[int, str], use
             )
 
 
-def _check_spacing(table: Table, t: Array, lines: Array, is_stamped: bool) -> list[str]:
+def _check_spacing(table: SourceTable, t: Array, lines: Array, is_stamped: bool) -> list[str]:
     """Refuse time that falls, and remark on stamps that stand still or leap."""
 
     def after(step: np.intp) -> str:
@@ -150,7 +152,7 @@ def _check_spacing(table: Table, t: Array, lines: Array, is_stamped: bool) -> li
     return []
 
 
-def _account(sentence: str, table: Table, marked: Array, column: Column | None) -> list[str]:
+def _account(sentence: str, table: SourceTable, marked: Array, column: Column | None) -> list[str]:
     """Put the `marked` rows, if any, into `sentence`, quoting the first one's text in `column`."""
     rows = np.flatnonzero(marked)
     if not rows.size:

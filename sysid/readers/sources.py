@@ -12,9 +12,9 @@ import pandas as pd
 from sysid.errors import DataError, FileError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.readers import limits
-from sysid.readers.delimited import read_text
-from sysid.readers.frames import read_frame
-from sysid.readers.table import Table
+from sysid.readers.formats.frames import read_frame
+from sysid.readers.formats.text.delimited import read_text
+from sysid.readers.table import SourceTable
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "This is an old .xls or an encrypted workbook. Save it as .xlsx or CSV.",
@@ -29,7 +29,7 @@ def load_table(
     encoding: str | None,
     separator: str | None,
     decimal: str | None,
-) -> Table:
+) -> SourceTable:
     """Return the table in `source`. Options that do not apply to its kind have no effect."""
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
@@ -46,13 +46,13 @@ def load_table(
         if start.startswith(signature):
             raise DataError(message)
     if start.startswith(b"PK\x03\x04"):
-        from sysid.readers.workbook import read_workbook
+        from sysid.readers.formats.workbook import read_workbook
 
         with _guarded("an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
             return read_workbook(path, sheet, decimal)
     is_version_4 = path.suffix.lower() == ".mat" and b"\0" in start
     if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or is_version_4:
-        from sysid.readers.matlab import read_matlab
+        from sysid.readers.formats.matlab import read_matlab
 
         with _guarded("a MATLAB file"), warnings.catch_warnings(action="ignore"):
             return read_matlab(path)

@@ -58,7 +58,7 @@ class TimeBase(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SourceTable:
     """Columns, and what is known about them."""
 
     columns: Sequence[Column]

@@ -9,12 +9,12 @@ from sysid.arrays import Array
 from sysid.errors import OptionError
 from sysid.readers.labels import names_tag, names_time, names_value
 from sysid.readers.roles import Roles
-from sysid.readers.table import Column, Table
+from sysid.readers.table import Column, SourceTable
 
 _MOST_TAGS = 50
 
 
-def with_column_per_tag(table: Table) -> Table:
+def with_column_per_tag(table: SourceTable) -> SourceTable:
     """Give each tag a column, which is NaN in the rows of the others. A wide table is kept."""
     others = [item for item in table.usable if not (item.is_time or names_time(item.name))]
     values = [item for item in others if names_value(item.name)] or others
@@ -42,7 +42,7 @@ def with_column_per_tag(table: Table) -> Table:
 
 
 def merged(
-    table: Table, roles: Roles, t: Array, u: Array | None, y: Array
+    table: SourceTable, roles: Roles, t: Array, u: Array | None, y: Array
 ) -> tuple[Array, Array | None, Array, list[str]]:
     """Put the rows of the input's and the output's tags on one clock, holding the input."""
     if roles.time is None:

@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
-from sysid.readers.cells import Cell, Kind, kind_of
+from sysid.readers.formats.grid.cells import Cell, Kind, kind_of
 from sysid.readers.labels import is_unit, names_time, split_unit
 
 SAMPLE_ROWS = 1000
 _HEADER_ROWS = 4  # how far above the values their names may be
-Grid = Sequence[Sequence[Cell]]
+CellGrid = Sequence[Sequence[Cell]]
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Layout:
     names_row: int | None = None
     fraction: int | None = None  # a column that is only the milliseconds of the one before it
 
-    def cells(self, grid: Grid) -> Iterator[Cell]:
+    def cells(self, grid: CellGrid) -> Iterator[Cell]:
         """Yield the cells of `grid` that are in the columns of values."""
         return (
             row[place] for row in grid[self.start :] for place in self.kinds if place < len(row)
         )
 
 
-def find_layout(grid: Grid) -> Layout | None:
+def find_layout(grid: CellGrid) -> Layout | None:
     """Return the layout of the table in `grid`, or None if there is no table."""
     rows = {index: kinds for index, row in enumerate(grid) if (kinds := _kinds(row))}
     votes: Counter[tuple[tuple[int, Kind], ...]] = Counter()
@@ -60,7 +60,7 @@ def _values(kinds: dict[int, Kind]) -> tuple[tuple[int, Kind], ...]:
     return tuple((place, kind) for place, kind in kinds.items() if kind.is_value)
 
 
-def _first_row(grid: Grid, rows: dict[int, dict[int, Kind]], pattern: dict[int, Kind]) -> int:
+def _first_row(grid: CellGrid, rows: dict[int, dict[int, Kind]], pattern: dict[int, Kind]) -> int:
     """Find three typical rows in a run, then climb over every row that may still be data."""
     order = list(rows)
 
@@ -84,7 +84,7 @@ def _first_row(grid: Grid, rows: dict[int, dict[int, Kind]], pattern: dict[int, 
     return start + _is_numbering(grid[start : start + 2])
 
 
-def _is_numbering(rows: Grid) -> bool:
+def _is_numbering(rows: CellGrid) -> bool:
     """Say whether the first of two `rows` is the "0,1,2" that pandas writes for no names."""
     numbers = [cell for cell in rows[0] if cell != ""]
     counts = len(numbers) > 1 and numbers == [str(number) for number in range(len(numbers))]
@@ -112,7 +112,7 @@ def _is_words(row: Sequence[Cell], pattern: dict[int, Kind]) -> bool:
     return all(place < len(row) and kind_of(row[place]) is Kind.TEXT for place in pattern)
 
 
-def _with_header(layout: Layout, grid: Grid, above: list[int]) -> Layout:
+def _with_header(layout: Layout, grid: CellGrid, above: list[int]) -> Layout:
     """Pick the names and the units from the rows `above` the table, which come nearest first."""
     pattern = layout.kinds
     rows = {

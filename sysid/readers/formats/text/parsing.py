@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 
 from sysid.errors import DataError
-from sysid.readers.alignment import usual_width
-from sysid.readers.body import BLOCK_ROWS, assemble
-from sysid.readers.cells import MISSING, Kind, kind_of
-from sysid.readers.layout import Layout
-from sysid.readers.splitting import SPACES, Rows, split
-from sysid.readers.table import Table
+from sysid.readers.formats.grid.body import BLOCK_ROWS, assemble
+from sysid.readers.formats.grid.cells import MISSING, Kind, kind_of
+from sysid.readers.formats.grid.layout import Layout
+from sysid.readers.formats.text.alignment import usual_width
+from sysid.readers.formats.text.splitting import SPACES, Rows, split
+from sysid.readers.table import SourceTable
 
 _WIDEST_REMARK = 50  # fields
 _RARE = 0.05  # more rows than this share are short by habit, not by accident
 
 
 @dataclass(frozen=True)
-class Parser:
+class DelimitedParser:
     """Reads the table that starts after `skip` lines. The first `lines` split into `grid`."""
 
     file: TextIO
@@ -36,7 +36,7 @@ class Parser:
     separator: str
     decimal: str
 
-    def table(self) -> Table:
+    def table(self) -> SourceTable:
         fields = max(self._width, *map(len, self.grid[self.layout.start :]))
         while True:
             try:
@@ -129,7 +129,7 @@ class Parser:
                         f"A quote is left open before the row {swallowed[0].strip()!r}."
                     )
 
-    def _without_short_rows(self, table: Table) -> Table:
+    def _without_short_rows(self, table: SourceTable) -> SourceTable:
         """Blank the rows that lack fields, as when a capture is cut or a character is lost.
 
         pandas fills such a row up with NaN, so only the line itself tells it from a gap.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from statistics import mode
 
 from sysid.errors import DataError, OptionError
-from sysid.readers.cells import Kind, kind_of
+from sysid.readers.formats.grid.cells import Kind, kind_of
 
 Rows = list[list[str]]
 SPACES = " "  # as a separator: any run of spaces and tabs

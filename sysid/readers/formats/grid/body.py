@@ -9,7 +9,7 @@ import pandas as pd
 
 from sysid.arrays import Array
 from sysid.readers import limits
-from sysid.readers.cells import (
+from sysid.readers.formats.grid.cells import (
     MISSING,
     Cell,
     Kind,
@@ -19,11 +19,11 @@ from sysid.readers.cells import (
     reads_two_ways,
     unit_in,
 )
-from sysid.readers.instruments import with_settings
-from sysid.readers.joining import with_stamps_joined
-from sysid.readers.layout import Grid, Layout
+from sysid.readers.formats.grid.instruments import with_settings
+from sysid.readers.formats.grid.joining import with_stamps_joined
+from sysid.readers.formats.grid.layout import CellGrid, Layout
 from sysid.readers.stamps import are_packed, unpacked
-from sysid.readers.table import Column, Table
+from sysid.readers.table import Column, SourceTable
 
 BLOCK_ROWS = 100_000
 
@@ -94,8 +94,8 @@ class ColumnBuilder:
 
 
 def assemble(
-    grid: Grid, layout: Layout, blocks: Iterable[pd.DataFrame], decimal: str, row_word: str
-) -> Table:
+    grid: CellGrid, layout: Layout, blocks: Iterable[pd.DataFrame], decimal: str, row_word: str
+) -> SourceTable:
     """Make a table from `blocks` of rows, each indexed by row number; `grid` is their sample."""
     layout, time_base = with_settings(grid, layout, decimal)
     sample = grid[layout.start :]
@@ -115,7 +115,7 @@ def assemble(
         builder.column(place, layout.headings.get(place, ""), layout.units.get(place, ""))
         for place, builder in builders.items()
     ]
-    return Table(with_stamps_joined(columns), _joined(numbers), row_word, time_base)
+    return SourceTable(with_stamps_joined(columns), _joined(numbers), row_word, time_base)
 
 
 def blocks_of(rows: Iterator[Sequence[Cell]], skipped: int, width: int) -> Iterator[pd.DataFrame]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sysid.readers.cells import Cell, number_in
+from sysid.readers.formats.grid.cells import Cell, number_in
+from sysid.readers.formats.grid.layout import CellGrid, Layout
 from sysid.readers.labels import is_unit, time_unit
-from sysid.readers.layout import Grid, Layout
 from sysid.readers.table import TimeBase
 from sysid.records.record import SECONDS_PER
 
@@ -17,7 +17,7 @@ _INTERVAL = re.compile(
 )
 
 
-def with_settings(grid: Grid, layout: Layout, decimal: str) -> tuple[Layout, TimeBase | None]:
+def with_settings(grid: CellGrid, layout: Layout, decimal: str) -> tuple[Layout, TimeBase | None]:
     """Return `layout` with the units that the settings state, and their time base if any."""
     settings = {row[0]: row for row in reversed(grid[: layout.start + 20]) if len(row) > 1}
     units, kinds = dict(layout.units), layout.kinds
@@ -42,7 +42,7 @@ def with_settings(grid: Grid, layout: Layout, decimal: str) -> tuple[Layout, Tim
     return replace(layout, units=units), base
 
 
-def _stated_interval(header: Grid, decimal: str) -> TimeBase | None:
+def _stated_interval(header: CellGrid, decimal: str) -> TimeBase | None:
     """Find a setting like "Sample interval: 2 ms" or "t0 = -1e-3, tInc = 2e-6"."""
     text = "\n".join(" ".join(map(str, row)) for row in header)
     start, match = _START.search(text), _INTERVAL.search(text)

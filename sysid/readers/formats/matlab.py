@@ -12,10 +12,10 @@ from scipy.io import loadmat, whosmat
 from sysid.arrays import Array
 from sysid.errors import DataError
 from sysid.readers import limits
-from sysid.readers.table import Column, Table
+from sysid.readers.table import Column, SourceTable
 
 
-def read_matlab(path: Path) -> Table:
+def read_matlab(path: Path) -> SourceTable:
     """Read the real variables that share the commonest length."""
     with path.open("rb") as file:
         if file.read(10) == b"MATLAB 7.3":
@@ -43,7 +43,7 @@ def read_matlab(path: Path) -> Table:
         for position, (heading, values) in enumerate(_headed(kept))
     ]
     notes = [f"Variables that do not have {length} samples were left out: {others}."]
-    return Table(columns, np.arange(1, length + 1), "sample", notes=notes if others else ())
+    return SourceTable(columns, np.arange(1, length + 1), "sample", notes=notes if others else ())
 
 
 def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:

@@ -13,16 +13,16 @@ import openpyxl
 
 from sysid.errors import DataError, OptionError, unknown
 from sysid.readers import limits
-from sysid.readers.body import assemble, blocks_of
-from sysid.readers.cells import Cell, decimal_mark, kind_of
+from sysid.readers.formats.grid.body import assemble, blocks_of
+from sysid.readers.formats.grid.cells import Cell, decimal_mark, kind_of
+from sysid.readers.formats.grid.layout import SAMPLE_ROWS, find_layout
 from sysid.readers.labels import folded
-from sysid.readers.layout import SAMPLE_ROWS, find_layout
-from sysid.readers.table import Table
+from sysid.readers.table import SourceTable
 
 _FEWEST_ROWS = 5  # a sheet with fewer rows of values is no rival to one with more
 
 
-def read_workbook(path: Path, sheet: str | int | None, decimal: str | None) -> Table:
+def read_workbook(path: Path, sheet: str | int | None, decimal: str | None) -> SourceTable:
     """Read the table on `sheet`, or on the only sheet that has one."""
     with zipfile.ZipFile(path) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sysid.errors import DataError
-from sysid.readers.body import ColumnBuilder
-from sysid.readers.cells import Cell, decimal_mark
-from sysid.readers.joining import with_stamps_joined
+from sysid.readers.formats.grid.body import ColumnBuilder
+from sysid.readers.formats.grid.cells import Cell, decimal_mark
+from sysid.readers.formats.grid.joining import with_stamps_joined
+from sysid.readers.formats.grid.layout import SAMPLE_ROWS
 from sysid.readers.labels import names_time, split_unit
-from sysid.readers.layout import SAMPLE_ROWS
-from sysid.readers.table import Column, Table
+from sysid.readers.table import Column, SourceTable
 
 
-def read_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
+def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     """Return the columns of `frame`, and its index if that holds time."""
     if frame.empty:
         raise DataError("The table is empty.")
@@ -30,7 +30,7 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
     is_time = index.dtype.kind in "mM" or names_time(split_unit(name)[0])
     if is_time and name not in frame.columns:
         columns.insert(0, _column(len(columns), name or "time", pd.Series(index), decimal))
-    return Table(with_stamps_joined(columns), np.arange(1, len(frame) + 1))
+    return SourceTable(with_stamps_joined(columns), np.arange(1, len(frame) + 1))
 
 
 def _heading(label: object) -> str:

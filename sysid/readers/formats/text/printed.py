@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple, TextIO
 
-from sysid.readers.body import assemble, blocks_of
-from sysid.readers.cells import Kind, kind_of
+from sysid.readers.formats.grid.body import assemble, blocks_of
+from sysid.readers.formats.grid.cells import Kind, kind_of
+from sysid.readers.formats.grid.layout import Layout
+from sysid.readers.formats.text.splitting import digits_read, split, spread_lines
 from sysid.readers.labels import is_unit
-from sysid.readers.layout import Layout
-from sysid.readers.splitting import digits_read, split, spread_lines
-from sysid.readers.table import Table
+from sysid.readers.table import SourceTable
 
 _NOISE = re.compile(r"\x1b\[[\d;]*m|[\0\x1a]")  # colours and padding
 _VALUE = {
@@ -57,7 +57,7 @@ def find_template(lines: Sequence[str], separator: str, decimal: str | None) -> 
     return None
 
 
-def read_printed(file: TextIO, lines: Sequence[str], template: Template) -> Table:
+def read_printed(file: TextIO, lines: Sequence[str], template: Template) -> SourceTable:
     """Read the lines of `file` that keep to `template`. `lines` are its first ones."""
 
     def cells(line: str) -> list[str]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from statistics import mode
 
 from sysid.errors import DataError
-from sysid.readers.cells import Kind, kind_of
+from sysid.readers.formats.grid.cells import Kind, kind_of
+from sysid.readers.formats.grid.layout import Layout
+from sysid.readers.formats.text.splitting import SPACES, Rows
 from sysid.readers.labels import names_time, split_unit
-from sysid.readers.layout import Layout
-from sysid.readers.splitting import SPACES, Rows
 
 
 def align(

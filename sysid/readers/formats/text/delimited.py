@@ -8,22 +8,22 @@ from pathlib import Path
 from typing import TextIO
 
 from sysid.errors import DataError
-from sysid.readers.alignment import align
-from sysid.readers.cells import Cell, Kind, decimal_mark, kind_of, reads_two_ways
-from sysid.readers.decoding import choose_encoding
-from sysid.readers.layout import SAMPLE_ROWS, find_layout
+from sysid.readers.formats.grid.cells import Cell, Kind, decimal_mark, kind_of, reads_two_ways
+from sysid.readers.formats.grid.layout import SAMPLE_ROWS, find_layout
+from sysid.readers.formats.text.alignment import align
+from sysid.readers.formats.text.decoding import choose_encoding
+from sysid.readers.formats.text.parsing import DelimitedParser
+from sysid.readers.formats.text.printed import find_template, read_printed
+from sysid.readers.formats.text.splitting import checked_separator, find_separator, split
 from sysid.readers.limits import require_few_lines
-from sysid.readers.parsing import Parser
-from sysid.readers.printed import find_template, read_printed
-from sysid.readers.splitting import checked_separator, find_separator, split
-from sysid.readers.table import Table
+from sysid.readers.table import SourceTable
 
 _SAMPLE_BYTES = 500_000
 
 
 def read_text(
     path: Path, encoding: str | None, separator: str | None, decimal: str | None
-) -> Table:
+) -> SourceTable:
     """Read the table in a text file. What is given as None is found from the file."""
     with path.open("rb") as raw:
         encoding, notes = choose_encoding(raw.read(_SAMPLE_BYTES), encoding)
@@ -50,7 +50,7 @@ def _first_lines(file: TextIO) -> list[str]:
 
 def _read_delimited(
     file: TextIO, lines: list[str], separator: str, decimal: str | None, *, is_guess: bool
-) -> Table:
+) -> SourceTable:
     grid, starts = split(lines, separator)
     layout = find_layout(grid)
     if layout is None:
@@ -62,7 +62,9 @@ def _read_delimited(
     if decimal is None:
         decimal = decimal_mark(layout.cells(grid))
         notes += _doubts(layout.cells(grid)) if (separator, decimal) == (";", ".") else []
-    table = Parser(file, lines, starts[layout.start], grid, layout, separator, decimal).table()
+    table = DelimitedParser(
+        file, lines, starts[layout.start], grid, layout, separator, decimal
+    ).table()
     return replace(table, notes=[*notes, *table.notes])
 
 

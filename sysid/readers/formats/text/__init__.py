@@ -1,0 +1,1 @@
+"""Text files: delimited tables, and lines as a program prints them."""
