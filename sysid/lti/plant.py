@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sysid.arrays import Array, as_count
+from sysid.arrays import Array
 from sysid.lti.polynomials import roots, time_scaled
+from sysid.lti.sampling import as_interval, sampled
 from sysid.lti.systems import PADE_ORDER, realize
 
 if TYPE_CHECKING:
@@ -41,7 +42,22 @@ class Plant:
         num, den = time_scaled(self.num, factor), time_scaled(self.den, factor)
         return Plant(num, den, self.delay * factor)
 
-    def to_control(self, pade: int = PADE_ORDER) -> control.StateSpace:
-        """Return a well-scaled state-space system, with the delay as a Padé approximant."""
-        order = as_count(pade, "pade", least=0)
-        return realize(self.num, self.den).delayed(self.delay, order).to_control()
+    def to_control(
+        self,
+        pade: int = PADE_ORDER,
+        dt: float | None = None,
+        *,
+        input: str = "input",
+        output: str = "output",
+    ) -> control.StateSpace:
+        """Return a well-scaled state-space system, whose signals have these names.
+
+        Without `dt` it is continuous, and a Padé approximant of order `pade` stands for the delay.
+        With `dt` it is discrete, and exact for an input that is held between samples.
+        """
+        rational = realize(self.num, self.den)
+        if dt is None:
+            return rational.delayed(self.delay, pade).to_control(input=input, output=output)
+        dt = as_interval(dt)
+        system = sampled(rational, self.delay, dt).realization()
+        return system.to_control(dt, input=input, output=output)

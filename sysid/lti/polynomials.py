@@ -56,9 +56,3 @@ def roots(polynomial: Array) -> list[complex]:
 def time_scaled(polynomial: Array, factor: float) -> Array:
     """Return p(factor·s): the same dynamics with every time multiplied by `factor`."""
     return polynomial * factor ** np.arange(polynomial.shape[-1] - 1.0, -1, -1)
-
-
-def pade(delay: float, order: int) -> tuple[Array, Array]:
-    """Return the numerator and the denominator of the Padé approximant of exp(−delay·s)."""
-    terms = [math.comb(order, i) / math.perm(2 * order, i) for i in range(order, -1, -1)]
-    return time_scaled(np.array(terms), -delay), time_scaled(np.array(terms), delay)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from sysid.arrays import Array
-from sysid.errors import ModelError
-from sysid.lti.polynomials import Polynomials, pade, trimmed
+from sysid.arrays import Array, as_count
+from sysid.errors import ModelError, OptionError
+from sysid.lti.polynomials import Polynomials, trimmed
 
 if TYPE_CHECKING:
     import control
 
 PADE_ORDER = 5
+#: Enough to follow 30 turns of a delay's phase. A discrete system is exact, and serves beyond.
+HIGHEST_PADE_ORDER = 100
 
 
 class Realization(NamedTuple):
@@ -44,7 +47,13 @@ class Realization(NamedTuple):
 
     def delayed(self, delay: float, order: int = PADE_ORDER) -> Realization:
         """Put a Padé approximant of the delay in front."""
-        return realize(*pade(delay, order)).then(self) if delay and order else self
+        order = as_count(order, "pade", least=0)
+        if order > HIGHEST_PADE_ORDER:
+            raise OptionError(
+                f"pade may be at most {HIGHEST_PADE_ORDER}, not {order}. "
+                "For an exact dead time, ask for a discrete system with dt."
+            )
+        return pade_realization(delay, order).then(self) if delay and order else self
 
     def response(self, s: Array) -> Array:
         """Evaluate the transfer function at complex frequencies, with one Schur factorisation."""
@@ -57,10 +66,42 @@ class Realization(NamedTuple):
             states[i] = (drive[i] + triangle[i, i + 1 :] @ states[i + 1 :]) / (s - triangle[i, i])
         return self.c @ basis @ states + self.d
 
-    def to_control(self) -> control.StateSpace:
+    def to_control(
+        self, dt: float = 0, *, input: str = "input", output: str = "output"
+    ) -> control.StateSpace:
+        """Hand the matrices over as they are; with `dt` they are those of a discrete system."""
         import control
 
-        return control.ss(self.a, self.b[:, None], self.c[None, :], self.d, dt=0)
+        matrices = self.a, self.b[:, None], self.c[None, :], self.d
+        names = signal_names(input, output)
+        return control.ss(*matrices, dt=dt, remove_useless_states=False, **names)
+
+
+def signal_names(input: str, output: str) -> dict[str, str]:
+    """Return the keywords that name a python-control system's signals.
+
+    It reads a dot as the end of a system's name and a leading minus as a sign, and it would
+    connect an output to an input of the same name.
+    """
+    input, output = (re.sub(r"\.|^-", "_", name) for name in (input or "input", output or "output"))
+    return {"inputs": input, "outputs": f"{output}_out" if output == input else output}
+
+
+def pade_realization(delay: float, order: int) -> Realization:
+    """Return the Padé approximant of exp(−delay·s), with both Gramians the identity.
+
+    The coefficients of its polynomials span too many decades to be of use. Instead, Lambert's
+    continued fraction tanh z = 1/(1/z + 1/(3/z + 1/(5/z + …))) is a tridiagonal matrix m, for which
+    exp(−2z) = (1 − tanh z)/(1 + tanh z) = 1 − 2·[(1/z + m)⁻¹]₀₀.
+    """
+    odd = 2.0 * np.arange(order) + 1
+    coupling = np.diag((odd[:-1] * odd[1:]) ** -0.5, k=1)
+    m = coupling - coupling.T
+    m[0, 0] = 1
+    inverse, scale = np.linalg.inv(m), 2 / np.sqrt(delay)
+    return Realization(
+        -2 / delay * inverse, scale * inverse[:, 0], scale * inverse[0], (-1.0) ** order
+    )
 
 
 def realize(num: Array, den: Array) -> Realization:
