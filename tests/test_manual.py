@@ -7,6 +7,7 @@ import re
 import runpy
 import shlex
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from sysid.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NUMBER = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
 WITH_EXAMPLES = [
     path for path in sorted(ROOT.glob("sysid/**/*.py")) if ">>>" in path.read_text("utf-8")
 ]
@@ -43,7 +45,7 @@ def test_a_page_runs_and_shows_what_it_prints(page, capsys):
     namespace, printed = {}, ""
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
         if language == "text":
-            assert without_numbers(code) in without_numbers(printed)
+            assert shows(printed, code), f"The page says:\n{code}\nThe code prints:\n{printed}"
             continue
         if language == "python":
             exec(code, namespace)
@@ -59,9 +61,37 @@ def test_a_page_runs_and_shows_what_it_prints(page, capsys):
         printed = capsys.readouterr().out or printed
 
 
-def without_numbers(text):
-    """The last digits depend on the machine; other tests check the values."""
-    return " ".join(re.sub(r"\d[\d.]*(e[-+]\d+)?", "#", text).split())
+def shows(printed, quoted):
+    """Whether `quoted` is part of `printed`, with the same words and nearly the same numbers."""
+    parts = re.split(NUMBER, " ".join(quoted.split()))
+    pattern = NUMBER.join(map(re.escape, parts[::2]))
+    places = re.finditer(rf"(?<![\d.])(?={pattern})", " ".join(printed.split()))
+    return any(all(map(agrees, place.groups(), parts[1::2])) for place in places)
+
+
+def agrees(printed, quoted):
+    """The last digits depend on the machine: allow 0.2 %, or 1 in the last decimal place."""
+    last_place = 10.0 ** Decimal(quoted).as_tuple().exponent if "." in quoted else 0.0
+    return float(printed) == pytest.approx(float(quoted), rel=2e-3, abs=1.01 * last_place)
+
+
+@pytest.mark.parametrize(
+    ("quoted", "is_shown"),
+    [
+        ("k 0.6200 ± 0.0004", True),
+        ("T 140.3 s", True),
+        ("T   140.12 s\nC 3.3e-05", True),
+        ("k 0.64", False),
+        ("k 0.61998 ± 0.0008", False),
+        ("k -0.61998", False),
+        ("T 141 s", False),
+        ("T 140.12 ms", False),
+        ("C 3.3e-06", False),
+        ("40.12 s", False),
+    ],
+)
+def test_the_comparison_of_a_page_with_the_output(quoted, is_shown):
+    assert shows("k 0.61998 ± 0.00041\nT 140.12 s\nC 3.3e-05 F", quoted) is is_shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 from scipy.special import gammainc
 
 from sysid.lti.exact import ExactResponse
@@ -49,6 +50,34 @@ def test_the_simulators_agree(roots, hold, jitter, delay, seed):
         for s in (ExactResponse, ControlResponse)
     )
     assert (abs(exact - reference).max(axis=1) <= 1e-8 * np.ptp(reference, axis=1)).all()
+
+
+@SIMULATORS
+@pytest.mark.parametrize("hold", ["zero", "linear"])
+@pytest.mark.parametrize(
+    "roots",
+    [
+        [-4.0],
+        [-4.0, -25.0],
+        [-3 + 20j, -3 - 20j, -9.0],
+        [0.0, -12.0],
+        [-10.0, -10.0, -40.0],
+        [-10.0, -10.001],
+        [3.0, -15.0],
+    ],
+    ids=str,
+)
+def test_the_table_for_the_squared_denominator(simulator, hold, roots):
+    """Every sensitivity is a combination of the responses of sⁱ/N²."""
+    t = np.linspace(0, 1, 61)
+    u = np.where(t > 0.1, np.cos(17 * t), 0.0)
+    found = power_responses(roots, input_trains(t, u, hold), t, simulator, squared=True)
+    squared = np.poly(roots * 2).real
+    assert len(found) == len(squared)
+    for power, response in enumerate(found):
+        numerator = np.eye(1, power + 1)[0]
+        expected = signal.lsim((numerator, squared), u, t, interp=hold == "linear")[1]
+        assert response == pytest.approx(expected, abs=1e-8 * np.ptp(expected)), power
 
 
 @SIMULATORS
