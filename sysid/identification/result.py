@@ -8,24 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array, as_number
-from sysid.errors import OptionError, require_choice
+from sysid.display import Displayed
+from sysid.errors import OptionError
 from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
 from sysid.identification.data import FitData
 from sysid.identification.prediction import simulate
 from sysid.identification.storage import dumps, read_saved
 from sysid.identification.validation import Validation, own_validations, validate
-from sysid.lti.systems import PADE_ORDER
+from sysid.lti.systems import PADE_ORDER, signal_names
 from sysid.records.record import Record
 from sysid.solvers.loop import trace_table
 
 if TYPE_CHECKING:
     import control
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Fit(FitData):
+class Fit(FitData, Displayed):
     """A model fitted to data: ``y = offset + G(s) exp(-delay s) (u - u0)``.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
@@ -51,10 +53,12 @@ class Fit(FitData):
 
     @property
     def tf(self) -> control.TransferFunction:
-        """G(s), without the delay."""
+        """G(s), without the delay. Its signals have the record's names."""
         import control
 
-        return control.tf(self.plant.num.copy(), self.plant.den.copy(), 0)
+        names = self.records[0].names
+        signals = signal_names(names.input, names.output)
+        return control.tf(self.plant.num.copy(), self.plant.den.copy(), 0, **signals)
 
     @property
     def stderr(self) -> Mapping[str, float]:
@@ -100,19 +104,34 @@ class Fit(FitData):
         ends = self.uncertainty.intervals(np.array(list(self.params.values())), level)
         return FrozenDict(zip(self.params, map(tuple, ends.tolist()), strict=True))
 
-    def to_control(self, pade: int = PADE_ORDER) -> control.StateSpace:
-        """Return the plant as a well-scaled state-space system.
+    def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
+        """Return the plant as a well-scaled state-space system, with the record's signal names.
 
         Parameters
         ----------
         pade : int
             The order of the Padé approximant that stands for the delay; 0 leaves it out.
+        dt : float, optional
+            A sample interval, in the record's unit of time. The system is then discrete, and exact
+            for an input that is held between samples, whatever the delay. `pade` is not used.
 
         Returns
         -------
         control.StateSpace
+
+        See Also
+        --------
+        tf : The rational part alone.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> plant = sysid.fit(sysid.read("data/heater.csv"), "fopdt").to_control(dt=2)
+        >>> plant.dt, plant.input_labels, plant.output_labels
+        (2.0, ['power'], ['temperature'])
         """
-        return self.plant.to_control(pade)
+        names = self.records[0].names
+        return self.plant.to_control(pade, dt, input=names.input, output=names.output)
 
     def simulate(self, record: Record) -> Array:
         """Return the model's output for a record's input. The record's own output is not used.
@@ -148,7 +167,9 @@ class Fit(FitData):
         """
         return validate(self, record, initial)
 
-    def plot(self, kind: str = "fit") -> Figure:
+    def plot(
+        self, kind: str = "fit", *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """Plot the fit.
 
         Parameters
@@ -156,40 +177,52 @@ class Fit(FitData):
         kind : {"fit", "step", "bode", "trace"}
             The data, the model, the input and the residuals; the step response or the Bode plot,
             with 95 % bands; or the solver's iterations.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw "step", which has one panel.
+        fig : matplotlib.figure.Figure, optional
+            An empty figure or subfigure to draw in. By default pyplot opens a new one.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from sysid.views import canvas, fit_plots
+        from sysid.views.fit_plots import plot_fit
 
-        require_choice("kind of plot", kind, fit_plots.KINDS)
-        return fit_plots.KINDS[kind](self, canvas.window())
+        return plot_fit(self, kind, ax, fig)
 
-    def report(self, path: PathLike) -> None:
+    def report(self, path: PathLike, force: bool = False) -> None:
         """Write one self-contained HTML page about the fit.
+
+        The verdict, the gain, lag and dead time, the plot and the settings of `sysid.tune` come
+        first. The evidence, and the model as Python and MATLAB code, are folded below them.
 
         Parameters
         ----------
         path : path
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier result is replaced
+            without it.
         """
         from sysid.views.report import render_report
 
-        write_atomically(path, render_report(self, own_validations(self)))
+        write_atomically(path, render_report(self, own_validations(self)), force=force)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, force: bool = False) -> None:
         """Write the fit, with its data, as JSON that `sysid.load` reads.
 
         Parameters
         ----------
         path : path
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier result is replaced
+            without it.
         """
-        write_atomically(path, dumps(self))
+        write_atomically(path, dumps(self), force=force)
 
-    def __str__(self) -> str:
-        from sysid.views.summaries import summarize_fit
+    def _text(self) -> str:
+        from sysid.views.summaries import fit_summary
 
-        return summarize_fit(self)
+        return str(fit_summary(self))
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())

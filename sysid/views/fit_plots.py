@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.errors import OptionError, require_choice
 from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
 from sysid.records.record import Record
-from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, label, panels
+from sysid.views import canvas, summaries
+from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, label, name_panel, panels
 from sysid.views.formulas import unit_of
 from sysid.views.solver_plots import plot_trace
 
@@ -21,7 +23,20 @@ if TYPE_CHECKING:
     from sysid.identification.result import Fit
     from sysid.identification.validation import Validation
 
-_HEIGHTS = (3, 1, 1.2)
+_HEIGHTS = (3, 1.1, 1.1)
+
+
+def plot_fit(fit: Fit, kind: str, ax: Any, fig: Any) -> Figure:
+    """Draw one kind of plot, on the user's axes or figure if there is one. See `Fit.plot`."""
+    require_choice("kind of plot", kind, KINDS)
+    if ax is None:
+        return KINDS[kind](fit, canvas.window(fig))
+    if fig is not None:
+        raise OptionError("Give ax or fig, not both.")
+    if kind != "step":
+        raise OptionError(f"The plot {kind!r} has several panels, so it takes fig= and not ax=.")
+    _draw_step(canvas.own_axes(ax), fit)
+    return ax.figure
 
 
 def draw_fit(fit: Fit, figure: Figure) -> Figure:
@@ -32,36 +47,32 @@ def draw_fit(fit: Fit, figure: Figure) -> Figure:
         u = input_signal(record, fit.own("t0", index) or 0.0)
         _draw_record(grid[:, index], record, output, u)
         if count > 1:
-            grid[0, index].set_title(f"record {index + 1}", fontsize="medium")
-    figure.suptitle(f"{fit.model}{' with delay' * bool(fit.delay)}: fit {fit.fit_percent:.2f} %")
+            grid[0, index].set_title(f"record {index + 1}", loc="right", fontsize="medium")
+    figure.suptitle(label(f"{summaries.structure(fit)}: {summaries.verdict(fit)}"))
     return figure
 
 
 def draw_validation(validation: Validation, figure: Figure) -> Figure:
     """Draw the data against the model, beside the residual tests."""
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
-    figure.set_size_inches(11, 6)
+    canvas.resize(figure, (11, 6))
     column = panels(left, None, 3, sharex=True, height_ratios=_HEIGHTS)[:, 0]
     _draw_record(column, validation.record, validation.simulated, validation.input)
-    column[0].set_title(f"Validation: fit {validation.fit_percent:.2f} %")
-    _draw_tests(panels(right, None, 2).ravel(), validation)
+    left.suptitle(f"Validation: fit {validation.fit_percent:.2f} %")
+    _draw_tests(panels(right, None, len(summaries.residual_tests(validation))), validation)
     return figure
 
 
 def draw_tests(validation: Validation, figure: Figure) -> Figure:
     """Draw the residual tests alone."""
-    _draw_tests(panels(figure, (8.5, 2.8), 1, 2).ravel(), validation)
+    count = len(summaries.residual_tests(validation))
+    _draw_tests(panels(figure, (8.5, 2.8), 1, count), validation)
     return figure
 
 
 def draw_step(fit: Fit, figure: Figure) -> Figure:
     """Draw the unit step response with its band."""
-    axes, units = panels(figure, (8.5, 3.6), 1)[0, 0], fit.records[0].units
-    _draw_band(axes, step_band(fit))
-    axes.set_xlabel(label("time", units.time))
-    axes.set_ylabel(label("unit step response", unit_of((1, -1, 0), units)))
-    axes.ticklabel_format(axis="x", scilimits=(-2, 5))
-    axes.legend()
+    _draw_step(panels(figure, (8.5, 3.6), 1)[0, 0], fit)
     return figure
 
 
@@ -94,29 +105,55 @@ def _draw_record(column: Array, record: Record, output: Array, u: Array) -> None
     dots = {"color": DATA, "marker": ".", "linestyle": "", "markersize": 5 if len(t) < 300 else 2.5}
     top.plot(*envelope(t, record.y), label="data", **dots)
     top.plot(*envelope(t, output), color=MODEL, linewidth=1.6, label="model")
-    top.set_ylabel(label(names.output, units.output))
+    if record.setpoint is not None:
+        style = {"color": GUIDE, "linewidth": 1, "linestyle": "--", "drawstyle": "steps-post"}
+        top.plot(*envelope(t, record.setpoint), label="set point", **style)
+    name_panel(top, names.output, units.output, 36)
     top.legend()
-    style = "steps-post" if record.hold == "zero" else "default"
-    middle.plot(*envelope(t, u), color=INPUT, linewidth=1.2, drawstyle=style)
-    middle.set_ylabel(label("step" if record.u is None else names.input, units.input))
+    held = "steps-post" if record.hold == "zero" else "default"
+    drive = {"color": INPUT, "linewidth": 1.2, "drawstyle": held}
+    middle.plot(*envelope(t, u), **drive)
+    if record.history is not None:
+        earlier = _recent_history(record, origin)
+        middle.plot(*envelope(*earlier), alpha=0.6, **drive)
+        for axes in column:
+            axes.axvspan(earlier[0][0], t[0], color=GUIDE, alpha=0.12, linewidth=0)
+        bottom.annotate("history", (earlier[0][0], 0), (3, 3), textcoords="offset points")
+    name_panel(middle, "step" if record.u is None else names.input, units.input, 15)
     bottom.axhline(0, color=GUIDE, linewidth=0.8)
     bottom.plot(*envelope(t, record.y - output), **dots)
-    bottom.set_ylabel(label("residual", units.output))
-    bottom.set_xlabel(label(f"{names.time} − {origin:.13g}" if origin else names.time, units.time))
+    name_panel(bottom, "residual", units.output, 17)
+    time = canvas.shortened(names.time, 50)
+    bottom.set_xlabel(label(f"{time} − {origin:.13g}" if origin else time, units.time))
     bottom.ticklabel_format(axis="x", scilimits=(-2, 5))
     top.figure.align_ylabels(column)
 
 
-def _draw_tests(pair: Array, validation: Validation) -> None:
-    tests = (
-        ("Residual autocorrelation", validation.whiteness, validation.white, 1),
-        ("Correlation with the input", validation.independence, validation.independent, 0),
-    )
-    for axes, (title, test, passed, first) in zip(pair, tests, strict=True):
-        axes.axhspan(-test.limit, test.limit, color=GUIDE, alpha=0.18, linewidth=0)
-        axes.bar(np.arange(first, len(test.values)), test.values[first:], 0.5, color=DATA)
+def _recent_history(record: Record, origin: float) -> tuple[Array, Array]:
+    """Return the input up to the first sample, from at most the record's own length before it."""
+    assert record.history is not None and record.u is not None
+    t, u = np.append(record.history.t, record.t[0]), np.append(record.history.u, record.u[0])
+    earliest = record.t[0] - np.ptp(record.t)
+    first = max(int(np.searchsorted(t, earliest, "right")) - 1, 0)
+    return np.maximum(t[first:], earliest) - origin, u[first:]
+
+
+def _draw_step(axes: Axes, fit: Fit) -> None:
+    units = fit.records[0].units
+    _draw_band(axes, step_band(fit))
+    axes.set_xlabel(label("time", units.time))
+    name_panel(axes, "unit step response", unit_of((1, -1, 0), units), 38)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 5))
+    axes.legend()
+
+
+def _draw_tests(grid: Array, validation: Validation) -> None:
+    for axes, test in zip(grid.flat, summaries.residual_tests(validation), strict=True):
+        values, limit = test.correlation.values, test.correlation.limit
+        axes.axhspan(-limit, limit, color=GUIDE, alpha=0.18, linewidth=0)
+        axes.bar(np.arange(test.first_lag, len(values)), values[test.first_lag :], 0.5, color=DATA)
         axes.use_sticky_edges = False
-        axes.set_title(f"{title}: {'pass' if passed else 'fail'}", fontsize="medium")
+        axes.set_title(f"{test.title}: {'pass' if test.passed else 'fail'}", fontsize="medium")
         axes.set_xlabel("lag (samples)")
 
 

@@ -1,22 +1,54 @@
-"""Transfer functions, roots and units, written out."""
+"""Transfer functions, roots and units, written out.
+
+G(s) is given in gain and time-constant form: each factor but an integrator is 1 at s = 0.
+"""
 
 from collections.abc import Iterable
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.lti.polynomials import trimmed
+from sysid.lti.polynomials import roots, trimmed
 from sysid.records.record import Labels
+
+# Rounding splits a triple root by about 1e-5 of its size, perhaps into a complex pair.
+_NEARLY_REAL = 1e-4
+
+
+class Fraction(NamedTuple):
+    """The two sides of a transfer function, each as text."""
+
+    above: str
+    below: str  # empty if it is 1
+
+    def __str__(self) -> str:
+        if not self.below:
+            return self.above
+        is_one_factor = self.below.count("(") == self.below.startswith("(")
+        return f"{self.above} / {self.below if is_one_factor else f'({self.below})'}"
 
 
 def formula(num: ArrayLike, den: ArrayLike, delay: float = 0.0) -> str:
-    """Write num/den on one line, with the denominator's lowest term scaled to 1."""
+    """Write num/den · exp(−delay·s) on one line.
+
+    Examples
+    --------
+    >>> formula([2], [6, 5, 1], 1.5)
+    '2 exp(-1.5 s) / ((3 s + 1)(2 s + 1))'
+    """
+    return str(factored(num, den, delay))
+
+
+def factored(num: ArrayLike, den: ArrayLike, delay: float = 0.0) -> Fraction:
+    """Return the gain, the zeros and the delay, over the integrators, lags and resonances."""
     top, bottom = (trimmed(np.atleast_1d(np.asarray(p, dtype=float))) for p in (num, den))
-    lowest = bottom[np.flatnonzero(bottom)[-1]]
-    text = _polynomial(top / lowest)
-    if delay:
-        text += f" exp(-{delay:.5g} s)"
-    return text if len(bottom) == 1 else f"{text} / {_polynomial(bottom / lowest)}"
+    if not top.any():
+        return Fraction("0", "")
+    gain = top[top != 0][-1] / bottom[bottom != 0][-1]
+    above = [f"{gain:.5g}", _product(roots(top)), f"exp(-{delay:.5g} s)" if delay else ""]
+    return Fraction(" ".join(filter(None, above)), _product(roots(bottom)))
 
 
 def root_list(roots: Iterable[complex]) -> str:
@@ -48,13 +80,31 @@ def _power(unit: str, power: int) -> str:
     return grouped if power == 1 else f"{grouped}^{power}"
 
 
-def _polynomial(coefficients: np.ndarray) -> str:
-    terms = []
-    for power, coefficient in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
-        if coefficient:
-            size = "" if power and abs(coefficient) == 1 else f"{abs(coefficient):.5g}"
-            variable = {0: "", 1: "s"}.get(power, f"s^{power}")
-            terms.append(("- " if coefficient < 0 else "+ ") + f"{size} {variable}".strip())
-    text = " ".join(terms or ["+ 0"])
-    text = text[2:] if text[0] == "+" else f"-{text[2:]}"
-    return f"({text})" if len(terms) > 1 else text
+def _product(found: list[complex]) -> str:
+    """Write the factors that have these roots, from slow to fast, with repeats as powers."""
+    factors = filter(None, map(_factor, sorted(map(complex, found), key=abs)))
+    text = ""
+    for factor, repeats in groupby(factors):
+        count = len(list(repeats))
+        text += factor if count == 1 else f"{factor}^{count}"
+        text += " " if factor == "s" or count > 1 else ""
+    return text.rstrip()
+
+
+def _factor(root: complex) -> str:
+    """Write a real root's factor, or a pair's for its upper root and nothing for its lower."""
+    if not root:
+        return "s"
+    if abs(root.imag) < _NEARLY_REAL * abs(root):
+        term = _term(1 / root.real, "s")
+        return f"({term} + 1)" if root.real < 0 else f"(1 - {term})"
+    if root.imag < 0:
+        return ""
+    square = abs(root) ** -2
+    damping = f" {'+' if root.real < 0 else '-'} {_term(2 * root.real * square, 's')}"
+    return f"({_term(square, 's^2')}{damping if root.real else ''} + 1)"
+
+
+def _term(coefficient: float, variable: str) -> str:
+    size = f"{abs(coefficient):.5g}"
+    return variable if size == "1" else f"{size} {variable}"

@@ -1,56 +1,78 @@
-"""One self-contained HTML page about a fit. The template escapes every piece of text."""
+"""One self-contained HTML page about a fit: the answer first, and the evidence folded below it."""
 
 from __future__ import annotations
 
 import base64
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
-from sysid import __version__
-from sysid.identification.validation import Validation
+import sysid
 from sysid.views import canvas, fit_plots, summaries
+from sysid.views.markup import render
+from sysid.views.settings import tuning_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sysid.identification.result import Fit
+    from sysid import Fit, Tuning, Validation
 
 
-def render_report(fit: Fit, validations: Sequence[Validation]) -> str:
-    """Return the page."""
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("sysid.views", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return pages.get_template("report.html").render(
-        fit=fit,
-        version=__version__,
+def render_report(fit: Fit, validations: Sequence[Validation], tuning: Tuning | None = None) -> str:
+    """Return the page. It suggests the settings in `tuning`, or else those of `sysid.tune`."""
+    try:
+        settings, refusal = tuning_summary(tuning or sysid.tune(fit)), ""
+    except sysid.SysidError as error:
+        settings, refusal = None, str(error)
+    return render(
+        "report.html",
+        version=sysid.__version__,
+        date=date.today().isoformat(),
         output=fit.records[0].names.output,
-        headline=summaries.headline(fit),
-        facts=summaries.model_facts(fit),
-        headings=summaries.HEADINGS,
-        parameters=summaries.parameter_rows(fit),
+        summary=summaries.fit_summary(fit),
         data=_embedded(fit_plots.draw_fit, fit),
-        tests=[(summaries.test_rows(v), _embedded(fit_plots.draw_tests, v)) for v in validations],
+        settings=settings,
+        refusal=refusal,
+        tests=[
+            (summaries.validation_summary(v).rows, _embedded(fit_plots.draw_tests, v))
+            for v in validations
+        ],
         step=_embedded(fit_plots.draw_step, fit),
         bode=_embedded(fit_plots.draw_bode, fit),
-        candidates=fit.candidate_rows,
-        code=rebuilding_code(fit),
+        candidates=(summaries.CANDIDATE_HEADINGS, summaries.candidate_rows(fit)),
+        about_scores=summaries.ABOUT_SCORES,
+        python=python_code(fit),
+        matlab=matlab_code(fit),
     )
 
 
-def rebuilding_code(fit: Fit) -> str:
-    """Return Python that makes the plant with python-control alone."""
+def python_code(fit: Fit) -> list[str]:
+    """Return the lines that make the plant with python-control alone."""
     num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
     lines = ["import control", "", f"num = {num}", f"den = {den}", "G = control.tf(num, den)"]
-    if fit.delay:
-        lines += [f"delay = {fit.delay!r}", "plant = G * control.tf(*control.pade(delay, 5))"]
-    return "\n".join(lines if fit.delay else [*lines, "plant = G"])
+    if not fit.delay:
+        return [*lines, "plant = G"]
+    delay = f"delay = {float(fit.delay)!r}"
+    return [*lines, delay, "plant = G * control.tf(*control.pade(delay, 5))"]
+
+
+def matlab_code(fit: Fit) -> list[str]:
+    """Return the lines that make the plant, with its exact delay, in MATLAB."""
+    options = f", 'InputDelay', {float(fit.delay)!r}" if fit.delay else ""
+    if unit := _MATLAB_TIME_UNITS.get(fit.time_unit):
+        options += f", 'TimeUnit', '{unit}'"
+    num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
+    return [f"num = {num};", f"den = {den};", f"plant = tf(num, den{options});"]
+
+
+_MATLAB_TIME_UNITS = {  # seconds are its default
+    "ns": "nanoseconds",
+    "µs": "microseconds",
+    "ms": "milliseconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+}
 
 
 def _embedded(draw: Callable[[Any, Figure], Figure], subject: Any) -> str:

@@ -1,4 +1,4 @@
-"""Fits and validations in words. The terminal and the report show the same rows."""
+"""Fits and validations in words. The terminal, notebooks and pages show the same rows."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from sysid.lti.polynomials import roots
+import numpy as np
+
 from sysid.models.oscillation import damping_to_decay
-from sysid.views.formulas import formula, root_list, unit_of
+from sysid.views.formulas import Fraction, factored, root_list, unit_of
 
 if TYPE_CHECKING:
+    from sysid.identification.assessment.residual_tests import Correlation
     from sysid.identification.result import Fit
     from sysid.identification.validation import Validation
 
@@ -29,23 +31,62 @@ class ParameterRow(NamedTuple):
 
 
 HEADINGS = ParameterRow("parameter", "value", "std. error", "95 % interval", "unit")
+CANDIDATE_HEADINGS = ("model", "delay", "unknowns", "fit (%)", "score", "note")
+ABOUT_SCORES = (
+    "The score weighs misfit against complexity. Lower is better, and about 6 is a clear "
+    "difference. A candidate with a note was set aside."
+)
 
 
-def summarize_fit(fit: Fit) -> str:
-    """Return G(s), the parameters, the notes and the warnings."""
-    lines = [headline(fit), *(f"  {name} = {text}" for name, text in model_facts(fit))]
-    rows = [HEADINGS, *parameter_rows(fit)]
-    lines += ["", *_aligned(rows if any(row.unit for row in rows[1:]) else [r[:-1] for r in rows])]
-    return "\n".join([*lines, "", *remarks(fit.notes, fit.warnings)]).rstrip()
+class ResidualTest(NamedTuple):
+    """One test of a validation, with its words."""
+
+    claim: str
+    title: str  # of its plot
+    passed: bool
+    correlation: Correlation
+    first_lag: int
+
+
+class Summary(NamedTuple):
+    """What there is to say about a result, before it is laid out as text or as HTML."""
+
+    title: str
+    facts: Sequence[tuple[str, str | Fraction]] = ()
+    headings: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        lines = [self.title, *(f"  {name} = {text}" for name, text in self.facts)]
+        lines += (
+            ["", *_aligned([self.headings, *self.rows])] if self.headings else _aligned(self.rows)
+        )
+        return "\n".join([*lines, "", *remarks(self.notes, self.warnings)]).rstrip()
+
+
+def fit_summary(fit: Fit) -> Summary:
+    """Return the verdict, G(s), the parameters, the notes and the warnings."""
+    table: Sequence[Sequence[str]] = [HEADINGS, *(rows := parameter_rows(fit))]
+    if not any(row.unit for row in rows):
+        table = [row[:-1] for row in table]
+    return Summary(headline(fit), model_facts(fit), table[0], table[1:], fit.notes, fit.warnings)
+
+
+def validation_summary(validation: Validation) -> Summary:
+    """Return the fit % and the verdict of each residual test."""
+    title = f"Validation: fit {validation.fit_percent:.2f} % on {len(validation.simulated)} samples"
+    rows = [
+        (test.claim, "pass" if test.passed else "FAIL", _p_value(test.correlation.p_value))
+        for test in residual_tests(validation)
+    ]
+    return Summary(title, rows=rows, notes=validation.notes, warnings=validation.warnings)
 
 
 def summarize_validation(validation: Validation) -> str:
-    """Return the fit % and the verdict of each residual test."""
-    lines = [
-        f"Validation: fit {validation.fit_percent:.2f} % on {len(validation.simulated)} samples"
-    ]
-    lines += _aligned(test_rows(validation))
-    return "\n".join([*lines, "", *remarks(validation.notes, validation.warnings)]).rstrip()
+    """Return a validation's summary as text."""
+    return str(validation_summary(validation))
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
@@ -61,26 +102,36 @@ def headline(fit: Fit) -> str:
     source = "a step" if first.u is None else first.names.input
     records = f" in {len(fit.records)} records" if fit.records[1:] else ""
     return (
-        f"Model {fit.model}{' with delay' * bool(fit.delay)}, {source} → {first.names.output}: "
-        f"fit {fit.fit_percent:.2f} % on {count} samples{records}"
+        f"Model {structure(fit)}, {source} → {first.names.output}: "
+        f"{verdict(fit)} on {count} samples{records}"
     )
 
 
-def model_facts(fit: Fit) -> list[tuple[str, str]]:
+def structure(fit: Fit) -> str:
+    """Name the structure."""
+    return f"{fit.model} with delay" if fit.delay else fit.model
+
+
+def verdict(fit: Fit) -> str:
+    """Say how good the fit is."""
+    return f"fit {fit.fit_percent:.2f} %"
+
+
+def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:
     """Write G(s) out, with what its parameters do not show at a glance."""
-    num, den = fit.plant.num, fit.plant.den
-    facts, units = [("G(s)", formula(num, den, fit.delay))], fit.records[0].units
+    num, den, units = fit.plant.num, fit.plant.den, fit.records[0].units
+    facts = []
     rate = unit_of((0, 0, -1), units)
-    if fit.model == "oscillatory" and fit.params["xi"] < 1:
+    if fit.model == "oscillatory" and abs(fit.params["xi"]) < 1:
         _, gamma, beta = damping_to_decay(*(fit.params[name] for name in ("k", "xi", "T")))
         facts.append(("decay rate gamma", f"{gamma:.5g} {rate}"))
         facts.append(("frequency beta", f"{beta:.5g} {rate.replace('1/', 'rad/', 1)}"))
     elif "k" not in fit.params or None in fit.dimensions:
         if den[-1]:
             facts.append(("DC gain", f"{num[-1] / den[-1]:.5g} {unit_of((1, -1, 0), units)}"))
-        listed = (("poles", roots(den)), ("zeros", roots(num)))
+        listed = (("poles", fit.plant.poles), ("zeros", fit.plant.zeros))
         facts += [(name, f"{root_list(found)} {rate}") for name, found in listed if found]
-    return [(name, text.rstrip()) for name, text in facts]
+    return [("G(s)", factored(num, den, fit.delay)), *((n, text.rstrip()) for n, text in facts)]
 
 
 def parameter_rows(fit: Fit) -> list[ParameterRow]:
@@ -89,8 +140,8 @@ def parameter_rows(fit: Fit) -> list[ParameterRow]:
     for (name, value), dimension in zip(fit.params.items(), fit.dimensions, strict=True):
         error, unit = errors[name], unit_of(dimension, fit.records[0].units)
         if not 0 < error < math.inf:
-            verdict = "fixed" if error == 0 else "undetermined"
-            rows.append(ParameterRow(name, f"{value:.{6 if error else 12}g}", verdict, "", unit))
+            state = "fixed" if error == 0 else "undetermined"
+            rows.append(ParameterRow(name, f"{value:.{6 if error else 12}g}", state, "", unit))
             continue
         digits = min(
             max(math.ceil(math.log10(abs(value) / error + 1)) + 2, 4), 13 if "t0" in name else 8
@@ -101,20 +152,33 @@ def parameter_rows(fit: Fit) -> list[ParameterRow]:
     return rows
 
 
-def test_rows(validation: Validation) -> list[tuple[str, str, str]]:
-    """Give each residual test's verdict and p-value."""
-    tests = (
-        ("residuals are white", validation.white, validation.whiteness),
-        ("residuals are independent of the input", validation.independent, validation.independence),
-    )
+def candidate_rows(fit: Fit) -> list[tuple[str, ...]]:
+    """Write each structure that was tried, under `CANDIDATE_HEADINGS`."""
     return [
         (
-            claim,
-            "pass" if passed else "FAIL",
-            f"p = {test.p_value:.2g}" if test.p_value > 1e-6 else "p < 1e-06",
+            row["model"],
+            "yes" if row["delay"] else "no",
+            str(row["parameters"]),
+            f"{row['fit_percent']:.2f}",
+            f"{row['score']:.1f}",
+            row["note"],
         )
-        for claim, passed, test in tests
+        for row in fit.candidate_rows
     ]
+
+
+def residual_tests(validation: Validation) -> list[ResidualTest]:
+    """Return the tests that could have failed. Nothing correlates with a constant input."""
+    claim, title = "residuals are white", "Residual autocorrelation"
+    tests = [ResidualTest(claim, title, validation.white, validation.whiteness, 1)]
+    if np.ptp(validation.input[~np.isnan(validation.residuals)]):
+        claim, title = "residuals are independent of the input", "Correlation with the input"
+        tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
+    return tests
+
+
+def _p_value(p: float) -> str:
+    return f"p = {p:.2g}" if p > 1e-6 else "p < 1e-06"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

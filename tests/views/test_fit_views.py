@@ -1,15 +1,14 @@
 import html
 import re
 
+import control
 import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import sysid
-from sysid.records.record import Labels
 from sysid.views import canvas
-from sysid.views.formulas import formula, unit_of
-from tests.helpers import STEP, record
+from tests.helpers import STEP, T, record
 
 HOSTILE = {"time": "=1+1", "input": "$x_$", "output": "<script>alert(1)</script>"}
 
@@ -27,35 +26,9 @@ def closed_figures():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize(
-    ("plant", "text"),
-    [
-        (([2], [5, 1], 1.5), "2 exp(-1.5 s) / (5 s + 1)"),
-        (([-4, 2], [2, 0, 4]), "(-s + 0.5) / (0.5 s^2 + 1)"),
-        (([3, 0], [2, 1, 0]), "3 s / (2 s^2 + s)"),
-    ],
-)
-def test_formulas(plant, text):
-    assert formula(*plant) == text
-
-
-@pytest.mark.parametrize(
-    ("dimension", "units", "text"),
-    [
-        ((1, -1, -1), ("s", "%", "m"), "m/(%·s)"),
-        ((1, -1, 0), ("s", "V", "rad/s"), "(rad/s)/V"),
-        ((1, -1, 0), ("s", "V", "V"), ""),
-        ((1, -1, 0), ("s", "", "V"), ""),
-        ((0, 0, -2), ("ms", "", ""), "1/ms^2"),
-    ],
-)
-def test_units(dimension, units, text):
-    assert unit_of(dimension, Labels(*units)) == text
-
-
 def test_the_summary_shows_the_plant_its_units_and_the_fit(fit):
     text = str(fit)
-    assert re.search(r"G\(s\) = [\d.]+ exp\(-0\.7\d* s\) / \([\d.]+ s\^2 \+ [\d.]+ s \+ 1\)", text)
+    assert re.search(r"G\(s\) = [\d.]+ exp\(-0\.7\d* s\) / \((\([\d.]+ s \+ 1\)){2}\)", text)
     assert re.search(r"T1 +\d\.\d+ +0\.\d+ +[\d.]+ to [\d.]+ +s\n", text)
     assert f"{fit.fit_percent:.2f} %" in text
 
@@ -112,3 +85,68 @@ def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
     namespace = {}
     exec(html.unescape(re.search(r"<code>(.*)</code>", page, re.S)[1]), namespace)
     assert namespace["plant"](0.5j) == pytest.approx(fit.to_control()(0.5j))
+    matlab = html.unescape(re.search(r'"matlab">(.*?)</pre>', page, re.S)[1])
+    exec(matlab, namespace := {"tf": lambda *arguments: arguments})
+    assert namespace["plant"] == (list(fit.plant.num), list(fit.plant.den), "InputDelay", fit.delay)
+
+
+def test_a_constant_input_has_no_test_of_independence(fit, tmp_path):
+    step = sysid.Record(T, record(u=np.ones(T.size)).y)
+    fitted = sysid.fit(step, "sopdt")
+    fitted.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "residuals are white" in page
+    assert "independent" not in page + str(fitted.validate(step))
+    assert "independent" in str(fit.validate(record(u=STEP)))
+
+
+def test_long_names_do_not_overprint():
+    names = {role: f"Site.Area12.{'Unit.' * 30}TIC101.{role}" for role in ("input", "output")}
+    figure = sysid.fit(record(names=names, units={"output": "kg/(m² s)"}), "fopdt").plot()
+    figure.canvas.draw()
+    boxes = [axes.get_tightbbox() for axes in figure.axes]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert figure.axes[1].get_title("left").endswith("TIC101.input")
+
+
+def test_the_plot_shows_the_history_and_the_set_point():
+    whole = record(u=STEP, setpoint=5 * STEP)
+    top, middle, _ = sysid.fit(whole.window(5, 30), "fopdt").plot().axes
+    assert set(top.lines[-1].get_ydata()) == {5}
+    assert middle.lines[-1].get_xydata() == pytest.approx(np.c_[T, STEP][T <= 5])
+
+
+def test_a_plot_goes_on_the_users_axes_or_figure(fit):
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(5, 2))
+    assert fit.plot("step", ax=right) is figure
+    assert (len(left.lines), len(right.lines)) == (0, 1)
+    other = pyplot.figure(figsize=(5, 4))
+    for part, kind in zip(other.subfigures(1, 3), ("fit", "bode", "trace"), strict=True):
+        assert fit.plot(kind, fig=part) is part
+    assert other.get_size_inches().tolist() == [5, 4]
+    assert len(pyplot.get_fignums()) == 2
+    for wrong, message in [({"ax": left}, "takes fig="), ({"fig": left}, "must be a matplotlib")]:
+        with pytest.raises(sysid.SysidError, match=message):
+            fit.plot(**wrong)
+
+
+@pytest.mark.parametrize("method", ["save", "report"])
+def test_only_force_replaces_measured_data(fit, tmp_path, method):
+    path = tmp_path / "run1.csv"
+    path.write_text(data := "t,y\n0,0\n1,1\n2,3\n")
+    with pytest.raises(sysid.SysidError, match="force"):
+        getattr(fit, method)(path)
+    assert path.read_text() == data
+    getattr(fit, method)(path, force=True)
+    getattr(fit, method)(path)
+    assert "sysid" in path.read_text(encoding="utf-8")
+
+
+def test_exported_systems_have_the_records_names_and_the_discrete_one_is_exact(fit):
+    sampled = fit.to_control(dt=0.1)
+    for system in (fit.tf, fit.to_control(), sampled):
+        assert system.input_labels + system.output_labels == [HOSTILE["input"], HOSTILE["output"]]
+    u = fit.records[0].u
+    response = control.forced_response(sampled, T, u - u[0]).outputs
+    assert response == pytest.approx(fit.fitted - fit.fitted[0], abs=1e-9)
