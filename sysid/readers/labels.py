@@ -1,7 +1,8 @@
-"""What a column's heading says: its name, its unit, and the role that it hints at."""
+"""What a column's heading says: its name, its unit, and whether it is a signal at all."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _TIME_UNITS = {
     spelling: unit
@@ -24,7 +25,7 @@ _BRACKETED = re.compile(r"(?P<name>.*?)(?P<gap>\s*)[(\[](?P<unit>[^(\[]*)[)\]]")
 _SUFFIXED = re.compile(r"(?P<name>.+?)(?P<gap> in |\s*[/,]\s*|[_ ])(?P<unit>[^_ ]+)")
 
 _TIME = re.compile(
-    r"\b(time|timestamp|datetime|elapsed|zeit|tiempo|tempo|temps|czas|tijd|время|时间|時間)\b"
+    r"\b(time|timestamp|datetime|elapsed|zeit|tiempo|tempo|temps|czas|tijd|tid|aika|čas|zaman|zeitstempel|время|时间|時間|시간)\b"
     r"|^(t|tout|date|uhrzeit|fecha|hora|datum|x axis|x value)$"
     r"|^(millis|micros|seconds|secs|minutes|hours)$"
 )
@@ -33,14 +34,12 @@ _COUNTER = re.compile(
 )
 _FLAG = re.compile(r"\b(quality|status|alarm|flags?)\b")
 _TAG = re.compile(r"(tag|signal|sensor|channel|variable|var|entity) ?(name|id|index)?|topic")
-_INPUT = re.compile(
-    r"\b(u|input|vin|uin|pwm|duty|command|cmd|setpoint|set point|sp|step|excitation|stimulus"
-    r"|drive|throttle|op|mv)\b|^(v )?in$"
-)
-_OUTPUT = re.compile(
-    r"\b(y|yout|output|out|vout|uout|response|pv|measured|measurement|rpm|speed|velocity"
-    r"|position|temperature|temp|level)\b"
-)
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Join `names` for a note. Beyond the first `most`, they are only counted."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def folded(text: str) -> str:
@@ -66,8 +65,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     text = heading.translate(str.maketrans("（）［］", "()[]")).strip()
     if match := _BRACKETED.fullmatch(text):
         name, unit = match["name"], match["unit"].strip()
-        is_function = 0 < len(name) <= 2 and not match["gap"] and not is_unit(unit)  # V(out), y(t)
-        if not is_function:
+        is_tight = 0 < len(name) <= 2 and not match["gap"]
+        if not (is_tight and (not is_unit(unit) or _is_node(name, unit))):  # V(out), y(t), V(d)
             return name.rstrip("_"), unit
     elif match := _SUFFIXED.fullmatch(text):
         name, unit = match["name"], match["unit"]
@@ -75,6 +74,11 @@ def split_unit(heading: str) -> tuple[str, str]:
         if time_unit(unit) if names_time(name) else is_unit(unit) and match["gap"] not in "_ ":
             return name, unit
     return text, ""
+
+
+def _is_node(name: str, unit: str) -> bool:
+    """Say whether this is SPICE's voltage at a node or current in a part: V(g), but not V(mV)."""
+    return name in ("V", "I") and not unit.endswith(("V", "A", "olt", "olts")) and "/" not in unit
 
 
 def stem(heading: str) -> str:
@@ -87,40 +91,35 @@ def stem(heading: str) -> str:
 
 def names_time(name: str) -> bool:
     """Say whether `name` is one that people give to time."""
-    return bool(_TIME.search(_words(name)))
+    return bool(_TIME.search(words(name)))
 
 
 def names_counter(name: str) -> bool:
     """Say whether `name` is one that people give to a row number."""
-    return bool(_COUNTER.fullmatch(_words(name)))
+    return bool(_COUNTER.fullmatch(words(name)))
 
 
 def names_flag(name: str) -> bool:
     """Say whether `name` is one that people give to a code about a value, such as its quality."""
-    return bool(_FLAG.search(_words(name)))
+    return bool(_FLAG.search(words(name)))
 
 
 def names_tag(name: str) -> bool:
     """Say whether `name` is one for a column that says which signal each row belongs to."""
-    return bool(_TAG.fullmatch(_words(name)))
+    return bool(_TAG.fullmatch(words(name)))
 
 
 def names_value(name: str) -> bool:
     """Say whether `name` is one for a column that holds the values of any signal."""
-    return _words(name) in ("value", "val", "var value", "reading", "state")
+    return words(name) in ("value", "val", "var value", "reading", "state")
 
 
 def names_milliseconds(name: str) -> bool:
     """Say whether `name` is one for the part of a time stamp that is below a second."""
-    return time_unit(name) == "ms" or _words(name) == "millitm"
+    return time_unit(name) == "ms" or words(name) == "millitm"
 
 
-def hinted_role(name: str) -> str:
-    """Return "input" or "output" if `name` suggests one. A "speed setpoint" is an input."""
-    words = _words(name)
-    return "input" if _INPUT.search(words) else "output" if _OUTPUT.search(words) else ""
-
-
-def _words(name: str) -> str:
+def words(name: str) -> str:
+    """Return the words of `name`, folded, with one space between them."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", folded(spaced)))

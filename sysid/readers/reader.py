@@ -2,34 +2,49 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Literal
+from pathlib import PurePath
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sysid.arrays import as_number
-from sysid.errors import DataError, OptionError
-from sysid.files import PathLike
-from sysid.readers.labels import time_unit
-from sysid.readers.roles import Roles, assign_roles, doubts
-from sysid.readers.samples import take_samples
-from sysid.readers.sources import load_table
-from sysid.readers.table import SourceTable
+from sysid.arrays import Array, as_number
+from sysid.display import visible
+from sysid.errors import DataError, OptionError, SysidError
+from sysid.readers.labels import listed, time_unit
+from sysid.readers.roles import Roles, UnclearColumns, assign_roles, doubts, other_signals
+from sysid.readers.samples import Samples, plain_values, take_samples
+from sysid.readers.sources import Readable, load_table, name_of
+from sysid.readers.table import Column, SourceTable
 from sysid.readers.tags import with_column_per_tag
-from sysid.records.record import Record
+from sysid.records.record import Record, carrying
+from sysid.records.signals import given_labels
 
-if TYPE_CHECKING:
-    import pandas as pd
+
+class ColumnPreview(NamedTuple):
+    """A numeric column, with a value or NaN for each row of its source."""
+
+    name: str
+    unit: str
+    values: Array
+
+
+class Preview(NamedTuple):
+    """A source's numeric columns, and the best guess of their roles."""
+
+    columns: list[ColumnPreview]
+    suggestion: dict[str, Any]  # options of `read`: "time" or "dt", "input", "output", "setpoint"
+    problem: str  # why `read` would not take that guess unasked, or ""
 
 
 def read(
-    source: PathLike | pd.DataFrame,
+    source: Readable,
     *,
     time: str | None = None,
-    input: str | Literal[False] | None = None,
-    output: str | None = None,
+    input: str | Sequence[str] | Literal[False] | None = None,
+    output: str | Sequence[str] | None = None,
+    setpoint: str | Sequence[str] | Literal[False] | None = None,
     dt: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -39,21 +54,27 @@ def read(
     step: float = 1.0,
     step_time: float | Literal["estimate"] | None = None,
     hold: str = "zero",
-    names: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
+    names: Mapping[str, Any] | None = None,
+    units: Mapping[str, Any] | None = None,
 ) -> Record:
-    """Read one experiment from delimited text, a workbook, a MATLAB file or a DataFrame.
+    """Read one experiment from text, a workbook, a MATLAB, NumPy or JSON file, or a DataFrame.
 
     Whatever is inferred, assumed or left out is stated in the record's `notes`.
 
     Parameters
     ----------
-    source : path or pandas.DataFrame
-        A file is recognised by its content. An index that holds time counts as a column.
-    time, input, output : str, optional
-        Column names, ignoring letter case, outer spaces and a unit suffix; or "col1", "col2", …
-        by position. Roles that are clear need no name. ``input=False`` uses no input column,
-        so that the input is a step.
+    source : path, file object or pandas.DataFrame
+        A file is recognised by its content, and may be compressed. "-" is standard input.
+        A DataFrame's index counts as a column if it holds time.
+    time : str, optional
+        A column's name, ignoring letter case, outer spaces and a unit suffix; a unique ending of
+        it; or "col1", "col2", … by position. Roles that are clear need no name.
+    input, output : str or list of str, optional
+        One such name, or up to 20. Only one of each is ever inferred. ``input=False`` uses no
+        input column, so that the input is a step.
+    setpoint : str, list of str or False, optional
+        The controller's set point, or one for each output. It marks the record as closed-loop.
+        By default it is a column that is named as one and that the output follows.
     dt : float, optional
         The sample interval, in place of a time column.
     sheet : str or int, optional
@@ -82,6 +103,10 @@ def read(
         If the source cannot be opened, is damaged or too large, or is ambiguous. The message
         names the option that settles an ambiguity.
 
+    See Also
+    --------
+    Record : Make a record from arrays.
+
     Examples
     --------
     >>> import pandas as pd
@@ -98,32 +123,34 @@ def read(
         raise OptionError(f"dayfirst must be True or False, not {dayfirst!r}.")
     if input is None and (step != 1 or step_time is not None):
         input = False
-    names, units = _mapping(names), _mapping(units)
-    with _blamed_on(source), np.errstate(all="ignore"):
+    names, units = given_labels(names), given_labels(units)
+    with _blamed_on(source):
         table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
-        roles = assign_roles(table, time, input, output, has_interval=dt is not None)
-        samples = take_samples(table, roles, dt, dayfirst, str(units.get("time", "")))
-        used = {role: column for role, column in roles._asdict().items() if column}
-        units = {role: column.unit for role, column in used.items()} | units
-        units["time"] = time_unit(samples.time_unit) or samples.time_unit
-        inferences = _inferences(roles, time is None and dt is None, input is None, output is None)
-        if output is None or input is None:
-            inferences += doubts(roles) + _text_columns(table)
-        return Record(
+        roles = assign_roles(table, time, input, output, setpoint, has_interval=dt is not None)
+        others = other_signals(table, roles)
+        samples = take_samples(table, roles, others, dt, dayfirst, str(units.get("time", "")))
+        is_open = time is None and dt is None, input is None, output is None, setpoint is None
+        notes = [*_inferences(roles, *is_open), *_not_used(table, roles), *table.skipped]
+        notes += doubts(roles) if input is None or output is None else []
+        record = Record(
             samples.t,
-            samples.y,
-            samples.u,
+            _signals(samples, roles.outputs),
+            _signals(samples, roles.inputs) or None,
+            setpoint=_setpoints(samples, roles.setpoints),
             step=step,
             step_time=step_time,
             hold=hold,
-            names={role: column.name for role, column in used.items()} | names,
-            units=units,
-            notes=[*inferences, *table.notes, *samples.notes],
+            names=({"time": roles.time.name} if roles.time else {}) | names,
+            units=_units(samples, roles, units),
+            notes=[visible(note) for note in (*notes, *table.notes, *samples.notes)],
         )
+    unused = {column.name: samples.values[column] for column in others}
+    unused = {name: values for name, values in unused.items() if np.ptp(values) > 0}
+    return carrying(record, source=PurePath(name_of(source)).name, unused=unused)
 
 
 def columns(
-    source: PathLike | pd.DataFrame,
+    source: Readable,
     *,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -147,41 +174,122 @@ def columns(
     return [column.name for column in table.usable]
 
 
-def _mapping(labels: Mapping[str, str] | None) -> dict[str, str]:
-    if labels is not None and not isinstance(labels, Mapping):
-        raise OptionError('names and units are mappings, such as {"time": "s", "output": "V"}.')
-    return dict(labels or {})
+def preview(
+    source: Readable,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> Preview:
+    """Return every numeric column with the best guess of roles, even where `read` would ask.
+
+    Parameters
+    ----------
+    source, sheet, encoding, separator, decimal, dayfirst
+        As for `read`.
+
+    Returns
+    -------
+    Preview
+        Date-times are given as seconds. The suggestion is empty if no guess can be made.
+    """
+    with _blamed_on(source):
+        table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
+        shown = [
+            ColumnPreview(c.name, "s" if c.is_time else c.unit, plain_values(c, dayfirst))
+            for c in table.usable
+        ]
+        try:
+            return Preview(shown, _guess(table, {}), "")
+        except UnclearColumns as error:
+            return Preview(shown, _guess(table, error.suggestion), error.problem)
+        except SysidError as error:
+            return Preview(shown, {}, str(error))
 
 
-def _inferences(roles: Roles, *inferred: bool) -> list[str]:
+def _guess(table: SourceTable, options: dict[str, Any]) -> dict[str, Any]:
+    """Return `options` with a name for every role that they leave open."""
+    time, input, output = map(options.get, ("time", "input", "output"))
+    try:
+        roles = assign_roles(table, time, input, output, None, has_interval="dt" in options)
+    except SysidError:
+        if not options:
+            raise
+        return options
+    chosen: dict[str, Sequence[Column | None]] = {
+        "time": [roles.time],
+        "input": roles.inputs,
+        "output": roles.outputs,
+    }
+    chosen["setpoint"] = roles.setpoints
+    names = {role: found[0].name for role, found in chosen.items() if found and found[0]}
+    return {"input": False} | options | names
+
+
+def _signals(samples: Samples, columns: Sequence[Column]) -> dict[str, Array]:
+    return {column.name: samples.values[column] for column in columns}
+
+
+def _setpoints(samples: Samples, columns: Sequence[Column]) -> dict[str, Array] | None:
+    """Keyed by position, since two outputs may share one."""
+    return {f"#{n}": samples.values[column] for n, column in enumerate(columns)} or None
+
+
+def _units(samples: Samples, roles: Roles, given: dict[str, Any]) -> dict[str, Any]:
+    units: dict[str, Any] = {"time": time_unit(samples.time_unit) or samples.time_unit}
+    for role, columns in (("input", roles.inputs), ("output", roles.outputs)):
+        stated = given.get(role, {})
+        if not isinstance(stated, Mapping):
+            units[role] = stated
+        elif columns:
+            own = {column.name: column.unit for column in columns}
+            units[role] = own | dict(stated) if stated else list(own.values())
+    return units
+
+
+def _inferences(roles: Roles, *is_open: bool) -> list[str]:
     """Say in one sentence which roles the user left open, and how each was filled."""
-    without_column = {"time": "time is from the header", "input": "input is a step"}
+    filled = {
+        "time": roles.time.name if roles.time else "from the header",
+        "input": " and ".join(column.name for column in roles.inputs) or "a step",
+        "output": " and ".join(column.name for column in roles.outputs),
+        "set point": " and ".join(dict.fromkeys(column.name for column in roles.setpoints)),
+    }
     parts = [
-        f"{role} is {column.name}" if column else without_column[role]
-        for (role, column), was_inferred in zip(roles._asdict().items(), inferred, strict=True)
-        if was_inferred and not (column and column.name.lower() == role)
+        f"{role} is {name}"
+        for (role, name), was_open in zip(filled.items(), is_open, strict=True)
+        if was_open and name and name.lower() != role
     ]
     return [f"Inferred: {', '.join(parts)}."] if parts else []
 
 
-def _text_columns(table: SourceTable) -> list[str]:
-    """Name the columns of text, since one of them may have been meant as a signal."""
-    texts = [
-        f"{column.name} ({str(column.words.categories[0])[:20]!r})"
-        for column in table.columns
-        if column.words is not None
-        and len(column.words.categories) > 1
-        and column.words.notna().mean() > 0.5
-    ]
-    return [f"Not used, for holding text: {', '.join(texts)}."] if texts else []
+def _not_used(table: SourceTable, roles: Roles) -> list[str]:
+    """Name every column that has no role, since it may have been meant for one."""
+    numeric, texts, empty = [], [], []
+    for column in table.columns:
+        if column in roles.columns:
+            continue
+        if column not in table.usable and (text := column.first_text) is not None:
+            texts.append(f"{column.name} ({text[:20]!r})")
+        elif column.count:
+            numeric.append(column.name)
+        elif column.heading:
+            empty.append(column.name)
+    sentences = {"Not used": numeric, "Not used, for holding text": texts, "Empty": empty}
+    return [f"{start}: {listed(names)}." for start, names in sentences.items() if names]
 
 
 @contextmanager
 def _blamed_on(source: object) -> Iterator[None]:
     """Put the file's name before any complaint, for those who read many files."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except (DataError, OptionError) as error:
-        if isinstance(source, str | os.PathLike):
-            error.args = (f"{os.fspath(source)}: {error}",)
+        prefix = f"{name}: " if (name := name_of(source)) else ""
+        error.args = (visible(f"{prefix}{error}"),)
+        if isinstance(error, UnclearColumns):
+            error.problem = prefix + error.problem
         raise

@@ -1,7 +1,9 @@
 """Take a record's samples from its columns, and account for every row that is not whole."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,12 @@ from sysid.errors import DataError
 from sysid.readers.epochs import interpret_time
 from sysid.readers.labels import time_unit
 from sysid.readers.roles import Roles
-from sysid.readers.stamps import seconds_from_start
+from sysid.readers.stamps import seconds_of
 from sysid.readers.table import Column, SourceTable, TimeBase
 from sysid.readers.tags import merged
 
 _OVERLOAD = 9.89e37
+_LONGEST = 4e9  # seconds; numpy counts a duration's nanoseconds in 63 bits
 # Remarks, a C library's NaN, and a historian's "[-11059] No Good Data": digits, but no value.
 _NO_VALUE = re.compile(r"#|%|//|-?1[.,]#|\[-?\d+\] ")
 
@@ -25,53 +28,107 @@ class Samples:
     """The arrays of a record, the unit of its time, and what was done to get them."""
 
     t: Array
-    u: Array | None
-    y: Array
+    values: dict[Column, Array]
     time_unit: str
     notes: list[str]
 
 
 def take_samples(
-    table: SourceTable, roles: Roles, dt: float | None, dayfirst: bool | None, stated_unit: str
+    table: SourceTable,
+    roles: Roles,
+    others: Sequence[Column],
+    dt: float | None,
+    dayfirst: bool | None,
+    stated_unit: str,
 ) -> Samples:
-    """Return the samples in the columns `roles`. `stated_unit` is the user's unit of time."""
-    y = _in_range(roles.output.values)
-    u = None if roles.input is None else _in_range(roles.input.values)
-    empty = np.isnan(y) if u is None else np.isnan(y) & np.isnan(u)
+    """Return the samples of the columns in `roles`, and of `others` at the same stamps.
+
+    `stated_unit` is the user's unit of time.
+    """
+    signals = [*roles.inputs, *roles.outputs]
+    values = {column: _in_range(column.values) for column in (*signals, *roles.setpoints, *others)}
+    empty = reduce(np.logical_and, (np.isnan(values[column]) for column in signals))
     if roles.time is not None:
-        t, unit, notes = _stamped_time(table, roles.time, dayfirst, stated_unit, empty)
+        t, unit, notes, is_duration = _stamped_time(table, roles.time, dayfirst, stated_unit, empty)
     else:
         base = table.time_base if dt is None else TimeBase(0.0, dt)
         assert base is not None  # or the roles would have been refused
         t, notes = _counted_time(table, base)
-        unit = stated_unit or ("s" if dt is None else "")
-    notes += dict.fromkeys(column.note for column in roles if column and column.note)
+        unit, is_duration = stated_unit or ("s" if dt is None else ""), False
+    notes += dict.fromkeys(column.note for column in roles.columns if column.note)
 
     kept, is_stamped = np.isfinite(t), roles.time is not None and roles.time.is_time
-    for column in filter(None, (roles.input, roles.output)):
+    for column in signals:
         _refuse_misspelled(table, column, column.unread, kept)
     notes += _account("Left out for having no time: {}.", table, ~kept, roles.time)
     if table.is_long:
-        kept &= ~empty
-        t, u, y, more = merged(table, roles, t[kept], None if u is None else u[kept], y[kept])
-        return Samples(t - t[:1] if is_stamped else t, u, y, unit, notes + more)
-    if u is not None and (gaps := kept & np.isnan(u)).any():
-        u = pd.Series(np.where(kept, u, np.nan)).ffill().to_numpy()
-        unusable = gaps & (empty | np.isnan(u))
-        kept &= ~unusable
-        notes += _account("Left out for having no input: {}.", table, unusable, roles.input)
-        notes += _account("The input keeps its last value in {}.", table, gaps & kept, roles.input)
-    notes += _account("The output is missing in {}.", table, kept & np.isnan(y), roles.output)
-    if not kept.all():
-        t, u, y = t[kept], None if u is None else u[kept], y[kept]
-
-    lines = table.rows if kept.all() else table.rows[kept]
-    if is_stamped and len(t) > 2 and t[0] > t[-1] and (np.diff(t) <= 0).all():
-        t, u, y, lines = t[::-1], None if u is None else u[::-1], y[::-1], lines[::-1]
-        notes.append("The newest row comes first, so the rows were read from the last.")
-    if is_stamped:
+        t, values, more = merged(table, roles, t[kept], {c: x[kept] for c, x in values.items()})
+    else:
+        t, values, more = _whole_rows(table, roles, t, values, kept, empty)
+    for column in (*roles.setpoints, *others):
+        values[column] = _bridged(values[column])
+    if is_duration and np.abs(t).max(initial=0) < _LONGEST:
+        t = np.round(t * 1e9).astype("timedelta64[ns]")  # a record shifts its step with these
+    elif is_stamped:
         t = t - t[:1]
-    return Samples(t, u, y, unit, notes + _check_spacing(table, t, lines, is_stamped))
+    return Samples(t, values, unit, notes + more)
+
+
+def plain_values(column: Column, dayfirst: bool | None) -> Array:
+    """Return a number or NaN for each row of `column`, to be shown before roles are chosen."""
+    if column.values.dtype != object:
+        return _in_range(column.values).copy()
+    try:
+        return seconds_of(column.values, dayfirst=dayfirst, unit=column.unit)[0]
+    except DataError:  # said in full if the column is used
+        return np.full(len(column.values), np.nan)
+
+
+def _whole_rows(
+    table: SourceTable,
+    roles: Roles,
+    t: Array,
+    values: dict[Column, Array],
+    kept: Array,
+    empty: Array,
+) -> tuple[Array, dict[Column, Array], list[str]]:
+    """Hold the inputs over their gaps, drop the rows that have none yet, and put time in order."""
+    notes, stamped = [], kept
+    for column in roles.inputs:
+        if (gaps := stamped & np.isnan(values[column])).any():
+            values[column] = pd.Series(np.where(stamped, values[column], np.nan)).ffill().to_numpy()
+            unusable = kept & gaps & (empty | np.isnan(values[column]))
+            kept = kept & ~unusable
+            held = f"{_called(column, 'input', roles.inputs)} keeps its last value in {{}}."
+            notes += _account("Left out for having no input: {}.", table, unusable, column)
+            notes += _account(held, table, gaps & kept, column)
+    for role, columns, fate in (
+        ("output", roles.outputs, "is missing"),
+        ("set point", roles.setpoints, "keeps its last value"),
+    ):
+        for column in columns:
+            sentence = f"{_called(column, role, columns)} {fate} in {{}}."
+            notes += _account(sentence, table, kept & np.isnan(values[column]), column)
+
+    rows: Array | slice = slice(None) if kept.all() else np.flatnonzero(kept)
+    is_stamped = roles.time is not None and roles.time.is_time
+    times = t[rows]
+    if is_stamped and len(times) > 2 and times[0] > times[-1] and (np.diff(times) <= 0).all():
+        rows = np.flatnonzero(kept)[::-1]
+        notes.append("The newest row comes first, so the rows were read from the last.")
+    notes += _check_spacing(table, t[rows], table.rows[rows], is_stamped)
+    return t[rows], {column: x[rows] for column, x in values.items()}, notes
+
+
+def _called(column: Column, role: str, peers: Sequence[Column]) -> str:
+    return f"The {role}" if len(peers) == 1 else f"The {role} {column.name}"
+
+
+def _bridged(values: Array) -> Array:
+    """Return a copy of `values` in which a gap has the value before it, or else the first."""
+    if np.isnan(values).any():
+        return pd.Series(values).ffill().bfill().to_numpy(copy=True)
+    return values.copy()
 
 
 def _in_range(values: Array) -> Array:
@@ -100,19 +157,20 @@ def _counted_time(table: SourceTable, base: TimeBase) -> tuple[Array, list[str]]
 
 def _stamped_time(
     table: SourceTable, column: Column, dayfirst: bool | None, stated_unit: str, empty: Array
-) -> tuple[Array, str, list[str]]:
-    unit = stated_unit or column.unit
+) -> tuple[Array, str, list[str], bool]:
+    """Return the time in `column`, its unit, what was assumed, and whether it is a duration."""
+    unit, is_duration = stated_unit or column.unit, column.is_duration
     if column.values.dtype == object:
-        t, notes = seconds_from_start(column.values, dayfirst=dayfirst, unit=unit)
+        t, notes, is_duration = seconds_of(column.values, dayfirst=dayfirst, unit=unit)
         unread = {int(row): column.values[row] for row in np.flatnonzero(np.isnan(t))}
     else:
         t, notes, unread = column.values, [], column.unread
     _refuse_misspelled(table, column, unread, ~empty)
     if column.is_time:
-        return t, "s", notes
+        return t, "s", notes, is_duration
     if not unit and len(column.name) > 1:
         unit = time_unit(column.name)
-    return (t, time_unit(unit) or unit, []) if unit else interpret_time(column)
+    return (t, time_unit(unit) or unit, [], False) if unit else (*interpret_time(column), False)
 
 
 def _refuse_misspelled(
@@ -147,7 +205,7 @@ def _check_spacing(table: SourceTable, t: Array, lines: Array, is_stamped: bool)
     if is_stamped and len(t) > 2:
         steps = np.diff(t)
         leap = steps.max()
-        if leap >= max(3600, 5 * (t[-1] - leap) / (len(steps) - 1)):
+        if leap >= max(3600, 5 * (t[-1] - t[0] - leap) / (len(steps) - 1)):
             return [f"The stamps leap by {leap:.0f} s at {after(steps.argmax())}."]
     return []
 
@@ -158,4 +216,5 @@ def _account(sentence: str, table: SourceTable, marked: Array, column: Column | 
     if not rows.size:
         return []
     text = column.unread.get(int(rows[0])) if column else None
-    return [sentence.format(table.places(rows) + (f" ({text[:30]!r})" if text else ""))]
+    before, _, after = sentence.rpartition("{}")  # a column's name may hold braces
+    return [before + table.places(rows) + (f" ({text[:30]!r})" if text else "") + after]

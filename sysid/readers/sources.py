@@ -6,15 +6,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
+from sysid.display import visible
 from sysid.errors import DataError, FileError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.readers import limits
 from sysid.readers.formats.frames import read_frame
 from sysid.readers.formats.text.delimited import read_text
 from sysid.readers.table import SourceTable
+
+Readable: TypeAlias = PathLike | pd.DataFrame
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "This is an old .xls or an encrypted workbook. Save it as .xlsx or CSV.",
@@ -58,6 +62,11 @@ def load_table(
             return read_matlab(path)
     with _guarded("delimited text"):
         return read_text(path, encoding, separator, decimal)
+
+
+def name_of(source: object) -> str:
+    """Return the path of `source` as text that can be shown, or "" if it has none."""
+    return visible(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else ""
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -7,6 +7,7 @@ and then the digits of all its stamps are read in bulk, from the places that the
 import re
 import unicodedata
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _PACKED = re.compile(r"(20\d\d[01]\d[0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)\.0")
 STAMP = re.compile(
-    rf"""\s*\[?(?=\w)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
-    (?: (?P<days>\d+)\ days?,?\ (?=\d) )?
+    rf"""\s*\[?(?P<minus>-(?=\d+(?::|\ day)))?(?=\w)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    (?: (?P<days>\d+)\ days?,?\ \+?(?=\d) )?
     (?P<date>
         (?P<a>\d{{4}}|\d\d?|{_MONTH})
         (?P<mark>[-/.] | \ (?=[a-z]) | (?<=[a-z])\ + | (?<=\d{{4}})(?=\d{{4}}[T\ _-]) )
@@ -36,7 +37,7 @@ STAMP = re.compile(
         (?P<hour>\d+) (?P<colon> : | (?(date) (?:[-._]|(?<=\D\d\d)(?=\d{{4}})) | (?!)) )
         (?P<minute>\d\d|\d(?=:)) (?:(?P=colon)(?P<second>\d\d?))? (?:[.,:](?P<fraction>\d+))?
         \ ?(?:(?P<half>[AP])\.?\ ?M\.?)?
-        \ ?(?:Z|UTC|(?-i:[A-Z]{{2,3}}T))?
+        \ ?(?:Z|UTC|(?P<zone>(?-i:[A-Z]{{2,3}}T|MES?Z)))?
         (?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?
         (?:\ (?P<year>\d{{4}}))?
     )?
@@ -45,34 +46,44 @@ STAMP = re.compile(
 )
 
 
-def seconds_from_start(
+def seconds_of(
     stamps: Array, *, dayfirst: bool | None, unit: str = ""
-) -> tuple[Array, list[str]]:
-    """Return seconds from the first stamp, NaN where there is none, and what was assumed.
+) -> tuple[Array, list[str], bool]:
+    """Return seconds or NaN for each stamp, what was assumed, and whether they are durations.
 
-    `unit` is the column's own, which can tell "mm:ss" from "hh:mm".
+    Durations keep their zero, and other stamps count from the first. `unit` is the column's own,
+    which can tell "mm:ss" from "hh:mm".
     """
     by_day, by_month, clock = np.full((3, len(stamps)), np.nan)
     notes, period, dated = [], _DAY, np.zeros(len(stamps), bool)
+    zones: dict[str, list[Array]] = {}
+    is_duration = False
     for rows, shape in _shapes(stamps):
         dated[rows] = bool(shape["date"])
         by_day[rows], by_month[rows] = shape.days(dayfirst) if shape["date"] else (0, 0)
         clock[rows] = shape.clock()
+        is_duration |= bool(shape["days"] or shape["minus"])
+        if shape["zone"] and not shape["sign"]:
+            zones.setdefault(shape["zone"].upper(), []).append(rows)
         if not (shape["date"] or shape["second"] or shape["half"]):
             if shape["fraction"] or "ss" in unit.lower():
                 clock[rows], period = shape.stopwatch(), 3600.0
             elif "hh" not in unit.lower():
                 notes = ['Times were read as hh:mm. If they are not, give units={"time": "mm:ss"}.']
+    if len(zones) > 1:
+        clock[np.concatenate(zones[_summer_zone(sorted(zones))])] -= 3600
     if dated.any():
         clock[~dated] = np.nan
         days = _settled(by_day, by_month, stamps)
+    elif is_duration:
+        return np.asarray(clock).round(9), notes, True
     else:
         days = _turns(clock, period) * period / _DAY
         if days.any():
             notes.append("The clock starts again from zero; time was taken to run on.")
     # Days and clock are subtracted apart, because their sum would round the microseconds.
     first = np.argmax(np.isfinite(days + clock))
-    return np.round((days - days[first]) * _DAY + (clock - clock[first]), 9), notes
+    return np.round((days - days[first]) * _DAY + (clock - clock[first]), 9), notes, False
 
 
 def are_packed(numbers: Array) -> bool:
@@ -106,7 +117,7 @@ class _Shape:
         return value
 
     def days(self, dayfirst: bool | None) -> tuple[Array, Array]:
-        """Days since 1970, with the day first and with the month first where both may be."""
+        """Days since the year 1, with the day first and with the month first where both may be."""
         a, b, c = map(self.number, "abc")
         year = c if len(self["c"]) == 4 else self.number("year") if self["year"] else c + 2000
         if self["a"].isalpha():
@@ -124,13 +135,21 @@ class _Shape:
         if self["half"]:
             hour = hour % 12 + (12 if self["half"] == "p" else 0)
         zone = 3600 * self.number("zone_hour") + 60 * self.number("zone_minute")
-        local = _DAY * self.number("days") + 3600 * hour + 60 * minute + second + self._fraction()
+        days, local = (
+            _DAY * self.number("days"),
+            3600 * hour + 60 * minute + second + self._fraction(),
+        )
+        # As Python writes it, "-1 day, 23:59:58" has only its days negative.
+        local = local + self._sign() * days if self["days"] else self._sign() * local
         utc = local + zone if self["sign"] == "-" else local - zone
         return np.where((minute < 60) & (second <= 60), utc, np.nan)
 
     def stopwatch(self) -> Array:
         """Seconds, if the two fields are minutes and seconds."""
-        return 60 * self.number("hour") + self.number("minute") + self._fraction()
+        return self._sign() * (60 * self.number("hour") + self.number("minute") + self._fraction())
+
+    def _sign(self) -> int:
+        return -1 if self["minus"] else 1
 
     def _fraction(self) -> Array:
         return self.number("fraction") / 10.0 ** len(self["fraction"])
@@ -164,10 +183,32 @@ def _ascii_lines(stamps: list[str]) -> bytes:
 
 
 def _days(year: Array, month: Array, day: Array) -> Array:
-    """Days since 1970, or NaN where there is no such date."""
+    """Days since the year 1, or NaN where there is no such date."""
     codes, dates = pd.factorize((year * 100 + month) * 100 + day)
-    parsed = pd.to_datetime([f"{date:08.0f}" for date in dates], format="%Y%m%d", errors="coerce")
-    return ((parsed - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()[codes]
+    return np.array([*map(_day_number, dates), np.nan])[codes]
+
+
+def _day_number(packed: float) -> float:
+    try:
+        return date(int(packed // 10000), int(packed // 100 % 100), int(packed % 100)).toordinal()
+    except ValueError:
+        return np.nan
+
+
+def _summer_zone(zones: list[str]) -> str:
+    """Return which of two zones is the other's summer time. Names alone give no other offset."""
+    if len(zones) == 2:
+        for summer, winter in (zones, zones[::-1]):
+            usual = (
+                winter[:-1] + "S" + winter[-1],
+                winter[:-2] + "DT",
+            )  # CEST for CET, EDT for EST
+            if summer in usual or (winter == "GMT" and summer in ("BST", "IST")):
+                return summer
+    raise DataError(
+        f"The stamps are in the zones {', '.join(zones)}, whose offsets are not known. Write them "
+        "like 2024-03-01 12:30:00+01:00, or give dt= to ignore the stamps."
+    )
 
 
 def _settled(by_day: Array, by_month: Array, stamps: Array) -> Array:

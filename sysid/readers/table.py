@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sysid.arrays import Array
+from sysid.display import visible
 from sysid.errors import DataError, OptionError, unknown
 from sysid.readers.labels import folded, split_unit, stem
 
@@ -28,10 +30,13 @@ class Column:
     unread: dict[int, str] = field(default_factory=dict)  # by row, cells that are not numbers
     words: pd.Categorical | None = None  # the cells of a column that holds text
     note: str = ""  # what was assumed in reading it
+    is_duration: bool = False  # time whose zero means something, as a clock's does not
+    fault: str = ""  # why its values are not all there, if it must not be used without them
 
     @classmethod
     def headed(cls, position: int, heading: str, values: Array, unit: str = "") -> Column:
         """Make a column whose name, and unit unless it is given, come from `heading`."""
+        heading, unit = visible(heading), visible(unit)
         name, own_unit = split_unit(heading)
         if unit and own_unit != unit:
             name = heading
@@ -48,6 +53,12 @@ class Column:
         """How many cells hold a value."""
         gaps = 0 if self.is_time else np.count_nonzero(np.isnan(self.values))
         return len(self.values) - int(gaps)
+
+    @property
+    def first_text(self) -> str | None:
+        """A cell that is no number, if there is one."""
+        words = () if self.words is None else self.words.categories
+        return next((str(text) for text in (*words[:1], *islice(self.unread.values(), 1))), None)
 
 
 class TimeBase(NamedTuple):
@@ -67,6 +78,7 @@ class SourceTable:
     time_base: TimeBase | None = None
     notes: Sequence[str] = ()
     is_long: bool = False  # each row holds just one of the signals
+    skipped: Sequence[str] = ()  # notes on what the source holds besides the table
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", _named_apart(self.columns))
@@ -93,7 +105,7 @@ class SourceTable:
 
     def find(self, wanted: object) -> Column:
         """Return the column that `wanted` names, trying exact spellings before lenient ones."""
-        text = str(wanted).strip()
+        text = visible(str(wanted).strip())
         for matches in (
             lambda column: text in (column.name, column.heading),
             lambda column: folded(text) in (folded(column.name), folded(column.heading)),
@@ -103,6 +115,7 @@ class SourceTable:
             lambda column: (
                 tuple(map(folded, split_unit(text))) == (folded(column.name), folded(column.unit))
             ),
+            lambda column: _ends_with(column.name, text),
         ):
             found = [column for column in self.columns if text and matches(column)]
             if len(found) > 1:
@@ -111,6 +124,15 @@ class SourceTable:
             if found:
                 return found[0]
         raise unknown("column", wanted, (column.name for column in self.usable))
+
+
+def _ends_with(name: str, ending: str) -> bool:
+    """Say whether `ending` is the last words of a long tag, as "FIC1.PV" is of "Plant/FIC1.PV"."""
+    name, ending = folded(name), folded(ending).lstrip("…")
+    before = name.removesuffix(ending)
+    return before != name and not (
+        before[-1:].isalnum() and ending[0].isalnum() and len(ending) < 8
+    )
 
 
 def _named_apart(columns: Sequence[Column]) -> list[Column]:

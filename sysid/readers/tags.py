@@ -37,28 +37,44 @@ def with_column_per_tag(table: SourceTable) -> SourceTable:
             ]
             times = [item for item in table.usable if item not in others]
             note = f"The column {value.name} was split by {column.name}, and sorted by time."
+            rest = [item for item in table.columns if item not in (*times, column, value)]
+            if lost := [item.name for item in rest if item.count or item.words is not None]:
+                note += f" Not used: {', '.join(lost)}."
+            if (untagged := np.flatnonzero((codes < 0) & ~np.isnan(value.values))).size:
+                note += f" Left out for having no tag: {table.places(untagged)}."
             return replace(table, columns=times + spread, is_long=True, notes=[*table.notes, note])
     return table
 
 
 def merged(
-    table: SourceTable, roles: Roles, t: Array, u: Array | None, y: Array
-) -> tuple[Array, Array | None, Array, list[str]]:
-    """Put the rows of the input's and the output's tags on one clock, holding the input."""
+    table: SourceTable, roles: Roles, t: Array, values: dict[Column, Array]
+) -> tuple[Array, dict[Column, Array], list[str]]:
+    """Put the tags on one clock, which has every stamp of an input or an output.
+
+    An output is missing between its own stamps. Any other signal is held.
+    """
     if roles.time is None:
         raise OptionError("A table with a row for each tag's value needs its stamps. Omit dt=.")
+    signals = [*roles.inputs, *roles.outputs]
     notes = [
         f"{column.name} has no value in {table.places(list(column.unread))}."
-        for column in (roles.input, roles.output)
-        if column and column.unread
+        for column in signals
+        if column.unread
     ]
-    output = pd.Series(y).groupby(t).last()
-    if u is None:
-        return output.index.to_numpy(), None, output.to_numpy(), notes
-    held = pd.Series(u).groupby(t).last().ffill().dropna()
-    if early := len(output) - len(held):
+    frame = pd.DataFrame(dict(enumerate(values.values()))).groupby(t).last()
+    place = {column: number for number, column in enumerate(values)}
+    is_sample = frame[[place[column] for column in signals]].notna().any(axis=1)
+    for column in roles.inputs:
+        own = frame.index[frame[place[column]].notna()]
+        if len(own) > 20 and frame.index[is_sample][-1] - own[-1] > 0.1 * (own[-1] - own[0]):
+            notes.append(f"{column.name} ends before the output does, and keeps its last value.")
+    held = [place[column] for column in values if column not in roles.outputs]
+    frame[held] = frame[held].ffill()
+    has_input = frame[[place[column] for column in roles.inputs]].notna().all(axis=1)
+    if early := int((is_sample & ~has_input).sum()):
         notes.append(f"Left out for coming before the first input: {early} of the samples.")
-    return held.index.to_numpy(), held.to_numpy(), output.to_numpy()[early:], notes
+    frame = frame[is_sample & has_input]
+    return frame.index.to_numpy(), {c: frame[place[c]].to_numpy() for c in values}, notes
 
 
 def _tags(column: Column) -> tuple[Array, list[str]]:

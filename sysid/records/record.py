@@ -1,4 +1,4 @@
-"""One experiment: time stamps, an output and, if it was measured, an input."""
+"""One experiment: time stamps, the outputs and, if they were measured, the inputs."""
 
 from __future__ import annotations
 
@@ -9,21 +9,24 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sysid.arrays import Array, as_floats, as_number, read_only
+from sysid.arrays import Array, as_number, read_only
 from sysid.errors import DataError, OptionError, require_choice
+from sysid.frozen import FrozenDict
+from sysid.records.signals import (
+    Labels,
+    check_stamps,
+    elapsed_seconds,
+    given_labels,
+    labelled,
+    set_points,
+    signal,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 SECONDS_PER = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
-
-class Labels(NamedTuple):
-    """One piece of text for each of a record's three signals."""
-
-    time: str = ""
-    input: str = ""
-    output: str = ""
 
 
 class History(NamedTuple):
@@ -41,30 +44,43 @@ class Record:
     ----------
     t : array_like
         Time stamps that never fall. They may be uneven, repeated at a step, or Unix times.
-        Date-times become seconds from the first sample.
-    y : array_like
-        The output. NaN marks a missing sample.
-    u : array_like, optional
-        The input. Without it, the input is a step.
-    setpoint : array_like, optional
-        The controller's set point. It marks the record as closed-loop.
+        Date-times and durations become seconds from the first sample.
+    y : array_like, mapping or pandas.DataFrame
+        The output, or up to 20 outputs by name. NaN marks a missing sample.
+    u : array_like, mapping or pandas.DataFrame, optional
+        The input, or up to 20 inputs by name. Without it, the input is a step.
+    setpoint : array_like, mapping or pandas.DataFrame, optional
+        The controller's set point, or one for each output. It marks the record as closed-loop.
     step : float
-        The size of that step.
+        The size of the step that stands for an input that was not recorded.
     step_time : float or "estimate", optional
         When the step happened. The default is 0 for a record that starts at or just after 0,
         and "estimate" for any other: a fit then reports the onset `t0` instead of a delay.
+        If `t` holds durations, it is in seconds on their clock, and is shifted with them.
     hold : {"zero", "linear"}
         Whether the input is held or ramped between samples.
     names, units : mapping, optional
-        Text for "time", "input" and "output", shown in summaries and plots.
+        Text for "time", "input" and "output", shown in summaries and plots. For several
+        signals, a list or a mapping by name; a single unit holds for all.
     notes : sequence of str
         What was assumed or left out in making the record. A fit repeats them.
+
+    Attributes
+    ----------
+    t, y, u, setpoint : numpy.ndarray
+        Read-only. Several signals have a column each, and tuples in `names` and `units`.
+
+    See Also
+    --------
+    read : Make a record from a file.
 
     Examples
     --------
     >>> record = Record([0, 1, 2, 3], [0.0, 0.6, 0.9, 1.0], units={"time": "min"})
     >>> record.window(1, 2).y
     array([0.6, 0.9])
+    >>> Record([0, 1, 2], {"T1": [20, 21, 23], "T2": [20, 20, 21]}, {"Q1": [0, 50, 50]})
+    Record: Q1 → T1, T2, 3 samples, time from 0 to 2
     """
 
     t: Array
@@ -78,30 +94,35 @@ class Record:
     names: Labels
     units: Labels
     notes: tuple[str, ...]
+    source: str  # the name of the file that it was read from, or ""
+    unused: Mapping[str, Array]  # that file's other signals, at the same stamps
 
     def __init__(
         self,
         t: ArrayLike,
-        y: ArrayLike,
-        u: ArrayLike | None = None,
+        y: ArrayLike | Mapping[str, ArrayLike],
+        u: ArrayLike | Mapping[str, ArrayLike] | None = None,
         *,
-        setpoint: ArrayLike | None = None,
+        setpoint: ArrayLike | Mapping[str, ArrayLike] | None = None,
         step: float = 1.0,
         step_time: float | Literal["estimate"] | None = None,
         hold: str = "zero",
-        names: Mapping[str, str] | Labels | None = None,
-        units: Mapping[str, str] | Labels | None = None,
+        names: Mapping[str, Any] | Labels | None = None,
+        units: Mapping[str, Any] | Labels | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         require_choice("hold", hold, ("zero", "linear"))
-        labels = _labels(units, Labels())
-        seconds = _elapsed_seconds(t)
-        if seconds is not None:
-            t, labels = seconds, labels._replace(time="s")
-        time, output = _signal(t, "time"), _signal(y, "output", may_be_missing=True)
-        drive = None if u is None else _signal(u, "input")
-        target = None if setpoint is None else _signal(setpoint, "set point")
-        _check_stamps(time, {"output": output, "input": drive, "set point": target})
+        names, units = given_labels(names), given_labels(units)
+        origin = 0.0
+        if elapsed := elapsed_seconds(t):
+            (t, origin), units["time"] = elapsed, "s"
+        time = signal(t, "time")
+        output, y_name, y_unit = labelled(y, "output", names.get("output"), units.get("output"))
+        if output is None:
+            raise DataError("A record needs an output, and y is None.")
+        drive, u_name, u_unit = labelled(u, "input", names.get("input"), units.get("input"))
+        target = None if setpoint is None else set_points(setpoint, _each(y_name))
+        check_stamps(time, {"output": output, "input": drive, "set point": target})
         step = as_number(step, "step")
         if step == 0:
             raise OptionError("step is 0, so there is no input. Give the size of the step.")
@@ -117,20 +138,23 @@ class Record:
             setpoint=target,
             history=None,
             step=step,
-            step_time=_step_time(step_time, time) if drive is None else None,
+            step_time=_step_time(step_time, time, origin) if drive is None else None,
             hold=hold,
-            names=_labels(names, Labels("time", "input", "output")),
-            units=labels,
+            names=Labels(str(names.get("time", "time")), u_name, y_name),
+            units=Labels(str(units.get("time", "")), u_unit, y_unit),
             notes=tuple(notes),
+            source="",
+            unused=FrozenDict(),
         )
 
     def __len__(self) -> int:
         return len(self.t)
 
     def __repr__(self) -> str:
-        source = self.names.input if self.u is not None else f"a step of {self.step:g}"
+        inputs = ", ".join(input_names(self)) or f"a step of {self.step:g}"
+        loop = "" if self.setpoint is None else " in closed loop"
         span = f"{self.t[0]:.10g} to {self.t[-1]:.10g} {self.units.time}".rstrip()
-        head = f"Record: {source} → {self.names.output}, {len(self)} samples, "
+        head = f"Record: {inputs} → {', '.join(output_names(self))}{loop}, {len(self)} samples, "
         return "\n  ".join([f"{head}{self.names.time} from {span}", *self.notes])
 
     def window(self, start: float | None = None, stop: float | None = None) -> Record:
@@ -146,6 +170,11 @@ class Record:
         Returns
         -------
         Record
+
+        Examples
+        --------
+        >>> Record([0, 1, 2, 3], [0.0, 0.6, 0.9, 1.0], [1, 1, 1, 1]).window(2, None).t
+        array([2., 3.])
         """
         low = self.t[0] if start is None else start
         high = self.t[-1] if stop is None else stop
@@ -157,33 +186,108 @@ class Record:
             )
         history, before = self.history, self.t < low
         if self.u is not None and before.any():
-            earlier = zip(history or ([], []), (self.t[before], self.u[before]), strict=True)
-            history = History(*(read_only(np.concatenate(parts)) for parts in earlier))
+            parts = [*([history] if history else []), (self.t[before], self.u[before])]
+            history = History(*(read_only(np.concatenate(x)) for x in zip(*parts, strict=True)))
         signals = {name: getattr(self, name) for name in ("t", "y", "u", "setpoint")}
-        cut = {name: signal[kept] for name, signal in signals.items() if signal is not None}
-        return replaced(self, **cut, history=history)
+        cut = {name: values[kept] for name, values in signals.items() if values is not None}
+        unused = {name: values[kept] for name, values in self.unused.items()}
+        return replaced(self, **cut, history=history, unused=unused)
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return a copy of the signals as a table, under their names.
+        """Return a copy of the time, inputs, outputs and set points, under their names.
 
         Returns
         -------
         pandas.DataFrame
+
+        Examples
+        --------
+        >>> list(Record([0, 1], {"rpm": [0, 410]}, {"pwm": [80, 80]}).to_pandas())
+        ['time', 'pwm', 'rpm']
         """
         import pandas as pd
 
-        signals = zip(self.names, (self.t, self.u, self.y), strict=True)
-        columns = [pd.Series(x.copy(), name=name) for name, x in signals if x is not None]
-        return pd.concat(columns, axis=1)
+        names = [self.names.time, *input_names(self), *output_names(self)]
+        if self.setpoint is not None:
+            whose = [""] if self.setpoint.ndim == 1 else [f" {x}" for x in output_names(self)]
+            names += [f"setpoint{output}" for output in whose]
+        signals = [x for x in (self.t, self.u, self.y, self.setpoint) if x is not None]
+        return pd.DataFrame(np.column_stack(signals), columns=names)
+
+    def plot(self, fig: Figure | None = None) -> Figure:
+        """Draw each output with its set point, above each input with its history.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            A figure or subfigure to draw in. The default is a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = Record([0, 1, 2, 3], [0.0, 0.0, 0.6, 0.9], [0, 1, 1, 1]).plot()
+        >>> len(figure.axes)
+        2
+        """
+        from sysid.views.record_plot import draw_record
+
+        return draw_record(self, fig)
+
+
+def input_names(record: Record) -> tuple[str, ...]:
+    """Return the name of each recorded input. A step that was not recorded has none."""
+    return () if record.u is None else _each(record.names.input)
+
+
+def output_names(record: Record) -> tuple[str, ...]:
+    """Return the name of each output."""
+    return _each(record.names.output)
+
+
+def channel(record: Record, output: str | int, input: str | int | None = None) -> Record:
+    """Return the record of one output and one input, each given by name or by position.
+
+    `input` may be left out if there is at most one.
+    """
+    if input is None and len(input_names(record)) < 2:
+        input = 0
+    row = _position("output", output, output_names(record))
+    column = _position("input", input, _each(record.names.input))
+
+    def of(values: Any, position: int) -> Any:
+        return values if values is None or values.ndim == 1 else values[:, position]
+
+    def own(labels: Labels) -> Labels:
+        return Labels(labels.time, _each(labels.input)[column], _each(labels.output)[row])
+
+    return replaced(
+        record,
+        y=of(record.y, row),
+        u=of(record.u, column),
+        setpoint=of(record.setpoint, row),
+        history=record.history and record.history._replace(u=of(record.history.u, column)),
+        names=own(record.names),
+        units=own(record.units),
+    )
 
 
 def replaced(record: Record, **changes: Any) -> Record:
-    """Return a copy of `record` with some of its arguments changed."""
+    """Return a copy of `record` with some arguments, or what `carrying` sets, changed."""
     arguments = {**vars(record), **changes}
-    history = arguments.pop("history")
-    copy = Record(**arguments)
-    vars(copy)["history"] = history
-    return copy
+    carried = {name: arguments.pop(name) for name in ("history", "source", "unused")}
+    return carrying(Record(**arguments), **carried)
+
+
+def carrying(
+    record: Record, *, source: str, unused: Mapping[str, Array], history: History | None = None
+) -> Record:
+    """Complete a `record` that was just made with what its constructor does not take."""
+    aligned = {name: read_only(x) for name, x in unused.items() if len(x) == len(record)}
+    vars(record).update(history=history, source=source, unused=FrozenDict(aligned))
+    return record
 
 
 def in_time_unit(record: Record, unit: str) -> Record:
@@ -222,68 +326,25 @@ def stretched(record: Record, time: float, amplitude: float) -> Record:
     )
 
 
-def _labels(given: Mapping[str, str] | Labels | None, default: Labels) -> Labels:
-    if given is None or isinstance(given, Labels):
-        return given or default
-    if not isinstance(given, Mapping):
-        raise OptionError('names and units are mappings, such as {"time": "s", "output": "V"}.')
-    for role in given:
-        require_choice("signal", role, Labels._fields)
-    return default._replace(**{role: str(text) for role, text in given.items()})
+def _each(label: str | tuple[str, ...]) -> tuple[str, ...]:
+    return (label,) if isinstance(label, str) else label
 
 
-def _elapsed_seconds(stamps: ArrayLike) -> Array | None:
-    """Seconds from the first stamp if these are date-times or durations, else None."""
-    values = np.asarray(stamps)
-    if values.ndim != 1 or not values.size:
-        return None
-    if values.dtype.kind in "mM":
-        return (values - values[0]) / np.timedelta64(1, "s")
-    if hasattr(values[0], "timestamp") or hasattr(values[0], "total_seconds"):
-        return np.array([(stamp - values[0]).total_seconds() for stamp in values])
-    return None
+def _position(role: str, wanted: str | int | None, names: Sequence[str]) -> int:
+    if isinstance(wanted, int | np.integer) and 0 <= wanted < len(names):
+        return int(wanted)
+    require_choice(role, wanted, names)
+    return names.index(wanted)
 
 
-def _signal(values: ArrayLike, role: str, *, may_be_missing: bool = False) -> Array:
-    signal = as_floats(values, f"The {role}")
-    if signal.ndim == 2 and 1 in signal.shape:
-        signal = signal.ravel()
-    if signal.ndim != 1:
-        raise DataError(f"The {role} must be one column of numbers; its shape is {signal.shape}.")
-    bad = np.flatnonzero(np.isinf(signal) if may_be_missing else ~np.isfinite(signal))
-    if bad.size:
-        raise DataError(
-            f"The {role} is {signal[bad[0]]} at sample {bad[0] + 1}, and must be finite. "
-            "Only the output may have missing samples, marked NaN."
-        )
-    return read_only(signal)
-
-
-def _check_stamps(time: Array, signals: Mapping[str, Array | None]) -> None:
-    for role, signal in signals.items():
-        if signal is not None and len(signal) != len(time):
-            raise DataError(
-                f"The arrays have unequal lengths: {len(time)} time stamps but {len(signal)} "
-                f"{role} samples."
-            )
-    if len(time) < 2:
-        raise DataError(f"Too few samples: a record needs at least 2, and this has {len(time)}.")
-    falls = np.flatnonzero(time[1:] < time[:-1])
-    if falls.size:
-        at = falls[0]
-        raise DataError(
-            f"Time runs backwards at sample {at + 2}, from {time[at]:.12g} to {time[at + 1]:.12g}. "
-            "Sort the rows so that time is increasing, or split the data into separate records."
-        )
-    if time[0] == time[-1]:
-        raise DataError(f"Time never advances: every stamp is {time[0]:g}.")
-
-
-def _step_time(given: float | str | None, time: Array) -> float | Literal["estimate"]:
+def _step_time(
+    given: float | str | None, time: Array, origin: float
+) -> float | Literal["estimate"]:
+    """Return the step's time on the record's clock, whose 0 was `origin` on the user's."""
     if given is None:
         interval = (time[-1] - time[0]) / (len(time) - 1)
-        starts_near_zero = -1e-6 * interval <= time[0] <= 2.5 * interval
-        return 0.0 if starts_near_zero else "estimate"
+        starts_near_zero = -1e-6 * interval <= time[0] + origin <= 2.5 * interval
+        return float(0.0 - origin) if starts_near_zero else "estimate"
     if given == "estimate":
         return "estimate"
-    return as_number(given, 'step_time, unless it is "estimate",')
+    return float(as_number(given, 'step_time, unless it is "estimate",') - origin)

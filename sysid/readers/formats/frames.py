@@ -39,10 +39,11 @@ def _heading(label: object) -> str:
 
 def _column(position: int, heading: str, cells: pd.Series, decimal: str | None) -> Column:
     if cells.dtype.kind in "mM":
-        seconds = (
-            (cells - cells.bfill().iloc[0]).dt.total_seconds().to_numpy(float, na_value=np.nan)
-        )
-        return replace(Column.headed(position, heading, seconds), unit="s", is_time=True)
+        is_duration = cells.dtype.kind == "m"
+        spans = cells if is_duration else cells - cells.bfill().iloc[0]
+        seconds = (spans / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
+        column = Column.headed(position, heading, seconds)
+        return replace(column, unit="s", is_time=True, is_duration=is_duration)
     sample: list[Cell] = [
         cell if isinstance(cell, int | float) else str(cell)
         for cell in cells.iloc[:SAMPLE_ROWS].dropna()

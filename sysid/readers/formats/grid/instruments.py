@@ -30,6 +30,8 @@ def with_settings(grid: CellGrid, layout: Layout, decimal: str) -> tuple[Layout,
         units |= {place: "s" for place, name in layout.headings.items() if name == "X_Value"}
     elif "Start" in places and "Increment" in places:  # Rigol: values in the row of units
         start, interval = (units.get(places[name], "") for name in ("Start", "Increment"))
+        rest = {at: name for name, at in places.items() if name not in ("Start", "Increment")}
+        layout = replace(layout, headings=rest)
     elif "Horizontal Units" in settings and len(kinds) > 1:  # Tektronix: above or beside the data
         time, *signals = kinds
         stated = [settings["Horizontal Units"][1], *settings.get("Vertical Units", ())[1:]]

@@ -1,0 +1,191 @@
+"""Choose one input and one output among the signals that the user has not named.
+
+Names decide first, then shapes: an input is held between jumps. What is still open is ranked by
+which signal answers which. That settles it only where one pair is far ahead.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sysid.readers.behaviour import abruptness, is_stepped, outline, switches, unexplained, varies
+from sysid.readers.table import Column
+from sysid.readers.vocabulary import Hint, hint_of
+
+_INPUTS, _OUTPUTS = (Hint.INPUT, Hint.ACTUATOR), (Hint.OUTPUT, Hint.QUANTITY)
+_MOST_RANKED = 30  # columns on each side
+_ANSWERS = 0.2  # an output answers an input that leaves less than this share of it unexplained
+_AHEAD = 3.0  # and a rival pair must leave this many times as much
+
+
+class Pair(NamedTuple):
+    """The likeliest input and output, and whether they can be taken without asking."""
+
+    input: Column | None
+    output: Column
+    is_clear: bool
+
+
+def choose_pair(
+    signals: Sequence[Column], drive: Column | None, response: Column | None, *, wants_input: bool
+) -> Pair:
+    """Fill the roles that are None from `signals`, which must hold an output if that is open."""
+    signals = _in_the_running(signals, drive, response, wants_input)
+    if not wants_input or len(signals) == (response is None):
+        response = response or _output(signals, has_input=drive is not None)
+        if response:
+            return Pair(drive, response, True)
+        return _ranked([drive], _preferred(signals, _OUTPUTS), signals)
+    if response:
+        drive = _input(signals)
+    elif len(signals) == 2:
+        drive, response = _of_two(*signals)
+    else:
+        drive, response = _named_as(signals, _INPUTS), _named_as(signals, _OUTPUTS)
+    if drive and response:
+        return Pair(drive, response, True)
+    rest = [column for column in signals if column not in (drive, response)]
+    inputs = [drive] if drive else _preferred(rest, _INPUTS)
+    if not drive and len(inputs) == len(rest):
+        inputs = [column for column in rest if switches(column.values)] or rest
+    outputs = [response] if response else _preferred(rest, _OUTPUTS)
+    return _ranked(inputs, outputs if outputs != inputs[:1] or len(inputs) > 1 else rest, signals)
+
+
+def _in_the_running(
+    signals: Sequence[Column], drive: Column | None, response: Column | None, wants_input: bool
+) -> list[Column]:
+    """Set aside what is all zero, ambient or a set point, as long as enough signals are left."""
+    running, needed = list(signals), wants_input + (response is None)
+    has_actuator = not wants_input or any(
+        _hint(column) in _INPUTS and varies(column.values) for column in signals
+    )
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: not (np.abs(column.values[:1000]) > 0).any() and not varies(column.values),
+        lambda column: _hint(column) is Hint.AMBIENT,
+        # With no actuator in the log, a set point that moves is the input, of the closed loop.
+        lambda column: (
+            _hint(column) is Hint.SETPOINT and (has_actuator or not varies(column.values))
+        ),
+    ]
+    for is_aside in tests:
+        rest = [column for column in running if not is_aside(column)]
+        if len(rest) >= needed:
+            running = rest
+    return running
+
+
+def _hint(column: Column) -> Hint:
+    hint = hint_of(column.name)
+    is_temperature = column.unit.lower().replace(" ", "") in ("°c", "°f", "degc", "degf")
+    return Hint.QUANTITY if is_temperature and hint in (Hint.NONE, Hint.ACTUATOR) else hint
+
+
+def _role(column: Column) -> Hint:
+    """The hint of a signal that is in the running, where a set point can only be the input."""
+    return Hint.INPUT if _hint(column) is Hint.SETPOINT else _hint(column)
+
+
+def _preferred(signals: Sequence[Column], hints: Sequence[Hint]) -> list[Column]:
+    """Return the signals with the first of `hints` that any has, or else all; moving ones first."""
+    for hint in (*hints, None):
+        if found := [column for column in signals if hint in (None, _role(column))]:
+            return found if len(found) == 1 else [c for c in found if varies(c.values)] or found
+    return []
+
+
+def _named_as(signals: Sequence[Column], hints: Sequence[Hint]) -> Column | None:
+    found = _preferred(signals, hints)
+    if len(found) != 1 or _role(found[0]) not in hints:
+        return None
+    # A device or a quantity may be on either side, so its shape must not speak against it.
+    if _role(found[0]) is Hint.ACTUATOR and not switches(found[0].values):
+        return None if any(switches(column.values) for column in signals) else found[0]
+    return None if _role(found[0]) is Hint.QUANTITY and is_stepped(found[0].values) else found[0]
+
+
+def _of_two(first: Column, second: Column) -> tuple[Column | None, Column | None]:
+    signals = [first, second]
+    drive, response = _named_as(signals, _INPUTS[:1]), _named_as(signals, _OUTPUTS[:1])
+    if not (drive or response):
+        drive = _only(signals, lambda column: is_stepped(column.values))
+        if drive is None and abruptness(first.values) > 2 * abruptness(second.values):
+            drive = first  # the usual order and the shapes agree
+        if drive is None and _role(first) is Hint.ACTUATOR and _role(second) is Hint.QUANTITY:
+            drive = first
+        if drive is None or _role(drive) is Hint.OUTPUT or _role(second) is Hint.INPUT:
+            return None, None
+    return (
+        drive or (second if response is first else first),
+        response or (second if drive is first else first),
+    )
+
+
+def _output(signals: Sequence[Column], *, has_input: bool) -> Column | None:
+    if len(signals) == 1 and has_input:
+        return signals[0]
+    return (
+        _named_as(signals, _OUTPUTS[:1])
+        or _only(signals, lambda c: _role(c) is not Hint.INPUT and not switches(c.values))
+        or _named_as(signals, _OUTPUTS)
+    )
+
+
+def _input(signals: Sequence[Column]) -> Column | None:
+    if len(signals) == 1 and _role(signals[0]) is not Hint.OUTPUT:
+        return signals[0]
+    return (
+        _named_as(signals, _INPUTS[:1])
+        or _only(signals, lambda column: switches(column.values))
+        or _named_as(signals, _INPUTS)
+    )
+
+
+def _ranked(
+    inputs: Sequence[Column | None], outputs: Sequence[Column], signals: Sequence[Column]
+) -> Pair:
+    """Return the pair in which the output answers the input best. None is a step."""
+    inputs, outputs = inputs[:_MOST_RANKED], outputs[:_MOST_RANKED]
+    responses = np.column_stack([outline(column.values) for column in outputs])
+    shares = {}
+    for drive in inputs:
+        u = outline(drive.values) if drive else np.ones(len(responses))
+        for response, y, share in zip(outputs, responses.T, unexplained(u, responses), strict=True):
+            if response is not drive:
+                is_copy = np.ptp(u) and np.ptp(y) and abs(np.corrcoef(u, y)[0, 1]) > 0.9999
+                shares[drive, response] = 1.0 if is_copy or is_stepped(y) else float(share)
+    least = min(shares.values())
+    # Among pairs that the data do not tell apart, Q1 goes with T1, and then the first wins.
+    close = [pair for pair, share in shares.items() if share <= min(_AHEAD * least, least + 0.1)]
+    drive, response = max(close, key=lambda pair: _are_kin(*pair))
+    rivals = {pair: share for pair, share in shares.items() if pair != (drive, response)}
+    # A second input that is answered too would be left out of the model, unasked.
+    is_ahead = all(
+        share > (_AHEAD * least if pair[0] in (drive, response) else 1 - _ANSWERS)
+        for pair, share in rivals.items()
+    )
+    is_clear = least < _ANSWERS and is_ahead and _is_plausible(drive, response, signals)
+    return Pair(drive, response, is_clear)
+
+
+def _is_plausible(drive: Column | None, response: Column, signals: Sequence[Column]) -> bool:
+    """Ask for a second sign, since under feedback the input answers the output just as well."""
+    if drive is None or _role(response) is Hint.INPUT:
+        return False
+    if drive not in signals or _role(drive) in _INPUTS or switches(drive.values):
+        return True
+    return len(signals) == 2 and drive is signals[0] and _role(drive) not in _OUTPUTS
+
+
+def _are_kin(drive: Column | None, response: Column) -> bool:
+    if drive is None or not drive.heading:
+        return False
+    numbers = re.findall(r"\d+", drive.name)
+    return bool(numbers) and numbers == re.findall(r"\d+", response.name)
+
+
+def _only(columns: Sequence[Column], test: Callable[[Column], bool]) -> Column | None:
+    passed = [column for column in columns if test(column)]
+    return passed[0] if len(passed) == 1 else None

@@ -1,0 +1,70 @@
+"""A record in a picture: each output with its set point, above each input with its history."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.records.record import Record, channel, input_names, output_names
+from sysid.views.canvas import DATA, GUIDE, INPUT, envelope, label, name_panel, panels, window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_OUTPUT_HEIGHT, _INPUT_HEIGHT = 2.4, 1.4  # inches
+_LETTERS_PER_INCH = 10
+
+
+def draw_record(record: Record, fig: Figure | None) -> Figure:
+    """Draw a panel for each signal, on one time axis."""
+    figure = window(fig)
+    outputs = [channel(record, name, 0) for name in output_names(record)]
+    inputs = [channel(record, 0, name) for name in input_names(record)]
+    heights = [_OUTPUT_HEIGHT] * len(outputs) + [_INPUT_HEIGHT] * len(inputs)
+    size = 8.5, 0.6 + sum(heights)
+    column = panels(figure, size, len(heights), sharex=True, height_ratios=heights)[:, 0]
+    for axes, part in zip(column, outputs, strict=False):
+        _draw_output(axes, part)
+    for axes, part in zip(column[len(outputs) :], inputs, strict=True):
+        _draw_input(axes, part)
+    column[-1].set_xlabel(label(record.names.time, record.units.time))
+    figure.align_ylabels(column)
+    return figure
+
+
+def _draw_output(axes: Axes, record: Record) -> None:
+    measured = ~np.isnan(record.y)
+    # A line needs two samples in a row, and a historian's tag may never have them.
+    is_sparse = 2 * np.count_nonzero(measured[1:] & measured[:-1]) < np.count_nonzero(measured)
+    shown = measured if is_sparse else slice(None)
+    axes.plot(*envelope(record.t[shown], record.y[shown]), color=DATA, linewidth=1)
+    if record.setpoint is not None:
+        _draw_held(axes, record, record.t, record.setpoint, GUIDE, "--", "set point")
+    elif record.u is None and isinstance(record.step_time, float):
+        axes.axvline(record.step_time, color=GUIDE, linestyle=":", label=f"step of {record.step:g}")
+    _finish(axes, record.names.output, record.units.output, _OUTPUT_HEIGHT)
+
+
+def _draw_input(axes: Axes, record: Record) -> None:
+    assert record.u is not None
+    _draw_held(axes, record, record.t, record.u, INPUT, "-", "")
+    if record.history:
+        t, u = np.append(record.history.t, record.t[0]), np.append(record.history.u, record.u[0])
+        _draw_held(axes, record, t, u, GUIDE, "-", "before the window")
+    _finish(axes, record.names.input, record.units.input, _INPUT_HEIGHT)
+
+
+def _draw_held(
+    axes: Axes, record: Record, t: Array, values: Array, colour: str, dashes: str, name: str
+) -> None:
+    style = "steps-post" if record.hold == "zero" else "default"
+    axes.plot(*envelope(t, values), dashes, color=colour, linewidth=1, drawstyle=style, label=name)
+
+
+def _finish(axes: Axes, name: str, unit: str, height: float) -> None:
+    name_panel(axes, name, unit, int(_LETTERS_PER_INCH * height))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
