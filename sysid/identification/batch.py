@@ -4,25 +4,45 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sysid.errors import SysidError, require_choice
+from sysid.errors import OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.identification.fit import fit
 from sysid.identification.selection.structure import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
 from sysid.records.record import Record
+from sysid.workers import process_pool
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sysid.identification.result import Fit
+
+Row = dict[str, Any]
+
 _READ_OPTIONS, _FIT_OPTIONS = (list(inspect.signature(call).parameters)[1:] for call in (read, fit))
 _FIRST = ["source", "input", "output", "model", "fit_percent", "converged", "time_unit"]
+_TUNING = ["kp", "ti", "td", "gain_margin", "phase_margin", "ms"]
 _LAST = ["notes", "warnings", "error"]
+_TEXTS = ["input", "output", "model", "time_unit", *_LAST]
+_WAKE = 0.2  # seconds; on some systems Ctrl+C cannot end a wait
+
+UNFINISHED = "The batch was interrupted before this source was fitted."
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl+C during a batch. `table` holds the rows that were finished."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        super().__init__("the rows that were finished are in this exception's .table")
+        self.table = table
 
 
 def fit_many(
@@ -30,6 +50,7 @@ def fit_many(
     *,
     executor: Executor | None = None,
     window: tuple[float | None, float | None] = (None, None),
+    tune: bool | Mapping[str, Any] = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -38,10 +59,13 @@ def fit_many(
     Parameters
     ----------
     sources : iterable of path, pandas.DataFrame or Record
+        A relative path starts from the caller's folder, wherever the work runs.
     executor : concurrent.futures.Executor, optional
         Where the work runs; it is left open. The default is a process on each core.
     window : (start, stop), optional
         Fit only these times of each record.
+    tune : bool or mapping
+        Whether to add controller settings and margins. A mapping holds options of `sysid.tune`.
     progress : callable, optional
         Called with the number of sources finished so far, and their total.
     **options
@@ -53,59 +77,78 @@ def fit_many(
         A row for each source, in order: its model, fit %, `time_unit`, each parameter with its
         standard error (`k`, `k_stderr`, …), `notes`, `warnings`, and `error`, which is empty
         unless it failed.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        On Ctrl+C, once the work has stopped. Its `table` holds the rows that were finished.
+
+    See Also
+    --------
+    fit : One model for all the records.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 20, 201)
+    >>> record = Record(t, 3 * (1 - np.exp(-np.maximum(t - 1, 0) / 2)))
+    >>> fit_many([record], model="fopdt", tune={"tau_c": 3})[["k", "T", "kp", "ti"]].round(2)
+         k    T    kp   ti
+    0  3.0  2.0  0.17  2.0
     """
     import pandas as pd
 
-    for name in options:
-        require_choice("option", name, [*_READ_OPTIONS, *_FIT_OPTIONS])
-    if options.get("model", "auto") != "auto":
-        find_model(options["model"])  # a misspelt name is no fault of the sources
+    job = _Job.checked(window, tune, options)
     is_single = isinstance(sources, str | os.PathLike | Record | pd.DataFrame)
     listed: list[Any] = [sources] if is_single else list(sources)
-    rows: list[dict[str, Any]] = [
-        {"source": os.fspath(s) if isinstance(s, str | os.PathLike) else f"source {number}"}
-        for number, s in enumerate(listed, 1)
-    ]
-    with nullcontext(executor) if executor else process_pool(len(listed)) as pool:
-        futures = {
-            pool.submit(_fit_one, s, window, options): row
-            for s, row in zip(listed, rows, strict=True)
-        }
-        for done, future in enumerate(as_completed(futures), 1):
-            # A worker may be lost, or a source may trip up the fit in some unforeseen way.
-            failure = future.exception()
-            futures[future].update({"error": _describe(failure)} if failure else future.result())
-            if progress:
-                progress(done, len(rows))
-    parameters = dict.fromkeys(name for row in rows for name in row if name not in _FIRST + _LAST)
-    texts = ["input", "output", "model", "time_unit", *_LAST]
-    blank = {"converged": False, **dict.fromkeys(texts, "")}
-    return pd.DataFrame([blank | row for row in rows], columns=[*_FIRST, *parameters, *_LAST])
-
-
-def process_pool(tasks: int, jobs: int | None = None) -> Executor:
-    """Return workers that need no ``__main__`` guard, and can be sent a model's lambda."""
-    import loky
-
-    count = min(jobs or loky.cpu_count(), tasks)
-    if count < 2:
-        return ThreadPoolExecutor(1)
-    one_thread = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-    return loky.ProcessPoolExecutor(count, env=one_thread)
-
-
-def _fit_one(
-    source: Any, window: tuple[float | None, float | None], options: dict[str, Any]
-) -> dict[str, Any]:
-    reading, fitting = (
-        {k: v for k, v in options.items() if k in own} for own in (_READ_OPTIONS, _FIT_OPTIONS)
-    )
+    futures: list[Future[Row]] = []
+    outcomes: list[Row] = []
     try:
-        record = source if isinstance(source, Record) else read(source, **reading)
-        found = fit(record.window(*window), **fitting)
-    except SysidError as error:
-        return {"error": _describe(error)}
-    row: dict[str, Any] = {}
+        with nullcontext(executor) if executor else process_pool(len(listed)) as pool:
+            try:
+                futures.extend(_submitted(pool, job, source) for source in listed)
+                for done in _count_finished(futures):
+                    if progress:
+                        progress(done, len(listed))
+            finally:
+                outcomes = [_outcome(future) for future in futures]
+                for future in reversed(futures):  # from the back, so that no other can start
+                    future.cancel()
+    except KeyboardInterrupt:
+        raise Interrupted(_table(listed, outcomes)) from None
+    return _table(listed, outcomes)
+
+
+class _Job(NamedTuple):
+    """What is done to each source."""
+
+    reading: dict[str, Any]
+    window: tuple[float | None, float | None]
+    fitting: dict[str, Any]
+    tuning: dict[str, Any] | None
+
+    @classmethod
+    def checked(cls, window: Any, tune: Any, options: dict[str, Any]) -> _Job:
+        """Refuse a misspelt name at once: it is no fault of the sources."""
+        for name in options:
+            require_choice("option", name, [*_READ_OPTIONS, *_FIT_OPTIONS])
+        if isinstance(model := options.get("model"), str) and model.lower() != "auto":
+            find_model(model)
+        reading = {name: options[name] for name in _READ_OPTIONS if name in options}
+        fitting = {name: options[name] for name in _FIT_OPTIONS if name in options}
+        return cls(reading, window, fitting, _tuning_options(tune))
+
+    def run(self, source: Any) -> Row:
+        try:
+            record = source if isinstance(source, Record) else read(source, **self.reading)
+            found = fit(record.window(*self.window), **self.fitting)
+        except SysidError as error:
+            return {"error": str(error)}
+        row = _described(found, record)
+        return row if self.tuning is None else row | _tuned(found, self.tuning)
+
+
+def _described(found: Fit, record: Record) -> Row:
+    row: Row = {}
     for name, value in found.params.items():
         row |= {name: value, f"{name}_stderr": found.stderr[name]}
     return row | {
@@ -120,5 +163,86 @@ def _fit_one(
     }
 
 
-def _describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, SysidError) else f"{type(error).__name__}: {error}"
+def _tuning_options(wanted: Any) -> dict[str, Any] | None:
+    if wanted is False or wanted is None:
+        return None
+    if wanted is not True and not isinstance(wanted, Mapping):
+        raise OptionError(f'tune must be True, or options such as {{"kind": "pid"}}: {wanted!r}.')
+    from sysid.tuning.design import tune
+
+    options = {} if wanted is True else dict(wanted)
+    for name in options:
+        require_choice("option of tune", name, list(inspect.signature(tune).parameters)[1:])
+    return options
+
+
+def _tuned(found: Fit, options: dict[str, Any]) -> Row:
+    """A plant that cannot be tuned still has its model."""
+    from sysid.tuning.design import tune
+
+    try:
+        tuning = tune(found, **options)
+    except SysidError as error:
+        return {"warnings": " ".join([*found.warnings, f"No controller was tuned. {error}"])}
+    own = [text for text in tuning.warnings if not text.endswith(tuple(found.warnings))]
+    return {name: getattr(tuning, name) for name in _TUNING} | {
+        "notes": " ".join([*found.notes, *tuning.notes]),
+        "warnings": " ".join([*found.warnings, *own]),
+    }
+
+
+def _submitted(pool: Executor, job: _Job, source: Any) -> Future[Row]:
+    if isinstance(source, str | os.PathLike):  # a worker may have another folder, and another home
+        source = Path(os.path.expanduser(os.fsdecode(source))).absolute()  # noqa: PTH111
+    try:
+        return pool.submit(job.run, source)
+    except BrokenExecutor as failure:
+        future: Future[Row] = Future()
+        future.set_exception(failure)
+        return future
+
+
+def _count_finished(futures: list[Future[Row]]) -> Iterator[int]:
+    """Yield 1, 2, … as they end. `as_completed` can wait for ever on one that was cancelled."""
+    ended = SimpleQueue[Future[Row]]()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    count = 0
+    while count < len(futures):
+        with suppress(Empty):
+            ended.get(timeout=_WAKE)
+            count += 1
+            yield count
+
+
+def _outcome(future: Future[Row]) -> Row:
+    if not future.done():
+        return {"error": UNFINISHED}
+    if future.cancelled():
+        return {"error": "The work on this source was cancelled."}
+    if (failure := future.exception()) is None:
+        return future.result()
+    # A worker may be lost, or a source may trip up the fit in some unforeseen way.
+    is_ours = isinstance(failure, SysidError)
+    return {"error": str(failure) if is_ours else f"{type(failure).__name__}: {failure}"}
+
+
+def _table(sources: list[Any], outcomes: list[Row]) -> pd.DataFrame:
+    import pandas as pd
+
+    rows = []
+    for index, source in enumerate(sources):
+        is_path = isinstance(source, str | os.PathLike)
+        row: Row = {"source": os.fsdecode(source) if is_path else f"source {index + 1}"}
+        row |= {"converged": False, **dict.fromkeys(_TEXTS, "")}
+        row |= outcomes[index] if index < len(outcomes) else {"error": UNFINISHED}
+        rows.append({name: _as_unicode(cell) for name, cell in row.items()})
+    names = dict.fromkeys(name for row in rows for name in row)
+    parameters = [name for name in names if name not in (*_FIRST, *_TUNING, *_LAST)]
+    tuning = [name for name in _TUNING if name in names]
+    return pd.DataFrame(rows, columns=[*_FIRST, *parameters, *tuning, *_LAST])
+
+
+def _as_unicode(cell: Any) -> Any:
+    """Spell out the bytes of a file name that is not UTF-8, which a table cannot hold."""
+    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell

@@ -1,4 +1,5 @@
-from concurrent.futures import ThreadPoolExecutor
+import contextlib
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import control
 import numpy as np
@@ -48,3 +49,67 @@ def test_fits_in_threads_leave_the_blas_settings_as_they_were():
 
 def test_no_sources_give_an_empty_table():
     assert sysid.fit_many([]).empty
+
+
+def test_controller_settings_on_request():
+    plants = [record([2], [5, 1], 1.0), record([2, 0], [5, 1], 0.0)]
+    with ThreadPoolExecutor(1) as pool:
+        lag = sysid.fit_many(plants[:1], executor=pool, model="fopdt", tune={"tau_c": 3})
+        blocked = sysid.fit_many(plants[1:], executor=pool, model="charge_amplifier", tune=True)
+    assert lag.loc[0, ["kp", "ti"]].tolist() == pytest.approx([5 / (2 * 4), 5], rel=0.03)
+    assert list(lag.columns[-9:-3]) == ["kp", "ti", "td", "gain_margin", "phase_margin", "ms"]
+    assert blocked["error"][0] == ""
+    assert "No controller was tuned" in blocked["warnings"][0]
+    assert "kp" not in sysid.fit_many(plants[:1], model="fopdt")
+
+
+class Scripted(Executor):
+    """Runs the first task in another folder, and leaves each other to `treat`."""
+
+    def __init__(self, treat=lambda future: None, folder="."):
+        self.treat, self.folder, self.futures = treat, folder, []
+
+    def submit(self, task, *args):
+        future = Future()
+        if self.futures:
+            self.treat(future)
+        else:
+            with contextlib.chdir(self.folder):
+                future.set_result(task(*args))
+        self.futures.append(future)
+        return future
+
+
+def test_a_relative_path_starts_from_the_callers_folder(project, tmp_path, monkeypatch):
+    monkeypatch.chdir(project)
+    table = sysid.fit_many("data/motor.csv", executor=Scripted(folder=tmp_path), model="fopdt")
+    assert table.loc[0, ["source", "error"]].tolist() == ["data/motor.csv", ""]
+
+
+def break_down(future):
+    raise BrokenExecutor("the pool is gone")
+
+
+@pytest.mark.parametrize(("treat", "cause"), [(Future.cancel, "cancelled"), (break_down, "gone")])
+def test_lost_work_is_a_row(treat, cause):
+    table = sysid.fit_many([record()] * 2, executor=Scripted(treat), model="fopdt")
+    assert table["converged"].tolist() == [True, False]
+    assert cause in table["error"][1]
+
+
+def test_ctrl_c_cancels_the_rest_and_keeps_the_finished_rows():
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    pool = Scripted()
+    with pytest.raises(KeyboardInterrupt) as stop:
+        sysid.fit_many([record()] * 3, executor=pool, model="fopdt", progress=interrupt)
+    assert [future.cancelled() for future in pool.futures] == [False, True, True]
+    assert stop.value.table["k"][0] == pytest.approx(2, rel=0.1)
+    assert stop.value.table["error"].str.contains("interrupted").tolist() == [False, True, True]
+
+
+def test_a_name_that_is_not_unicode_is_spelled_out():
+    table = sysid.fit_many(["caf\udce9.csv"])
+    assert table["source"][0] == r"caf\udce9.csv"
+    assert r"caf\udce9.csv" in table["error"][0]
