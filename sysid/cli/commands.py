@@ -68,8 +68,6 @@ def validate(
 
 def reduce(json: bool = False, plot: str | None = None, **options: Any) -> None:
     """Reduce a saved model or a ratio of polynomials."""
-    from sysid.views.reduction_views import plot_reduction
-
     system = _take_plant(options, plot)
     for name in options.keys() & {"controller", "start"}:
         num, *den = options[name]
@@ -81,7 +79,7 @@ def reduce(json: bool = False, plot: str | None = None, **options: Any) -> None:
     extra = output.coefficients(reduction.tf)
     if reduction.closed_loop is not None:
         extra["closed_loop"] = output.coefficients(reduction.closed_loop)
-    output.show(reduction, plot_reduction, plot, facts if json else None, extra)
+    output.show(reduction, lambda r, fig: r.plot(fig=fig), plot, facts if json else None, extra)
 
 
 def tune(json: bool = False, plot: str | None = None, **options: Any) -> None:

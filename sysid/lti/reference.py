@@ -43,10 +43,10 @@ class ControlResponse:
         states = np.einsum("kij,kj->ki", self._transitions(lags), self._states[cells])
         # Impulses in a sample's own cell have not reached the grid yet.
         impulse, end = self._cells.searchsorted(cells), times.searchsorted(t, "right")
-        while (waiting := impulse < end).any():
-            at = impulse[waiting]
-            kicks = self._transitions(t[waiting] - times[at]) @ self._b
-            states[waiting] += kicks * weights[at, None]
+        while (pending := impulse < end).any():
+            at = impulse[pending]
+            impulses = self._transitions(t[pending] - times[at]) @ self._b
+            states[pending] += impulses * weights[at, None]
             impulse += 1
         out[:, ~started], out[:, started] = 0, states.T
 
@@ -58,15 +58,17 @@ class ControlResponse:
         times, weights, integrations = self._train
         identity, grid = np.eye(len(self._a)), np.arange(count) * self._cell
         if len(times) == 1 and integrations == 1 and len(self._a) > 1:
-            plant = control.ss(self._a[1:, 1:], self._a[1:, :1], identity[1:, 1:], 0)
+            plant = control.ss(self._a[1:, 1:], self._a[1:, :1], identity[1:, 1:], 0, dt=0)
             steps = control.step_response(plant, grid, squeeze=False).outputs[:, 0]
             return np.vstack([grid > 0, steps]).T * self._b[0] * weights
-        kicks = np.zeros((count, len(self._a)))
+        impulses = np.zeros((count, len(self._a)))
         lags = (self._cells + 1) * self._cell - (times - self._origin)
-        np.add.at(kicks, self._cells, self._transitions(lags) @ self._b * weights[:, None])
-        sampled = control.c2d(control.ss(self._a, identity, identity, 0), self._cell)
-        kicked = control.ss(sampled.A, identity, identity, 0, dt=1)
-        return control.forced_response(kicked, np.arange(count), kicks.T, squeeze=False).outputs.T
+        np.add.at(impulses, self._cells, self._transitions(lags) @ self._b * weights[:, None])
+        sampled = control.c2d(control.ss(self._a, identity, identity, 0, dt=0), self._cell)
+        discrete = control.ss(sampled.A, identity, identity, 0, dt=1)
+        return control.forced_response(
+            discrete, np.arange(count), impulses.T, squeeze=False
+        ).outputs.T
 
     def _transitions(self, lags: Array) -> Array:
         """Return exp(a·lag) for each lag; an even record has few distinct ones."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sysid.arrays import Array
-from sysid.reduction.source import Source
+from sysid.reduction.source import Transient
 
 _VISIBLE = 1e-10  # of the largest Hankel singular value
 
@@ -16,7 +16,7 @@ class Balancing:
     of a. Singular perturbation, which keeps the DC gain, keeps the leading block of a⁻¹.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Transient) -> None:
         a, state = source.a, source.state
         observed = _root(source.gramian)
         reached = _root(lapack.dtrsyl(a, a, -np.outer(state, state), tranb="T")[0])

@@ -16,7 +16,7 @@ from sysid.lti.polynomials import roots
 from sysid.lti.responses import power_responses
 from sysid.lti.trains import unit_step
 from sysid.reduction.basis import Basis, routh_basis
-from sysid.reduction.source import Source
+from sysid.reduction.source import Transient
 
 _SAMPLES_PER_RADIAN = 2
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2000, 20_000
@@ -49,7 +49,7 @@ class AllTime:
     along the Routh basis, which starts where that delay ends.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Transient) -> None:
         self.source = source
 
     def frame(self, den: Array, delay: float, squared: bool = False) -> Frame:
@@ -71,18 +71,18 @@ class AllTime:
         )
 
     def _head(self, delay: float, state: Array) -> tuple[float, float]:
-        """Split the source, while the model waits, into a constant and the energy about it."""
+        """Split the source, during the model's delay, into a constant and the energy about it."""
         source = self.source
         if delay <= source.delay:
             return -source.gain * math.sqrt(delay), 0.0
         area = source.area(source.state - state) - source.gain * source.delay
         return area / math.sqrt(delay), 1 - source.energy(state) - area**2 / delay
 
-    def _postponed(self, tail: Array, basis: Basis, wait: float) -> tuple[Array, float]:
-        """Return the coordinates of a source that first waits, and the energy that they lose."""
-        gain, shift = self.source.gain, linalg.expm(basis.a * wait)
+    def _postponed(self, tail: Array, basis: Basis, gap: float) -> tuple[Array, float]:
+        """Return the coordinates of a source that starts `gap` later, and the energy lost."""
+        gain, shift = self.source.gain, linalg.expm(basis.a * gap)
         moved = shift @ tail - gain * np.linalg.solve(basis.a, shift @ basis.b - basis.b)
-        return moved, float(gain**2 * wait + tail @ tail - moved @ moved)
+        return moved, float(gain**2 * gap + tail @ tail - moved @ moved)
 
 
 def _transients(basis: Basis, delay: float) -> Array:
@@ -95,22 +95,22 @@ def _transients(basis: Basis, delay: float) -> Array:
     return table
 
 
-class Sampled:
+class UpToHorizon:
     """The trapezoidal integral, up to a horizon, of step responses that python-control samples."""
 
-    def __init__(self, source: Source, horizon: float) -> None:
+    def __init__(self, source: Transient, horizon: float) -> None:
         import control
 
         wanted = _SAMPLES_PER_RADIAN * horizon * source.rates[1]
         count = int(np.clip(wanted, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        moving = np.linspace(0, horizon - source.delay, count)
-        waiting = np.linspace(0, source.delay, _FEWEST_SAMPLES if source.delay else 0)
-        response = control.step_response(source.system.to_control(), moving).outputs
-        t = np.concatenate([waiting, source.delay + moving])
+        after = np.linspace(0, horizon - source.delay, count)
+        before = np.linspace(0, source.delay, _FEWEST_SAMPLES if source.delay else 0)
+        response = control.step_response(source.system.to_control(), after, squeeze=True).outputs
+        t = np.concatenate([before, source.delay + after])
         spans = np.diff(t, prepend=t[0], append=t[-1])
         self.horizon, self.t = horizon, t / horizon
         self.weights = np.sqrt((spans[1:] + spans[:-1]) / 2)
-        self.samples = self.weights * np.concatenate([0 * waiting, response])
+        self.samples = self.weights * np.concatenate([0 * before, response])
 
     def frame(self, den: Array, delay: float, squared: bool = False) -> Frame:
         routh_basis(den)  # an unstable model can fit well up to the horizon, and is no answer

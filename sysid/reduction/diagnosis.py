@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from sysid.lti.polynomials import roots
-from sysid.reduction.criteria import Sampled
-from sysid.reduction.family import Guess
+from sysid.lti.plant import Plant
+from sysid.reduction.criteria import UpToHorizon
 from sysid.reduction.task import Task
 from sysid.solvers.loop import Status
 
@@ -14,7 +13,9 @@ _GAIN_SHIFT = 0.01
 _IDLE = 0.01  # of the speed limit: a pole beyond it shapes nothing
 
 _FAILURES = {
-    Status.EXHAUSTED: "The solver reached its iteration limit. Raise max_iterations.",
+    Status.EXHAUSTED: (
+        "The solver reached its iteration limit. Pass a solver with a higher max_iterations."
+    ),
     Status.STALLED: (
         "The solver stalled short of a minimum, as it does at the edge of stability. "
         'Use solver="lm" or "dnls" with no start, or try a lower order or more zeros.'
@@ -23,9 +24,9 @@ _FAILURES = {
 }
 
 
-def diagnose(task: Task, guess: Guess, status: Status, relative_error: float) -> Iterator[str]:
-    """Yield a sentence or two for each doubt about the normalised model `guess`."""
-    source, poles = task.source, roots(guess.den)
+def diagnose(task: Task, plant: Plant, status: Status, relative_error: float) -> Iterator[str]:
+    """Yield a sentence or two for each doubt about the normalised model `plant`."""
+    source, poles = task.source, plant.poles
     if status is not Status.CONVERGED:
         yield _FAILURES[status]
     misfit = math.sqrt(relative_error)
@@ -35,13 +36,13 @@ def diagnose(task: Task, guess: Guess, status: Status, relative_error: float) ->
             "can only imitate with its poles and zeros. Pass delay=True to give it one."
         )
     if misfit > _POOR:
-        longer = ", or lengthen the horizon" if isinstance(task.criterion, Sampled) else ""
+        longer = ", or lengthen the horizon" if isinstance(task.criterion, UpToHorizon) else ""
         yield (
             f"The model is a poor match: its error is {misfit:.0%} of the transient, in root "
             f"mean square. Raise the order or the number of zeros{longer}."
         )
-    num, den = task.controller.closed(*guess[:2]) if task.controller else guess[:2]
-    gain = num[-1] / den[-1]
+    seen = task.controller.loop(plant) if task.controller else plant
+    gain = seen.num[-1] / seen.den[-1]
     # A gain of zero has no size of its own, and the transient's is about 1.
     if abs(gain - source.gain) > _GAIN_SHIFT * (abs(source.gain) or 1.0):
         yield (

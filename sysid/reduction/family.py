@@ -6,22 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.lti.plant import Plant
 from sysid.reduction.basis import padded
 from sysid.solvers.region import Region
 
 _LEAST_EVENNESS = 1e-6
 
 
-class Guess(NamedTuple):
-    """A model, whose numerator is padded to the length of its denominator."""
-
-    num: Array
-    den: Array
-    delay: float = 0.0
-
-    @classmethod
-    def of(cls, num: Array, den: Array, delay: float = 0.0) -> "Guess":
-        return cls(padded(num, len(den)), den, delay)
+def aligned(num: Array, den: Array, delay: float = 0.0) -> Plant:
+    """Return a plant whose two polynomials have one length, as every plant here has."""
+    return Plant(padded(num, len(den)), den, delay)
 
 
 class Target(NamedTuple):
@@ -52,11 +46,11 @@ class Family:
     lags are a plain bound, and not a point where the Jacobian is singular.
     """
 
-    def __init__(self, target: Target, guess: Guess, anchored: bool = False) -> None:
+    def __init__(self, target: Target, plant: Plant, anchored: bool = False) -> None:
         self.target, self._lead = target, target.order + 1
-        anchored = anchored and guess.num[-1] != 0 and target.gain is None and not target.named
-        num, den = _normalised(guess, target, anchored)
-        self._values = np.concatenate([num, den, [guess.delay if target.delayed else 0.0]])
+        anchored = anchored and plant.num[-1] != 0 and target.gain is None and not target.named
+        num, den = _normalised(plant, target, anchored)
+        self._values = np.concatenate([num, den, [plant.delay if target.delayed else 0.0]])
         if target.real:
             self._values[self._lead] = 4 * den[0] / den[1] ** 2
         self._free = np.concatenate([np.zeros(self._lead), np.ones(self._lead), [0]]).astype(bool)
@@ -67,12 +61,12 @@ class Family:
         self.linear = int(self._free[: self._lead].sum())
         self.start = self.region().enter(self._values[self._free])
 
-    def at(self, x: Array) -> Guess:
+    def at(self, x: Array) -> Plant:
         """Return the model for a vector."""
         values, lead = self._filled(x), self._lead
         if self.target.real:
             values[lead] *= values[lead + 1] ** 2 / 4
-        return Guess(values[:lead], values[lead:-1], float(values[-1]))
+        return Plant(values[:lead], values[lead:-1], float(values[-1]))
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
         """Return the derivatives of the numerator and of the denominator, a row for each entry."""
@@ -103,10 +97,10 @@ class Family:
         return values
 
 
-def _normalised(guess: Guess, target: Target, anchored: bool) -> tuple[Array, Array]:
-    """Give a guess the target's numerator and gain, and a constant term of size 1."""
-    num = guess.num * np.isin(np.arange(target.order, -1, -1), target.powers)
-    den = np.copysign(guess.den, guess.den[0]) if target.named else guess.den.copy()
+def _normalised(plant: Plant, target: Target, anchored: bool) -> tuple[Array, Array]:
+    """Give a plant the target's numerator and gain, and a constant term of size 1."""
+    num = plant.num * np.isin(np.arange(target.order, -1, -1), target.powers)
+    den = np.copysign(plant.den, plant.den[0]) if target.named else plant.den.copy()
     if target.gain == math.inf:
         den[-1] = 0.0
     elif target.gain is not None:

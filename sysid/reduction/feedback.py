@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.lti.plant import Plant
 from sysid.reduction.basis import multiply
 from sysid.reduction.criteria import AllTime, Criterion
-from sysid.reduction.family import Family, Guess, Target
-from sysid.reduction.problem import Candidate, Mismatch
-from sysid.reduction.search import SCOUT, distinct, search
-from sysid.reduction.source import Source
+from sysid.reduction.family import Family, Target, aligned
+from sysid.reduction.problem import Mismatch, Scored
+from sysid.reduction.search import ROUGH_SOLVER, distinct, search
+from sysid.reduction.source import Transient
 from sysid.solvers.loop import minimize
 from sysid.solvers.problem import TRIAL_FAILURES, column_norms
 
@@ -39,41 +40,44 @@ class Controller(NamedTuple):
         forward = multiply(num, self.num)
         return forward / self.amplitude, multiply(den, self.den) + forward
 
-    def opened(self, loop: Guess) -> Guess:
+    def loop(self, plant: Plant) -> Plant:
+        return Plant(*self.closed(plant.num, plant.den))
+
+    def opened(self, loop: Plant) -> Plant:
         """Return the plant that gives `loop`. Only a plain gain can be undone like this."""
         forward = loop.num * self.amplitude
-        return Guess(forward / self.num, (loop.den - forward) / self.den)
+        return Plant(forward / self.num, (loop.den - forward) / self.den)
 
 
 def search_in_loop(
-    source: Source, criterion: Criterion, target: Target, controller: Controller
-) -> list[Candidate]:
+    source: Transient, criterion: Criterion, target: Target, controller: Controller
+) -> list[Scored]:
     """Return plants whose loops are stable and close to `source`, best first."""
     gain = None if target.gain is None else source.gain
     loops = search(source, AllTime(source), target._replace(gain=gain, real=False))
-    guesses = [controller.opened(loop) for _, loop in loops if controller.is_gain]
+    plants = [controller.opened(loop) for _, loop in loops if controller.is_gain]
     # A fit of a lower order may stabilise the loop where the full order does not.
     for order in range(target.order, 0, -1):
         for _, loop in loops[:2]:
-            guesses += _frequency_fits(source, controller, target, order, loop.den)
+            plants += _frequency_fits(source, controller, target, order, loop.den)
 
-    def scored(guess: Guess, descend: bool) -> Candidate:
+    def scored(plant: Plant, descend: bool) -> Scored:
         try:
-            problem = Mismatch(criterion, Family(target, guess, anchored=True), controller)
+            problem = Mismatch(criterion, Family(target, plant, anchored=True), controller)
             x = problem.family.start
             if descend:
-                x = minimize(problem, x, SCOUT, problem.family.region()).x
-            return Candidate(problem.cost(x), problem.family.at(x))
+                x = minimize(problem, x, ROUGH_SOLVER, problem.family.region()).x
+            return Scored(problem.cost(x), problem.family.at(x))
         except TRIAL_FAILURES:
-            return Candidate(np.inf, guess)
+            return Scored(np.inf, plant)
 
-    starts = distinct(scored(guess, descend=False) for guess in guesses)
-    return distinct(scored(guess, descend=True) for _, guess in starts[:_DESCENTS])
+    starts = distinct(scored(plant, descend=False) for plant in plants)
+    return distinct(scored(plant, descend=True) for _, plant in starts[:_DESCENTS])
 
 
 def _frequency_fits(
-    source: Source, controller: Controller, target: Target, order: int, first_weight: Array
-) -> Iterator[Guess]:
+    source: Transient, controller: Controller, target: Target, order: int, first_weight: Array
+) -> Iterator[Plant]:
     """Fit plants of `order` to the loop T by Sanathanan and Koerner's reweighting.
 
     The loop's error is (T·(QN + PM) − PM)/(QN + PM), which is linear in M and N once the
@@ -98,4 +102,4 @@ def _frequency_fits(
         num, den = np.zeros(order + 1), solution[len(powers) :]
         num[::-1][powers] = solution[: len(powers)]
         weight = q * (terms @ den) + p * (terms @ num)
-        yield Guess.of(num, np.convolve(den, fast_lags))
+        yield aligned(num, np.convolve(den, fast_lags))

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.lti.plant import Plant
 from sysid.reduction.basis import multiply
 from sysid.reduction.criteria import Criterion
-from sysid.reduction.family import Family, Guess, Target
+from sysid.reduction.family import Family, Target
 from sysid.solvers.loop import LEAST_DAMPING
 from sysid.solvers.problem import (
     TRIAL_FAILURES,
@@ -24,11 +25,11 @@ if TYPE_CHECKING:
     from sysid.reduction.feedback import Controller
 
 
-class Candidate(NamedTuple):
+class Scored(NamedTuple):
     """A model and its error."""
 
     cost: float
-    guess: Guess
+    plant: Plant
 
 
 class Mismatch:
@@ -44,11 +45,11 @@ class Mismatch:
     def cost(self, x: Array) -> float:
         return self.error(self.family.at(x))
 
-    def error(self, guess: Guess) -> float:
+    def error(self, plant: Plant) -> float:
         """Return the error of a model, or infinity if it is unstable."""
-        num, den = self._seen(guess.num, guess.den)
+        num, den = self._seen(plant.num, plant.den)
         try:
-            cost = self.criterion.frame(den, guess.delay).error(num)
+            cost = self.criterion.frame(den, plant.delay).error(num)
         except TRIAL_FAILURES:
             return math.inf
         return cost if math.isfinite(cost) else math.inf
@@ -58,13 +59,13 @@ class Mismatch:
 
     def linear_model(self, x: Array) -> Linearization:
         """Linearise by ∂(M/N) = (N·∂M − M·∂N)/N²; the cost leaves out what no step can reach."""
-        guess = self.family.at(x)
-        num, den = self._seen(guess.num, guess.den)
+        plant = self.family.at(x)
+        num, den = self._seen(plant.num, plant.den)
         d_num, d_den = self._seen(*self.family.derivatives(x))
         rows, itself = multiply(d_num, den) - multiply(d_den, num), np.convolve(num, den)
         if self.family.target.delayed:
             rows[-1, :-1] = -itself[1:]  # a delay's derivative is −s·M/N
-        table, source, _ = self.criterion.frame(den, guess.delay, squared=True)
+        table, source, _ = self.criterion.frame(den, plant.delay, squared=True)
         return linearization((rows @ table).T, itself @ table - source)
 
     def _seen(self, num: Array, den: Array) -> tuple[Array, Array]:
@@ -79,27 +80,28 @@ class PoleMismatch:
 
     def __init__(self, criterion: Criterion, family: Family) -> None:
         self.whole, self.family = Mismatch(criterion, family), family
-        self._last: tuple[Array, Candidate] | None = None
+        self._last: tuple[Array, Scored] | None = None
 
-    def candidate(self, x: Array) -> Candidate:
+    def best(self, x: Array) -> Scored:
         """Return the best model with these poles and this delay."""
         if self._last is None or self._last[0] is not x:
-            _, den, delay = self.family.at(np.concatenate([np.zeros(self.family.linear), x]))
-            self._last = x, best_numerator(self.whole.criterion, self.family.target, den, delay)
+            plant = self.family.at(np.concatenate([np.zeros(self.family.linear), x]))
+            criterion, target = self.whole.criterion, self.family.target
+            self._last = x, best_numerator(criterion, target, plant.den, plant.delay)
         return self._last[1]
 
     def cost(self, x: Array) -> float:
-        return self.candidate(x).cost
+        return self.best(x).cost
 
     def linearize(self, x: Array) -> Linearization:
-        (cost, guess), skip = self.candidate(x), self.family.linear
-        coefficients = guess.num[::-1][self.family.target.free_powers]
+        (cost, plant), skip = self.best(x), self.family.linear
+        coefficients = plant.num[::-1][self.family.target.free_powers]
         factor, projection, _ = self.whole.linear_model(np.concatenate([coefficients, x]))
         # The numerator's columns come first, so the QR factorisation has already removed them.
         return Linearization(factor[skip:, skip:], projection[skip:], cost)
 
 
-def best_numerator(criterion: Criterion, target: Target, den: Array, delay: float) -> Candidate:
+def best_numerator(criterion: Criterion, target: Target, den: Array, delay: float) -> Scored:
     """Solve for the numerator, which enters linearly. An unstable `den` costs infinity."""
     num = np.zeros(len(den))
     num[-1] = (target.gain or 0.0) * den[-1]
@@ -113,4 +115,4 @@ def best_numerator(criterion: Criterion, target: Target, den: Array, delay: floa
         cost = frame.error(num)
     except TRIAL_FAILURES:
         cost = math.inf
-    return Candidate(cost if math.isfinite(cost) else math.inf, Guess(num, den, delay))
+    return Scored(cost if math.isfinite(cost) else math.inf, Plant(num, den, delay))

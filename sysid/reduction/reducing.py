@@ -8,14 +8,15 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.frozen import FrozenDict
+from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
+from sysid.lti.systems import signal_names
 from sysid.reduction import request
-from sysid.reduction.descent import descend
 from sysid.reduction.diagnosis import diagnose
-from sysid.reduction.family import Guess
+from sysid.reduction.family import aligned
 from sysid.reduction.feedback import Controller
 from sysid.reduction.result import Reduction
-from sysid.reduction.task import Task
+from sysid.reduction.task import Task, descend
 from sysid.reduction.units import oscillation, parameters
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.loop import Solver, trace_rows
@@ -23,7 +24,7 @@ from sysid.solvers.loop import Solver, trace_rows
 if TYPE_CHECKING:
     import control
 
-    from sysid import Fit
+    from sysid.identification.result import Fit
     from sysid.models.structure import Model
 
 _TOLERANCE = 1e-12
@@ -76,6 +77,16 @@ def reduce(
     -------
     Reduction
 
+    See Also
+    --------
+    fit : A model from measurements, in place of a system.
+    tune : Controller settings for the result.
+
+    References
+    ----------
+    J. Štěpán, "A new method for the nonlinear approximation of signals. II. The convergence
+    problem", Kybernetika 22 (1986), 503–513.
+
     Examples
     --------
     >>> import control
@@ -83,18 +94,16 @@ def reduce(
     >>> {name: round(value, 2) for name, value in reduce(lags, model="fopdt").params.items()}
     {'k': 1.0, 'T': 3.35, 'delay': 4.96}
     """
-    import control
-
-    plant = request.read_plant(system)
+    full = request.read_system(system)
     structure, delayed = request.read_structure(order, zeros, model, delay)
     settings = choose_solver(solver, tolerance=_TOLERANCE)
-    feedback = None if controller is None else request.read_controller(controller, plant, delayed)
-    given = None if start is None else request.read_start(start, structure, plant.delay)
-    request.require_simpler(plant, structure, delayed, zeros is None and model is None)
+    feedback = None if controller is None else request.read_controller(controller, full, delayed)
+    given = None if start is None else request.read_start(start, structure, full.delay)
+    request.require_simpler(full, structure, delayed, zeros is None and model is None)
 
     with np.errstate(all="ignore"):
         task = Task(
-            plant,
+            full,
             structure,
             delayed=delayed,
             match_dc=match_dc,
@@ -116,28 +125,39 @@ def reduce(
         reduced = _scaled_like(reduced, task.units.outward(first))
     loop = None
     if feedback is not None:
-        num, den = Controller(*Guess.of(*feedback)[:2]).closed(reduced.num, reduced.den)
-        loop = control.tf(trimmed(num), den)
+        law = aligned(*feedback)
+        loop = Controller(law.num, law.den).loop(reduced)
     energy = source.amplitude**2 * source.time
+    settling = full.delay + source.time * source.time_to_spend(_SETTLED)
     return Reduction(
         model=structure.name,
-        tf=control.tf(trimmed(reduced.num), reduced.den),
+        tf=_transfer_function(reduced, full.input, full.output),
         delay=reduced.delay,
-        closed_loop=loop,
+        closed_loop=loop and _transfer_function(loop, _reference_name(full.input), full.output),
         params=FrozenDict({**params_at(descent.x), **oscillation(reduced)}),
         error=relative_error * energy,
         relative_error=relative_error,
         converged=descent.converged,
         warnings=(*doubts, *request.inherited_warnings(system)),
+        time_unit=full.time_unit,
         _rows=trace_rows(descent.history, params_at, energy),
-        _full=task.matched,
-        _full_delay=plant.delay,
-        _duration=horizon or 1.3 * (plant.delay + source.time * source.time_to_spend(_SETTLED)),
-        time_unit=plant.time_unit,
+        _matched=full._replace(system=task.matched),
+        _duration=horizon or 1.3 * settling,
     )
 
 
-def _scaled_like(guess: Guess, start: Guess) -> Guess:
-    """Write `guess` with the constant term of the start's numerator."""
-    factor = start.num[-1] / guess.num[-1] if start.num[-1] and guess.num[-1] else 1.0
-    return Guess(factor * guess.num, factor * guess.den, guess.delay)
+def _transfer_function(plant: Plant, input: str, output: str) -> control.TransferFunction:
+    import control
+
+    return control.tf(trimmed(plant.num), plant.den, 0, **signal_names(input, output))
+
+
+def _reference_name(input: str) -> str:
+    """Name a loop's input, unless the plant's own has python-control's default name."""
+    return input if input == "u[0]" else "setpoint"
+
+
+def _scaled_like(plant: Plant, start: Plant) -> Plant:
+    """Write `plant` with the constant term of the start's numerator."""
+    factor = start.num[-1] / plant.num[-1] if start.num[-1] and plant.num[-1] else 1.0
+    return Plant(factor * plant.num, factor * plant.den, plant.delay)

@@ -9,24 +9,27 @@ import numpy as np
 
 from sysid.arrays import Array, as_count, as_number
 from sysid.errors import ModelError, OptionError
+from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials, trimmed
 from sysid.lti.systems import Realization, check_system, polynomials_of, realization_of
 from sysid.models.catalogue import WITH_DELAY, find_model
 from sysid.models.ratio import rational
 from sysid.models.structure import Model, PoleModel
-from sysid.reduction.family import Guess
+from sysid.reduction.family import aligned
 from sysid.reduction.source import ROUNDING
 
 #: Beyond this order, the coefficients of a transfer function no longer pin down its poles.
 HIGHEST_ORDER = 20
 
 
-class Plant(NamedTuple):
-    """A system with its dead time and the name of its unit of time."""
+class FullOrder(NamedTuple):
+    """The system to reduce. It stays in state space, as its order may be too high for a `Plant`."""
 
     system: Realization
     delay: float
     time_unit: str
+    input: str
+    output: str
 
 
 def is_result(thing: object) -> bool:
@@ -41,12 +44,14 @@ def inherited_warnings(thing: object) -> list[str]:
     return [f"The {kind} has a warning of its own: {warning}" for warning in warnings]
 
 
-def read_plant(thing: Any, role: str = "The system") -> Plant:
+def read_system(thing: Any) -> FullOrder:
     """Accept a python-control system, a Fit or a Reduction."""
-    if is_result(thing):
-        unit = getattr(thing, "time_unit", "")
-        return Plant(realization_of(thing.tf, role), float(thing.delay), unit)
-    return Plant(realization_of(thing, role), 0.0, "")
+    rational, delay = (thing.tf, float(thing.delay)) if is_result(thing) else (thing, 0.0)
+    system = realization_of(rational)
+    names = rational.input_labels[0], rational.output_labels[0]
+    if records := getattr(thing, "records", None):
+        names = records[0].names.input, records[0].names.output
+    return FullOrder(system, delay, getattr(thing, "time_unit", ""), *names)
 
 
 def read_structure(
@@ -88,10 +93,10 @@ def read_structure(
     return structure, delayed
 
 
-def require_simpler(plant: Plant, model: PoleModel, delayed: bool, by_order_alone: bool) -> None:
+def require_simpler(full: FullOrder, model: PoleModel, delayed: bool, by_order_alone: bool) -> None:
     """Refuse a target that is no simpler. The same order may still shed zeros or a delay."""
-    states = len(plant.system.a)
-    if plant.delay and not delayed:
+    states = len(full.system.a)
+    if full.delay and not delayed:
         return
     if model.order > states or (model.order == states and by_order_alone):
         remedy = f"Ask for an order below {states}." if states > 1 else "Use the system as it is."
@@ -124,9 +129,9 @@ def stable_poles(system: Realization, in_loop: bool) -> Array:
     )
 
 
-def read_controller(controller: Any, plant: Plant, delayed: bool) -> Polynomials:
+def read_controller(controller: Any, full: FullOrder, delayed: bool) -> Polynomials:
     """Accept a gain or a system."""
-    if plant.delay or delayed:
+    if full.delay or delayed:
         raise OptionError(
             "A loop around a dead time has no finite order, so controller cannot be combined "
             "with one. Pass the plant's Padé form, as to_control() gives it, with delay=False."
@@ -138,12 +143,12 @@ def read_controller(controller: Any, plant: Plant, delayed: bool) -> Polynomials
         polynomials = polynomials_of(controller)
     if not polynomials.num.any():
         raise OptionError("The controller is zero, which leaves no loop to match. Leave it out.")
-    if abs(1 + plant.system.d * Guess.of(*polynomials).num[0] / polynomials.den[0]) < ROUNDING:
+    if abs(1 + full.system.d * aligned(*polynomials).num[0] / polynomials.den[0]) < ROUNDING:
         raise ModelError("The loop is ill-posed: its gain at infinite frequency is −1. Change it.")
     return polynomials
 
 
-def read_start(start: Any, model: PoleModel, delay: float) -> Guess:
+def read_start(start: Any, model: PoleModel, delay: float) -> Plant:
     """Accept a transfer function or an earlier result, of the target's structure."""
     if is_result(start):
         start, delay = start.tf, start.delay
@@ -155,4 +160,4 @@ def read_start(start: Any, model: PoleModel, delay: float) -> Guess:
             f"The start has {poles} poles and {zeros} zeros, but the target has {model.order} "
             f"and {model.powers[0]}. Make them agree, or leave the start out."
         )
-    return Guess.of(num, den, delay)
+    return aligned(num, den, delay)

@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from sysid.display import Displayed
 from sysid.lti.plant import Plant
-from sysid.lti.systems import PADE_ORDER, Realization, polynomials_of
+from sysid.lti.systems import PADE_ORDER, polynomials_of, realization_of
+from sysid.reduction.comparison import compare
+from sysid.reduction.request import FullOrder
 from sysid.solvers.loop import Notes, trace_table
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class Reduction(Displayed):
     """A reduced model, and how well it matches.
 
     Attributes
@@ -25,7 +28,7 @@ class Reduction:
     model : str
         The structure's name, such as "inertial" or "rational(3, 2)".
     tf : control.TransferFunction
-        The rational part. With a controller it is the reduced plant.
+        The rational part, with the system's signal names. With a controller it is the plant.
     delay : float
         The dead time, 0.0 if there is none.
     closed_loop : control.TransferFunction or None
@@ -42,6 +45,12 @@ class Reduction:
         Whether the solver ended at a minimum.
     warnings : tuple of str
         Doubts about the model, each with its remedy.
+    time_unit : str
+        That of the fit that was reduced, or empty.
+
+    See Also
+    --------
+    reduce : Makes one.
     """
 
     model: str
@@ -53,34 +62,60 @@ class Reduction:
     relative_error: float
     converged: bool
     warnings: tuple[str, ...]
-    _rows: list[Notes] = field(repr=False)
-    _full: Realization = field(repr=False)  # the system, or its loop
-    _full_delay: float = field(repr=False)
-    _duration: float = field(repr=False)  # of the step response that is worth a look
     time_unit: str = field(repr=False)
+    _rows: list[Notes] = field(repr=False)
+    _matched: FullOrder = field(repr=False)  # the system, or its loop
+    _duration: float = field(repr=False)  # of the step response that is worth a look
 
     @property
     def trace(self) -> pd.DataFrame:
         """A row per iterate of the final descent: parameters, cost, and the solver's columns."""
         return trace_table(self._rows)
 
-    def to_control(self, pade: int = PADE_ORDER) -> control.StateSpace:
-        """Return `tf` as a well-scaled state-space system.
+    def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
+        """Return `tf` and the delay as a well-scaled state-space system.
 
         Parameters
         ----------
         pade : int
             The order of the Padé approximant of the delay; 0 leaves the delay out.
-        """
-        return Plant(*polynomials_of(self.tf), self.delay).to_control(pade)
+        dt : float, optional
+            Instead, the exact discrete system for an input that is held for this long.
 
-    def plot(self) -> Figure:
-        """Plot the full and the reduced model, in time and in frequency."""
+        Returns
+        -------
+        control.StateSpace
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> lags = control.tf(2, [1, 3, 3, 1], inputs="valve", outputs="flow")
+        >>> simple = sysid.reduce(lags, model="fopdt").to_control(dt=0.5)
+        >>> simple.dt, simple.input_labels, simple.output_labels
+        (0.5, ['valve'], ['flow'])
+        """
+        plant = Plant(*polynomials_of(self.tf), self.delay)
+        return plant.to_control(pade, dt, input=self._matched.input, output=self._matched.output)
+
+    def plot(self, *, fig: Figure | None = None) -> Figure:
+        """Plot the full and the reduced model, in time and in frequency.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            An empty figure or subfigure to draw in. By default pyplot opens a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from sysid.views import canvas, reduction_views
 
-        return reduction_views.plot_reduction(self, canvas.window())
+        reduced = realization_of(self.tf if self.closed_loop is None else self.closed_loop)
+        comparison = compare(self._matched, reduced, self.delay, self._duration)
+        return reduction_views.draw_reduction(self, comparison, canvas.window(fig))
 
-    def __str__(self) -> str:
+    def _text(self) -> str:
         from sysid.views import reduction_views
 
         return reduction_views.summarize(self)

@@ -10,32 +10,33 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.lti.plant import Plant
 from sysid.reduction.balancing import Balancing
 from sysid.reduction.criteria import Criterion
-from sysid.reduction.family import Family, Guess, Target
-from sysid.reduction.problem import Candidate, PoleMismatch, best_numerator
-from sysid.reduction.source import Source
+from sysid.reduction.family import Family, Target
+from sysid.reduction.problem import PoleMismatch, Scored, best_numerator
+from sysid.reduction.source import Transient
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.loop import minimize
 from sysid.solvers.problem import TRIAL_FAILURES
 
 #: Enough to rank the minima. The user's solver finishes the best.
-SCOUT = LevenbergMarquardt(tolerance=1e-6, max_iterations=40, scaling="current")
+ROUGH_SOLVER = LevenbergMarquardt(tolerance=1e-6, max_iterations=40, scaling="current")
 
 _PARENTS = 2  # models of each order that are grown
 _CHILDREN = 2  # descents for each parent and kind of factor
 _SPARE_MODES = 16  # dominant poles on offer, beyond the order
-_WAITS = (0.03, 0.1, 0.25, 0.45, 0.65, 0.85)  # shares of the energy that a delay may skip
+_SKIPPED = (0.03, 0.1, 0.25, 0.45, 0.65, 0.85)  # shares of the energy that a delay may skip
 
 
-def search(source: Source, criterion: Criterion, target: Target) -> list[Candidate]:
+def search(source: Transient, criterion: Criterion, target: Target) -> list[Scored]:
     """Return the best local minima that were found, best first."""
     balancing = Balancing(source)
-    ladders = _factors(source, balancing.truncated(target.order + _SPARE_MODES))
+    factors_by_degree = _factors(source, balancing.truncated(target.order + _SPARE_MODES))
     delays = [0.0]
     if target.delayed:
-        delays = [source.delay + wait for wait in (0.0, *map(source.time_to_spend, _WAITS))]
-    parents = {0: [Guess(np.ones(1), np.ones(1), delay) for delay in dict.fromkeys(delays)]}
+        delays = [source.delay + extra for extra in (0.0, *map(source.time_to_spend, _SKIPPED))]
+    parents = {0: [Plant(np.ones(1), np.ones(1), delay) for delay in dict.fromkeys(delays)]}
     for order in range(1, target.order + 1):
         stage = _lowered(target, order)
         starts = [
@@ -43,24 +44,24 @@ def search(source: Source, criterion: Criterion, target: Target) -> list[Candida
             for poles in (balancing.perturbed(order), balancing.truncated(order))
             if len(poles) == order
         ]
-        for degree, factors in ladders.items():
+        for degree, factors in factors_by_degree.items():
             for parent in parents.get(order - degree, []):
                 starts += _children(criterion, stage, parent, factors)
         minima = distinct(_descents(criterion, stage, starts))
-        parents[order] = [guess for _, guess in minima[:_PARENTS]]
+        parents[order] = [plant for _, plant in minima[:_PARENTS]]
     return minima
 
 
-def distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
+def distinct(candidates: Iterable[Scored]) -> list[Scored]:
     """Rank stable candidates, and drop those that reached the same minimum as a better one."""
-    kept: list[Candidate] = []
+    kept: list[Scored] = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.cost):
         if (kept[-1].cost * (1 + 1e-4) if kept else -1) < candidate.cost < np.inf:
             kept.append(candidate)
     return kept
 
 
-def _factors(source: Source, dominant: Array) -> dict[int, list[Array]]:
+def _factors(source: Transient, dominant: Array) -> dict[int, list[Array]]:
     """Return the lags and the oscillations to try, each from slow to fast."""
     slowest, fastest = source.rates
     rates = np.geomspace(slowest / 3, 3 * fastest, 12)
@@ -81,17 +82,17 @@ def _lowered(target: Target, order: int) -> Target:
 
 
 def _children(
-    criterion: Criterion, target: Target, parent: Guess, factors: list[Array]
-) -> list[Candidate]:
+    criterion: Criterion, target: Target, parent: Plant, factors: list[Array]
+) -> list[Scored]:
     """Try each factor on `parent`, and return those that fit better than their neighbours."""
     # A factor lags by its coefficient of s, which a delay that is already fitted can give up.
-    yields = len(parent.den) > 1 and target.powers[0] == 0
+    shortens_delay = len(parent.den) > 1 and target.powers[0] == 0
     tried = [
         best_numerator(
             criterion,
             target,
             np.convolve(parent.den, factor),
-            max(parent.delay - factor[-2], 0.0) if yields else parent.delay,
+            max(parent.delay - factor[-2], 0.0) if shortens_delay else parent.delay,
         )
         for factor in factors
     ]
@@ -100,12 +101,14 @@ def _children(
     return distinct(tried[index] for index in dips)[:_CHILDREN]
 
 
-def _descents(criterion: Criterion, target: Target, starts: list[Candidate]) -> Iterator[Candidate]:
-    for _, guess in distinct(starts):
+def _descents(criterion: Criterion, target: Target, starts: list[Scored]) -> Iterator[Scored]:
+    for _, plant in distinct(starts):
         try:
-            family = Family(target, guess)
+            family = Family(target, plant)
             problem, x = PoleMismatch(criterion, family), family.start[family.linear :]
             if problem.cost(x) < np.inf:
-                yield problem.candidate(minimize(problem, x, SCOUT, family.region(family.linear)).x)
+                yield problem.best(
+                    minimize(problem, x, ROUGH_SOLVER, family.region(family.linear)).x
+                )
         except TRIAL_FAILURES:
             continue

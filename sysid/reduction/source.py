@@ -17,6 +17,8 @@ from sysid.reduction.basis import Basis
 
 #: A pole or a gain below this share of its neighbours' size is a rounded zero.
 ROUNDING = 1e-13
+#: Poles faster by this factor hold no more than its inverse of the transient's energy.
+_GAP = 1e6
 
 
 def dc_gain(system: Realization) -> float:
@@ -31,7 +33,41 @@ def dc_gain(system: Realization) -> float:
     return gain if abs(gain) > ROUNDING * terms else 0.0
 
 
-class Source:
+def without_parasitic_poles(system: Realization) -> Realization:
+    """Replace stable poles so fast that the others would drown in their rounding by their gain.
+
+    A gap that wide may also mean that the slow poles are rounded integrators. They are taken as
+    such if rounding the entries of `a` could make it singular, or if the gap lies mostly below 1.
+    """
+    a = system.a
+    poles = np.array(sorted(np.linalg.eigvals(a), key=abs))
+    rates = abs(poles)
+    if len(a) < 2 or rates[0] > 10 * ROUNDING * rates[-1] or np.linalg.slogdet(a)[0] == 0:
+        return system
+    slow = int(np.argmin(rates[:-1] / rates[1:].clip(min=1e-300))) + 1  # the widest gap
+    below, above = rates[slow - 1 : slow + 1]
+    if above < _GAP * below or above * below < 1 or (poles[slow:].real >= 0).any():
+        return system
+    if abs(np.linalg.eigvals(abs(np.linalg.inv(a)) @ abs(a))).max() * ROUNDING >= 1:
+        return system
+    # In G(1/s) the slow poles are the large ones, so its Schur form has them to full precision.
+    a, b, c, gain = _reciprocal(system)
+    edge = 1 / math.sqrt(below * above)
+    a, basis, slow = linalg.schur(a, sort=lambda real, imag: math.hypot(real, imag) > edge)
+    b, c = b @ basis, c @ basis
+    coupling = linalg.solve_sylvester(a[:slow, :slow], -a[slow:, slow:], a[:slow, slow:])
+    kept = Realization(a[:slow, :slow], b[:slow] + coupling @ b[slow:], c[:slow], gain)
+    return without_parasitic_poles(_reciprocal(kept))
+
+
+def _reciprocal(system: Realization) -> Realization:
+    """Return G(1/s)."""
+    a, b, c, d = system
+    a = np.linalg.inv(a)
+    return Realization(a, a @ b, -c @ a, d - float(c @ a @ b)).balanced()
+
+
+class Transient:
     """The transient of a stable system, in real Schur coordinates and normalised units.
 
     Attributes

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.lti.polynomials import roots, time_scaled
+from sysid.lti.plant import Plant
 from sysid.models.named import oscillatory
 from sysid.models.oscillation import damping_to_decay
 from sysid.models.ratio import Rational
 from sysid.models.structure import PoleModel
-from sysid.reduction.family import Guess
 
 
 class Units(NamedTuple):
@@ -18,38 +17,36 @@ class Units(NamedTuple):
     time: float
     gain: float
 
-    def outward(self, guess: Guess) -> Guess:
+    def outward(self, plant: Plant) -> Plant:
         """Return a normalised model in the user's units."""
-        num, den, delay = guess
-        return Guess(
-            self.gain * time_scaled(num, self.time), time_scaled(den, self.time), delay * self.time
-        )
+        scaled = plant.time_scaled(self.time)
+        return Plant(self.gain * scaled.num, scaled.den, scaled.delay)
 
-    def inward(self, guess: Guess) -> Guess:
+    def inward(self, plant: Plant) -> Plant:
         """Return a user's model in normalised units."""
-        return Units(1 / self.time, 1 / self.gain).outward(guess)
+        return Units(1 / self.time, 1 / self.gain).outward(plant)
 
 
-def parameters(model: PoleModel, guess: Guess, delayed: bool) -> dict[str, float]:
-    """Return the values for which `model` is `guess`."""
-    num, den, delay = guess
+def parameters(model: PoleModel, plant: Plant, delayed: bool) -> dict[str, float]:
+    """Return the values for which `model` is `plant`."""
+    num, den = plant.num, plant.den
     unit = den[0] if isinstance(model, Rational) else den[-1]
     if isinstance(model, Rational):
         shape = list(den[1:] / unit)
     elif model.descending:
-        shape = sorted((1 / abs(pole) for pole in roots(den)), reverse=True)
+        shape = sorted((1 / abs(pole) for pole in plant.poles), reverse=True)
     else:
-        shape = list(model.nearest(np.array(roots(den))).values())
+        shape = list(model.nearest(np.array(plant.poles)).values())
     values = [*(num[::-1][list(model.powers)] / unit), *shape]
     named = dict(zip(model.names, map(float, values), strict=True))
-    return {**named, "delay": float(delay)} if delayed else named
+    return {**named, "delay": float(plant.delay)} if delayed else named
 
 
-def oscillation(guess: Guess) -> dict[str, float]:
+def oscillation(plant: Plant) -> dict[str, float]:
     """Return both forms of a pair of damped, oscillating poles; nothing for any other model."""
-    den = guess.den / guess.den[0]
+    den = plant.den / plant.den[0]
     if len(den) != 3 or den[1] <= 0 or den[1] ** 2 >= 4 * den[2]:
         return {}
-    form = parameters(oscillatory, guess, delayed=False)
+    form = parameters(oscillatory, plant, delayed=False)
     _, gamma, beta = damping_to_decay(form["k"], min(form["xi"], 1.0), form["T"])
     return {**form, "gamma": gamma, "beta": beta}

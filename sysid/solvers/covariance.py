@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from sysid.arrays import Array
 from sysid.solvers.problem import column_norms, triangle
@@ -43,6 +42,8 @@ def invert(factor: Array, singular: float = 1e-8) -> Inverse:
     root = right[kept].T / values[kept] / norms[:, None]
     if kept.all():
         return Inverse(root, ())
+    from scipy.sparse.csgraph import connected_components
+
     linked = abs(right[~kept].T @ right[~kept]) > 1e-8
     count, labels = connected_components(linked, directed=False)
     groups = (np.flatnonzero((labels == label) & linked.diagonal()) for label in range(count))

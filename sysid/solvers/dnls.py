@@ -6,8 +6,8 @@ x + μΔ exceeds the linear prediction by
     v(μ) = η²(μ) − δ² − (1 − μ)²φ².
 
 Two trials fix R and ψ in v(μ) ≈ R(μ − ψ)², and the best length is (φ² + Rψ)/(φ² + R).
-Relation (5.11) of the paper's first part could not be recovered; the two branches that stand
-in for it are our own, and are marked †.
+This follows part II of the paper. The two branches marked † are our own, where the paper
+refers to relation (5.11) of its part I.
 """
 
 import math
@@ -20,7 +20,7 @@ from sysid.solvers.levenberg_marquardt import DampedSteps, LevenbergMarquardt
 from sysid.solvers.loop import Move, Notes, Point, Status, Stepper, StepRule
 
 _OVERSHOOT = 0.04  # of φ²: a cost this far above its prediction shortens the step
-_STEPS_OF_GRACE = 3
+_UNTESTED_STEPS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,16 @@ class DNLS(StepRule):
         The limit on iterations. Reaching it is not convergence.
     tolerance : float
         Stop when φ² is less than this share of the cost.
+
+    See Also
+    --------
+    least_squares, fit, reduce : Take these settings as `solver`.
+    LevenbergMarquardt : The default solver.
+
+    References
+    ----------
+    J. Štěpán, "A new method for the nonlinear approximation of signals. II. The convergence
+    problem", Kybernetika 22 (1986), 503–513.
 
     Examples
     --------
@@ -70,7 +80,7 @@ class _Steps:
 
     def _is_misled(self) -> bool:
         """The paper's test π < 1: δ² moves more than φ², so the linear model is a poor guide."""
-        if len(self.run) <= _STEPS_OF_GRACE:
+        if len(self.run) <= _UNTESTED_STEPS:
             return False
         (old_phi2, old_delta2), (phi2, delta2) = self.run[-2:]
         return abs(phi2 - old_phi2) < abs(delta2 - old_delta2)
@@ -101,7 +111,7 @@ def _damped_step(point: Point) -> Move | None:
         return at(mu)
 
     if excess(1.0) <= 0:
-        move = at(1.0)  # † better than the linear model promised
+        move = at(1.0)  # † better than the linear model predicted
     elif at(1.0).cost < math.inf:
         move = best_by_parabola(0.5 if excess(0.5) > 0 else 0.6)
     elif at(0.5).cost < math.inf:

@@ -19,8 +19,8 @@ class GaussNewton(StepRule):
     def _stepper(self) -> Stepper:
         return _full_step
 
-    def _minimize(self, problem: Problem, start: Array, region: Region) -> Descent:
-        descent = super()._minimize(problem, start, region)
+    def descend(self, problem: Problem, start: Array, region: Region) -> Descent:
+        descent = super().descend(problem, start, region)
         costs = [move.cost for move in descent.history]
         diverged = descent.cost > costs[0] * (1 + 1e-9)
         went_uphill = max(costs) > costs[0] or descent.cost > min(costs) * (1 + 1e-6)

@@ -43,6 +43,11 @@ class LevenbergMarquardt(StepRule):
     least_progress : float, optional
         Also stop when a step near a stationary point removes less than this share of the cost.
 
+    See Also
+    --------
+    least_squares, fit, reduce : Take these settings as `solver`.
+    DNLS : A line search along the Gauss-Newton step.
+
     Examples
     --------
     >>> LevenbergMarquardt.textbook(max_iterations=35).factors
@@ -77,7 +82,7 @@ class LevenbergMarquardt(StepRule):
     ) -> Self:
         """Return the textbook variant: D = I, and λ times 0.8 on success or 2 on failure.
 
-        It is algorithm A, or algorithm B if `gradient_tolerance` is given.
+        With `gradient_tolerance`, it also stops at a small gradient.
         """
         return cls(
             damping=damping,
@@ -227,7 +232,7 @@ class _StepsWithRestart:
         self.taken += 1
         if self.taken == _PATIENCE + 1:
             relative = replace(self.settings, scaling="start", max_iterations=_PATIENCE)
-            other = relative._minimize(point.problem, self.start, point.region)
+            other = relative.descend(point.problem, self.start, point.region)
             if other.cost < point.cost:
                 self.steps = DampedSteps(self.settings)
                 return Move(other.x, other.cost, {})

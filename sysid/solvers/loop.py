@@ -68,7 +68,7 @@ class Point:
 
     @cached_property
     def removable(self) -> float:
-        """The part of the cost that the Gauss-Newton step promises to remove."""
+        """The part of the cost that the Gauss-Newton step is predicted to remove."""
         return self.predicted_reduction(self.full_step)
 
     def predicted_reduction(self, step: Array) -> float:
@@ -139,7 +139,8 @@ class Solver(ABC):
         as_number(self.tolerance, "tolerance", positive=True)
 
     @abstractmethod
-    def _minimize(self, problem: Problem, start: Array, region: Region) -> Descent: ...
+    def descend(self, problem: Problem, start: Array, region: Region) -> Descent:
+        """Run on the package's own kind of problem. Users call `least_squares`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +162,7 @@ class StepRule(Solver):
             return True
         return 0 <= last_cost - point.cost <= small and point.is_stationary()
 
-    def _minimize(self, problem: Problem, start: Array, region: Region) -> Descent:
+    def descend(self, problem: Problem, start: Array, region: Region) -> Descent:
         advance = self._stepper()
         point = Point(problem, region, start)
         history: list[Move] = []
@@ -192,7 +193,7 @@ def minimize(
         if not len(start):
             cost = problem.cost(start)
             return Descent(start, cost, np.empty((0, 0)), Status.CONVERGED, [Move(start, cost, {})])
-        return solver._minimize(problem, start, region or Region.everywhere(len(start)))
+        return solver.descend(problem, start, region or Region.everywhere(len(start)))
 
 
 def trace_rows(

@@ -30,6 +30,10 @@ class RecursiveLeastSquares:
     forgetting : float
         Each new sample multiplies the weight of all earlier ones by this, from above 0 to 1.
 
+    See Also
+    --------
+    least_squares : For a nonlinear model, with all the data at once.
+
     Examples
     --------
     >>> line = RecursiveLeastSquares(2)

@@ -7,7 +7,6 @@ instead of stopping where it first touches.
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from sysid.arrays import Array
 from sysid.errors import SolverError
@@ -81,6 +80,8 @@ class Region:
 
     def _shortest_way_in(self, x: Array, scale: Array) -> Array:
         """Lawson and Hanson's least-distance problem, by non-negative least squares."""
+        from scipy.optimize import nnls
+
         rows = self._rows * scale
         lengths = column_norms(rows.T)
         shortfall = (self._levels - self._rows @ x) / lengths

@@ -17,7 +17,7 @@ from sysid.solvers.loop import Descent, Solver, Status, minimize, trace_rows
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization, truncated
 from sysid.solvers.region import Region
 from sysid.solvers.robust import LOSSES, influence, reweight
-from sysid.solvers.solution import Solution
+from sysid.solvers.solution import CostSurface, Solution
 from sysid.solvers.weights import whitener
 
 Function = Callable[[Array], ArrayLike]
@@ -62,6 +62,11 @@ def least_squares(
     -------
     Solution
 
+    See Also
+    --------
+    fit : A transfer function from a record, with no start.
+    RecursiveLeastSquares : A linear model, as the data arrive.
+
     Examples
     --------
     >>> x, y = np.array([1, 2, 3, 4]), np.array([2, 3, 4, 5])
@@ -81,7 +86,7 @@ def least_squares(
         descent = minimize(problem, start, settings, region)
         if loss != "linear":
             descent = _discount_outliers(problem, descent, settings, loss)
-        if descent.converged and problem.is_blind:
+        if descent.converged and problem.lacks_derivative:
             descent = descent._replace(status=Status.STALLED)
         inverse = invert_free(descent.factor, free=region.low < region.high)
         variance = _variance(problem, descent, loss, inverse.rank) if weights is None else 1.0
@@ -99,8 +104,7 @@ def least_squares(
         covariance=read_only(covariance),
         evaluations=problem.evaluations,
         _rows=trace_rows(descent.history, lambda x: dict(zip(names, x.tolist(), strict=True))),
-        _cost_at=problem.cost,
-        _region=region,
+        _surface=CostSurface(problem.cost, region),
     )
 
 
@@ -131,7 +135,9 @@ class _SampledProblem:
         if not self.counts.any():
             raise SolverError("The weights are all zero, so there is nothing to fit.")
         self.emphasis: Array | float = 1.0
-        self.is_blind = False  # whether a derivative was undefined at the last linearisation
+        self.lacks_derivative = (
+            False  # whether a derivative was undefined at the last linearisation
+        )
         self._start = start
         self._last = (start, first)
         self._term_size = 0.0
@@ -178,7 +184,7 @@ class _SampledProblem:
         size = float(np.linalg.norm(value)) + self._term_size
         jacobian = differentiate(self._evaluate, x, value, self.region.low, self.region.high, size)
         undefined = np.isnan(jacobian)
-        self.is_blind = bool(undefined.any())
+        self.lacks_derivative = bool(undefined.any())
         jacobian[undefined] = 0.0
         # A residual is a small difference of large terms, whose size the Jacobian reveals.
         self._term_size = float(np.linalg.norm(jacobian * x))
@@ -188,7 +194,7 @@ class _SampledProblem:
 
     def _given(self, jac: Function, x: Array) -> Array | None:
         """Return the user's Jacobian, or None where it has a pole, as √x has on its bound."""
-        self.is_blind = False
+        self.lacks_derivative = False
         jacobian = as_floats(jac(x.copy()), "The Jacobian", SolverError)
         shape = (self.length, len(x))
         if jacobian.shape != shape and (1 not in shape or jacobian.size != math.prod(shape)):

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from sysid.arrays import Array
 from sysid.solvers.loop import Descent, Move, Point, Solver, Status
@@ -19,7 +18,9 @@ _CLEARANCE = 1e-9
 class Scipy(Solver):
     """scipy's trust-region reflective method, or SLSQP under linear constraints."""
 
-    def _minimize(self, problem: Problem, start: Array, region: Region) -> Descent:
+    def descend(self, problem: Problem, start: Array, region: Region) -> Descent:
+        from scipy import optimize
+
         first = Point(problem, region, start)
         history = [Move(start, first.cost, {})]
         size = math.sqrt(first.cost)

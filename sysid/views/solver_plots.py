@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError
-from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, label, panels, window
+from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, label, own_axes, panels, window
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from sysid.solvers.solution import Solution
+    from sysid.solvers.solution import Section
 
 #: The columns that solvers add to a trace. Every other numeric column is a parameter.
 _SOLVER_COLUMNS = ("cost", "damping", "mu", "phi2", "delta2", "marquardt")
 _MOST_MARKERS = 60
-_GRID = 61
 
 
 def plot_trace(trace: pd.DataFrame, figure: Figure | None = None) -> Figure:
@@ -74,57 +73,21 @@ def _draw_column(axes: Axes, trace: pd.DataFrame, name: str) -> None:
         axes.legend(fontsize="small", frameon=False)
 
 
-def plot_path(solution: Solution, contours: tuple[int, int]) -> Figure:
-    """Plot the path of two parameters over the contours of the cost.
-
-    Parameters
-    ----------
-    solution : Solution
-        The other parameters are held at its values. What its bounds and constraints rule out
-        is shaded.
-    contours : (int, int)
-        The indices of the parameters along the horizontal and the vertical axis.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    pair = _two_indices(contours, len(solution.x))
-    names = [f"x{index}" for index in pair]
-    path = solution.trace[names].to_numpy().T
-    across, up = (_span(values, solution.stderr[i]) for values, i in zip(path, pair, strict=True))
-    points = np.tile(solution.x, (_GRID, _GRID, 1))
-    points[..., pair] = np.stack(np.meshgrid(across, up), axis=-1)
-
-    figure = window()
-    axes = panels(figure, (7, 5.5), 1)[0, 0]
+def draw_path(section: Section, ax: Axes | None, fig: Figure | None) -> Figure:
+    """Draw the path of two parameters over the contours of the cost."""
+    if ax is not None and fig is not None:
+        raise OptionError("Give either ax or fig.")
+    axes = panels(window(fig), (7, 5.5), 1)[0, 0] if ax is None else own_axes(ax)
+    names, path, across, up, costs, slack = section
     axes.grid(False)
-    _draw_contours(axes, across, up, np.apply_along_axis(solution._cost_at, -1, points))
-    _shade_infeasible(axes, across, up, solution._region.slack(points))
+    _draw_contours(axes, across, up, costs)
+    _shade_infeasible(axes, across, up, slack)
     axes.plot(*path, ".-", color=MODEL, label="path")
     axes.plot(*path[:, 0], "o", color=MODEL, markerfacecolor="white", label="start")
     axes.plot(*path[:, -1], "*", color="black", markersize=12, label="end")
     axes.set(xlabel=names[0], ylabel=names[1])
     axes.legend()
-    return figure
-
-
-def _two_indices(contours: tuple[int, int], size: int) -> list[int]:
-    pair = list(contours) if np.iterable(contours) else []
-    valid = all(isinstance(index, int | np.integer) and 0 <= index < size for index in pair)
-    if len(pair) != 2 or not valid or pair[0] == pair[1]:
-        raise OptionError(
-            f"contours must be two different indices from 0 to {size - 1}, not {contours!r}."
-        )
-    return pair
-
-
-def _span(values: Array, stderr: float) -> Array:
-    """Return a grid around the path, with some width even if the parameter never moved."""
-    width = max(np.ptp(values), 8 * stderr if stderr < math.inf else 0.0)
-    if width <= 1e-12 * abs(values[-1]):
-        width = abs(values[-1]) or 1.0
-    return np.linspace(values.min() - 0.3 * width, values.max() + 0.3 * width, _GRID)
+    return cast("Figure", axes.figure)
 
 
 def _draw_contours(axes: Axes, across: Array, up: Array, costs: Array) -> None:

@@ -126,3 +126,14 @@ def test_a_high_order_stays_exact_when_heavily_oversampled():
     trains = input_trains(t, t, "linear") + input_trains(t, 1e-9 * (np.arange(len(t)) % 2), "zero")
     response = 20.0**6 * power_responses([-20.0] * 6, trains, t)[0]
     assert response == pytest.approx(t * gammainc(6, 20 * t) - 0.3 * gammainc(7, 20 * t), abs=1e-8)
+
+
+@pytest.mark.parametrize("default_dt", [True, 0.1, None])
+def test_the_defaults_of_python_control_change_nothing(monkeypatch, default_dt):
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", default_dt)
+    monkeypatch.setitem(control.config.defaults, "control.squeeze_time_response", False)
+    t = np.linspace(0, 1, 11)
+    step, pulse = [unit_step(0.0)], input_trains(t, (abs(t - 0.5) < 0.25) * 1.0, "zero")
+    for trains in (step, pulse):
+        found = power_responses([-5.0], trains, t, ControlResponse)[0]
+        assert found == pytest.approx(power_responses([-5.0], trains, t)[0], abs=1e-12)

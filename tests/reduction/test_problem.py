@@ -7,17 +7,17 @@ from scipy import linalg
 
 from sysid.lti.systems import realization_of
 from sysid.reduction.basis import Unstable, routh_basis
-from sysid.reduction.criteria import AllTime, Sampled
-from sysid.reduction.family import Family, Guess, Target
+from sysid.reduction.criteria import AllTime, UpToHorizon
+from sysid.reduction.family import Family, Target, aligned
 from sysid.reduction.feedback import Controller
 from sysid.reduction.problem import Mismatch
-from sysid.reduction.source import Source
+from sysid.reduction.source import Transient
 
 SYSTEM = realization_of(control.tf([-1, 2], [1, 3, 5, 4, 1]))
 
 
 def source(delay):
-    return Source(SYSTEM, delay, np.linalg.eigvals(SYSTEM.a))
+    return Transient(SYSTEM, delay, np.linalg.eigvals(SYSTEM.a))
 
 
 @pytest.mark.parametrize("poles", [[-2], [-1, -1, -1], [-1e-2, -0.1 + 5j, -0.1 - 5j, -300]])
@@ -55,8 +55,10 @@ def test_the_state_advances_as_the_matrix_exponential_does(time):
 def test_the_gradient_agrees_with_differences(source_delay, delay, real, controller, is_sampled):
     signal = source(source_delay)
     target = Target(2, (1, 0), gain=None, delayed=delay > 0, fastest=1e4, real=real)
-    family = Family(target, Guess.of(np.array([0.2, 0.6]), np.array([0.5, 2, 1]), delay))
-    problem = Mismatch(Sampled(signal, 9.1) if is_sampled else AllTime(signal), family, controller)
+    family = Family(target, aligned(np.array([0.2, 0.6]), np.array([0.5, 2, 1]), delay))
+    problem = Mismatch(
+        UpToHorizon(signal, 9.1) if is_sampled else AllTime(signal), family, controller
+    )
     x = family.start
     factor, projection, _ = problem.linearize(x)
     slopes = [(problem.cost(x + h) - problem.cost(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]

@@ -6,11 +6,13 @@ from types import SimpleNamespace
 import control
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize
 
 import sysid
 from benchmarks.reduction import reference_system, seeded_case, step_error, transient
 from sysid.models.catalogue import find_model
+from tests.helpers import record
 
 s = control.tf("s")
 PLANT = (1 - 0.5 * s) / ((3 * s + 1) * (s**2 + 0.8 * s + 1) * (0.3 * s + 1))
@@ -215,3 +217,54 @@ def test_the_result_converts_prints_plots_and_pickles():
 @pytest.mark.filterwarnings("error")
 def test_a_tiny_gain_prints_without_complaint():
     assert "poles: -" in str(sysid.reduce(control.tf(1e-16, [1, 3, 3, 1]), model="fopdt"))
+
+
+@pytest.mark.parametrize("tiny", [1e-11, 1e-14, 1e-20])
+def test_a_parasitic_pole_is_not_taken_for_an_integrator(tiny):
+    found = sysid.reduce(control.tf(1, [tiny, 1, 3, 4]), 2, zeros=0)
+    assert found.params["b0"] == pytest.approx(1)
+    assert (found.params["a1"], found.params["a0"]) == pytest.approx((3, 4))
+
+
+@pytest.mark.parametrize(
+    ("plant", "parasitic", "options"),
+    [
+        (PLANT, 1 / (1e-15 * s + 1) ** 2, {"model": "fopdt"}),
+        (PLANT, 1 / (1e-7 * s + 1) / (1e-14 * s + 1), {"order": 2}),
+        (1 / s / (s + 3), 1 / (1e-14 * s + 1), {"order": 1, "controller": 2}),
+    ],
+)
+def test_parasitic_poles_change_nothing(plant, parasitic, options):
+    expected = sysid.reduce(plant, **options).params
+    assert sysid.reduce(plant * parasitic, **options).params == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"controller": 0.5}, {"horizon": 20}])
+def test_the_defaults_of_python_control_change_nothing(monkeypatch, options):
+    expected = sysid.reduce(PLANT, 2, **options)
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", True)
+    monkeypatch.setitem(control.config.defaults, "control.squeeze_time_response", False)
+    found = sysid.reduce(PLANT, 2, **options)
+    assert found.params == expected.params
+    assert {system.dt for system in (found.tf, found.closed_loop or found.to_control())} == {0}
+    assert found.plot(fig=Figure()).axes[0].lines[1].get_ydata().ndim == 1
+
+
+def test_signals_keep_their_names():
+    def names(system):
+        return (*system.input_labels, *system.output_labels)
+
+    named = control.tf(PLANT, inputs="valve", outputs="flow")
+    in_loop = sysid.reduce(named, 2, controller=0.5)
+    assert names(in_loop.tf) == names(in_loop.to_control()) == ("valve", "flow")
+    assert names(in_loop.closed_loop) == ("setpoint", "flow")
+    fit = sysid.fit(record(names={"input": "FC1.OP", "output": "level"}), "sopdt")
+    twice = sysid.reduce(sysid.reduce(fit, 2, zeros=0, delay=True), model="fopdt")
+    assert names(twice.tf) == names(twice.to_control(dt=0.5)) == ("FC1_OP", "level")
+    assert names(sysid.reduce(PLANT, 1).tf) == names(PLANT)
+
+
+def test_it_draws_in_the_users_figure():
+    left, right = Figure((5, 4)).subfigures(1, 2)
+    assert sysid.reduce(PLANT, 1).plot(fig=left) is left
+    assert (len(left.axes), len(right.axes), *left.figure.get_size_inches()) == (4, 0, 5, 4)

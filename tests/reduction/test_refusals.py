@@ -10,6 +10,7 @@ import sysid
 
 s = control.tf("s")
 LAGS = 1 / (s + 1) ** 3
+SINGULAR = -np.array([[1, 2, 3], [2, 5, 7], [3, 7, 10]]) / 7
 WITH_DELAY = SimpleNamespace(tf=LAGS, delay=2.0)
 
 
@@ -20,6 +21,9 @@ WITH_DELAY = SimpleNamespace(tf=LAGS, delay=2.0)
         (LAGS / (s**2 + 1), "undamped.*stabilising controller"),
         (LAGS / s, r"integrating.*s·G\(s\)"),
         (control.ss(LAGS / s), "integrating"),
+        (control.tf(1, [1, 2, 1, 1e-17]), "integrating"),
+        (control.ss(1e9 * SINGULAR, np.ones((3, 1)), np.eye(1, 3), 0), "integrating"),
+        (control.tf(1, [-1e-14, 1, 3, 4]), r"unstable.*1e\+14"),
         (control.c2d(LAGS, 0.1), "discrete-time.*Convert"),
         (s**4 * LAGS, "improper.*fast pole"),
         (control.ss(-np.eye(3), np.eye(3), np.eye(3), 0 * np.eye(3)), "3 inputs.*channel"),

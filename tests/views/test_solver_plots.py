@@ -1,7 +1,11 @@
+import pickle
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from sysid import SysidError, least_squares
@@ -77,3 +81,33 @@ def test_a_path_that_never_moves_still_has_room(residual):
 def test_bad_contours_are_explained(contours):
     with pytest.raises(SysidError, match="two different indices from 0 to 1"):
         least_squares(valley, [1, 1]).plot(contours)
+
+
+def test_it_draws_on_the_users_axes_or_figure():
+    solution = least_squares(lambda x: x - [1, 2], [0.0, 0.0])
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert solution.plot((0, 1), ax=right) is figure
+    assert (len(left.lines), len(right.lines)) == (0, 3)
+    assert len(solution.plot(fig=Figure()).axes) == 4
+    with pytest.raises(SysidError, match="give fig"):
+        solution.plot(ax=left)
+
+
+def test_a_solution_of_a_lambda_is_pickled_with_its_contours():
+    target = np.array([1.0, 2.0])
+    solution = least_squares(lambda x: x - target, [0.0, 0.0], bounds=(None, 1.5))
+    copy = pickle.loads(pickle.dumps(solution))
+    assert copy.x.tolist() == pytest.approx([1, 1.5])
+    assert copy.trace.equals(solution.trace)
+    old, new = (s.plot((0, 1), fig=Figure()).axes[0].collections[0] for s in (solution, copy))
+    assert np.array_equal(old.levels, new.levels)
+
+
+def test_a_residual_that_no_pickle_can_hold_loses_only_the_contours():
+    lock = threading.Lock()
+    solution = least_squares(lambda x: x - 1 + lock.locked(), [0.0, 0.0])
+    copy = pickle.loads(pickle.dumps(solution))
+    assert "x1 = 1" in str(copy)
+    with pytest.raises(SysidError, match="did not survive pickling"):
+        copy.plot((0, 1))
