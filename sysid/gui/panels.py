@@ -175,7 +175,7 @@ def _tuning(state: State) -> list[Component]:
     tuning = state.tuning
     if isinstance(tuning, str):
         return _paragraphs([tuning], "stale") if tuning else []
-    time = tuning._time_unit
+    time = tuning.time_unit
     tiles = {
         "kp": f"{tuning.kp:.4g}",
         "ti": f"{tuning.ti:.4g} {time}",

@@ -11,7 +11,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.lti.polynomials import roots, time_scaled
 from sysid.lti.sampling import as_interval, sampled
-from sysid.lti.systems import PADE_ORDER, realize
+from sysid.lti.systems import PADE_ORDER, Realization, realize
 
 if TYPE_CHECKING:
     import control
@@ -32,6 +32,11 @@ class Plant:
     @cached_property
     def zeros(self) -> list[complex]:
         return roots(self.num)
+
+    @property
+    def realization(self) -> Realization:
+        """The rational part, as balanced matrices."""
+        return realize(self.num, self.den)
 
     def rational_response(self, s: Array) -> Array:
         """Evaluate num/den, without the delay, at complex frequencies."""
@@ -55,7 +60,7 @@ class Plant:
         Without `dt` it is continuous, and a Padé approximant of order `pade` stands for the delay.
         With `dt` it is discrete, and exact for an input that is held between samples.
         """
-        rational = realize(self.num, self.den)
+        rational = self.realization
         if dt is None:
             return rational.delayed(self.delay, pade).to_control(input=input, output=output)
         dt = as_interval(dt)

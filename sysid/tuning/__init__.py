@@ -1,1 +1,1 @@
-"""PID settings by published rules, and the margins that they leave."""
+"""PID settings by published rules or by optimisation, and how their loop behaves."""

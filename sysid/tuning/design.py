@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from sysid.arrays import as_number
-from sysid.errors import ModelError, OptionError, require_choice
+from sysid.errors import OptionError, require_choice
 from sysid.frozen import FrozenDict
-from sysid.lti.polynomials import Polynomials
-from sysid.lti.systems import check_system, polynomials_of, realization_of
-from sysid.reduction.request import inherited_warnings, is_result
-from sysid.tuning import rules
-from sysid.tuning.margins import margins
-from sysid.tuning.plants import Plant, simplify
+from sysid.lti.sampling import as_interval
+from sysid.tuning.classical import by_rule
+from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
+from sysid.tuning.margins import lower_gain_margin, margins
+from sysid.tuning.optimal import Limits, optimal
+from sysid.tuning.plants import feedback_sign, settles, slightly_damped, unstable_poles
+from sysid.tuning.request import (
+    KINDS,
+    RULE_ALIASES,
+    RULES,
+    Subject,
+    read_current,
+    read_ms,
+    read_subject,
+)
 from sysid.tuning.result import Tuning
-from sysid.tuning.robustness import Design, Spread, review, review_spread, spread_of
-from sysid.tuning.rules import Process
+from sysid.tuning.robustness import FRAGILE, Design, review_spread, spread_of, verdict
 
 if TYPE_CHECKING:
     import control
 
     from sysid import Fit, Reduction
-
-_RULES = {"simc": "simc", "lambda": "lambda", "imc": "lambda", "amigo": "amigo"}
-_DRAWS = 200
-_NEGLIGIBLE_DELAY = 5e-5  # of the lag: too short to set the pace
 
 
 def tune(
@@ -34,120 +40,166 @@ def tune(
     rule: str = "simc",
     kind: str = "pi",
     tau_c: float | None = None,
+    ms: float = 1.6,
+    dt: float | None = None,
+    derivative_filter: float = DERIVATIVE_FILTER,
+    current: Sequence[float] | None = None,
+    noise_gain: float | None = None,
 ) -> Tuning:
-    """Tune a PI or PID controller by a published rule, and check it on the full plant.
+    """Tune a PI or PID controller, and check it on the full plant with its exact dead time.
 
     Parameters
     ----------
     plant : Fit, Reduction, control.TransferFunction or control.StateSpace
-        Stable, or with one integrator. One outside the rule's model class is reduced first.
+        For a Fit, the default is no faster than its records and its uncertainty can vouch for.
     delay : float, optional
         The dead time. It replaces that of a Fit or a Reduction.
-    rule : {"simc", "lambda", "imc", "amigo"}
-        "imc" is another name for "lambda".
+    rule : {"simc", "lambda", "imc", "amigo", "optimal"}
+        "optimal" gives the least IAE after a load step, and takes any plant. The others are
+        published rules for a plant that is stable or has one integrator, which they reduce to their
+        model class; an unstable Fit gets "optimal" instead. "imc" is another name for "lambda".
     kind : {"pi", "pid"}
     tau_c : float, optional
-        The closed-loop time constant; larger is slower and more robust. SIMC's default is the
-        dead time, or a quarter of the lag if there is none. Lambda's is three dead times or a
-        quarter of the lag, whichever is longer. If the plant had to be reduced and the default
-        leaves a fragile loop, it is raised, with a warning. AMIGO takes none.
+        The closed-loop time constant of SIMC and lambda; larger is slower and more robust. SIMC's
+        default is the dead time, or a quarter of the lag if there is none. Lambda's is three dead
+        times or a quarter of the lag, whichever is longer. A default that leaves a fragile loop is
+        raised, and the result says so.
+    ms : float
+        For "optimal", the highest peak sensitivity: from 1.2 for a calm loop to 2 for a fast one.
+    dt : float, optional
+        The controller's sample interval. The rules add half of it to the dead time, and the
+        margins and responses are those of the sampled loop.
+    derivative_filter : float
+        N, for the time constant td/N of the derivative's filter.
+    current : (kp, ti, td), optional
+        The settings in use, in the ideal form and the plant's units, to compare with the new ones.
+    noise_gain : float, optional
+        For "optimal", the highest gain that the controller may have at high frequency.
 
     Returns
     -------
     Tuning
 
+    See Also
+    --------
+    Tuning.settings : The numbers to type into a controller.
+
     Examples
     --------
     >>> import control
-    >>> pi = tune(control.tf(2, [5, 1]), delay=1)
+    >>> plant = control.tf(2, [5, 1])
+    >>> pi = tune(plant, delay=1)
     >>> pi.kp, pi.ti, round(pi.gain_margin, 2), round(pi.phase_margin, 1), round(pi.ms, 2)
     (1.25, 5.0, 3.14, 61.4, 1.59)
+    >>> best = tune(plant, delay=1, rule="optimal", ms=pi.ms)
+    >>> round(pi.iae, 1), round(best.iae, 1)
+    (4.0, 2.9)
     """
-    require_choice("rule", rule, _RULES)
-    require_choice("kind", kind, ("pi", "pid"))
-    rule, pid = _RULES[rule], kind == "pid"
-    full = _read_plant(plant, delay)
-    process, is_reduced = simplify(full, second_order=pid and rule != "amigo")
+    require_choice("rule", rule, (*RULES, *RULE_ALIASES))
+    require_choice("kind", kind, KINDS)
+    rule, ms = RULE_ALIASES.get(rule, rule), read_ms(ms)
+    template = Controller(
+        kp=1.0,
+        ti=math.inf,
+        derivative_filter=as_number(derivative_filter, "derivative_filter", positive=True),
+        dt=None if dt is None else as_interval(dt),
+    )
+    in_use = None if current is None else template._replace(**read_current(current)._asdict())
+    subject = read_subject(plant, delay)
 
-    def design(pace: float | None) -> Design:
-        if pace is None:
-            settings = rules.amigo(process, pid)
-        else:
-            settings = (rules.simc if rule == "simc" else rules.imc)(process, pid, pace)
-        return Design(pace, settings, margins(settings.polynomials, full))
+    notes = []
+    if rule != "optimal" and tau_c is None and subject.evidence and not settles(subject.plant):
+        notes.append(f'The plant is unstable, so rule="optimal" was used in place of "{rule}".')
+        rule = "optimal"
+    if rule == "optimal":
+        if tau_c is not None:
+            raise OptionError("The optimal rule has no tau_c. Set its pace with ms.")
+        subject = subject._replace(plant=slightly_damped(subject.plant))
+        design = _optimised(subject, template, kind == "pid", ms, noise_gain)
+    elif noise_gain is not None:
+        raise OptionError('Only rule="optimal" takes noise_gain. Slow the others with tau_c.')
+    else:
+        design = by_rule(subject, template, rule, kind == "pid", tau_c)
+    design = design._replace(notes=(*notes, *design.notes))
+    return _result(subject, design, rule, kind, in_use and _current(subject, in_use))
 
-    # A rule's usual pace is only vouched for within its model class.
-    may_detune = is_reduced and tau_c is None
-    chosen, doubts = review(design(_pace(process, full, rule, tau_c)), design, may_detune)
-    spread: Spread = {}
-    if hasattr(plant, "uncertainty") and hasattr(plant, "plant"):
-        draws = plant.uncertainty.draws(plant.plant, _DRAWS)
-        plants = [
-            Plant.of(Polynomials(p.num, p.den), p.delay if delay is None else full.delay)
-            for p in draws
-        ]
-        spread = spread_of(chosen, plants)
-        doubts += review_spread(chosen, spread)
-    return Tuning(
-        rule=rule,
-        kind=kind,
-        **chosen.settings._asdict(),
-        tau_c=chosen.tau_c,
-        **chosen.margins._asdict(),
-        spread=FrozenDict(spread),
-        notes=_notes(process, is_reduced, lacks_derivative=pid and not chosen.settings.td),
-        warnings=(*doubts, *inherited_warnings(plant)),
-        _plant=full,
-        _time_unit=getattr(plant, "time_unit", ""),
+
+def _optimised(
+    subject: Subject, template: Controller, pid: bool, ms: float, noise_gain: float | None
+) -> Design:
+    if noise_gain is not None:
+        noise_gain = as_number(noise_gain, "noise_gain", positive=True)
+    limits = Limits(ms, noise_gain, template.dt)
+    if evidence := subject.evidence:
+        noise_gain = noise_gain or evidence.noise_gain
+        limits = Limits(ms, noise_gain, template.dt or evidence.interval, evidence.blind)
+    best = optimal(subject.plant, template, pid, limits, subject.draws_as_run(template.dt))
+    design = Design(best.controller, margins(best.controller, subject.plant))
+    if best.is_noise_limited:
+        gain = best.controller._replace(dt=limits.interval).noise_gain
+        note = f"The noise gain is at its limit of {gain:.3g}. Pass noise_gain to move the limit."
+        design = design.noted(note)
+    elif subject.evidence and design.margins.ms < 0.97 * ms:
+        note = (
+            f"The peak sensitivity is under {ms:g} to leave room for what the record cannot show."
+        )
+        design = design.noted(note)
+    reached = max(best.ms, design.margins.ms)
+    if reached <= ms * (1 + 1e-3):
+        return design
+    scope = " over the uncertainty of the fit" if subject.draws else ""
+    remedy = "Less dead time or faster sampling would help" if pid else 'Try kind="pid"'
+    return design.doubted(
+        f"A peak sensitivity of {ms:g} cannot be reached{scope}. These settings are the best for "
+        f"{reached:.3g}, which is near the least that can. {remedy}."
     )
 
 
-def _read_plant(plant: Any, delay: float | None) -> Plant:
-    system, own_delay = (plant.tf, plant.delay) if is_result(plant) else (plant, 0.0)
-    check_system(system, "The plant")
-    if isinstance(delay, bool) or (delay is not None and as_number(delay, "delay") < 0):
-        raise OptionError(f"delay must be the dead time, a number of at least 0, not {delay!r}.")
-    rational = realization_of(system) if hasattr(system, "A") else polynomials_of(system)
-    return Plant.of(rational, float(own_delay if delay is None else delay))
-
-
-def _pace(process: Process, plant: Plant, rule: str, tau_c: float | None) -> float | None:
-    """Return the closed-loop time constant, for a rule that has one."""
-    # A lead can shrink the process's own lag to nothing; the plant is no faster than its poles.
-    fastest = abs(plant.poles).max(initial=0.0)
-    lag = max(process.lag, process.inertia**0.5, 1 / fastest if fastest else 0.0)
-    has_delay = process.delay > _NEGLIGIBLE_DELAY * lag
-    if not (lag or has_delay or process.integrates):
-        raise ModelError("The plant is a constant gain, with nothing to tune for. Give its delay.")
-    if rule == "amigo":
-        if tau_c is not None:
-            raise OptionError('AMIGO has no tau_c. Leave it out, or use rule="simc" or "lambda".')
-        if not has_delay:
-            raise ModelError(
-                "AMIGO divides by the dead time, and this plant has none to speak of. "
-                'Pass delay (half the sampling period at least), or use rule="simc" or "lambda".'
-            )
-        return None
-    if tau_c is not None:
-        return as_number(tau_c, "tau_c", positive=True)
-    if not (lag or has_delay):
-        raise OptionError(
-            "Nothing in this integrating plant sets a time scale for the loop. Pass tau_c or delay."
+def _current(subject: Subject, controller: Controller) -> Tuning:
+    """Judge the settings in use."""
+    design = Design(controller, margins(controller, subject.plant))
+    if design.margins.ms == math.inf and controller.kp * feedback_sign(subject.plant) < 0:
+        design = design.doubted(
+            "The current kp has the wrong sign for this plant, so its loop is unstable. "
+            "The kp of a direct-acting controller is negative here."
         )
-    if rule == "simc":
-        return process.delay if has_delay else float(lag / 4)
-    return max(3 * process.delay, float(lag / 4))
+    elif design.margins.ms > FRAGILE:
+        design = design.doubted(
+            f"With the current settings the loop is {verdict(design.margins.ms)}."
+        )
+    return _result(subject, design, "current", "pid" if controller.td else "pi", None)
 
 
-def _notes(process: Process, is_reduced: bool, lacks_derivative: bool) -> tuple[str, ...]:
-    from sysid.views.formulas import formula
-
-    notes = []
-    if is_reduced:
+def _result(
+    subject: Subject, design: Design, rule: str, kind: str, current: Tuning | None
+) -> Tuning:
+    """Add what holds for any design: the spread of its margins, and the plant's own doubts."""
+    spread = spread_of(design, subject.draws)
+    notes, warnings = list(design.notes), list(design.warnings)
+    if unstable_poles(subject.plant) and design.margins.ms < math.inf:
         notes.append(
-            "The plant is outside the rule's model class, so it was first reduced to "
-            f"{formula(*process.polynomials, process.delay)}. The margins are the full plant's."
+            "The plant needs its feedback: the loop is also unstable if the gain falls to "
+            f"{lower_gain_margin(design.controller, subject.plant):.2g} of its value, as it may "
+            "when the actuator saturates."
         )
-    if lacks_derivative:
-        notes.append("For this plant the rule gives no derivative action, so its PID is a PI.")
-    return tuple(notes)
+    if subject.evidence:
+        warnings += review_spread(design, spread)
+    if subject.quality == "poor":
+        warnings.insert(
+            0, "The fit is poor, so do not rely on these settings. Fit a better record."
+        )
+    return Tuning(
+        rule=rule,
+        kind=kind,
+        **design.controller._asdict(),
+        tau_c=design.tau_c,
+        **design.margins._asdict(),
+        spread=FrozenDict(spread),
+        notes=tuple(notes),
+        warnings=(*warnings, *subject.warnings),
+        current=current,
+        quality=subject.quality,
+        plant=subject.plant,
+        names=subject.names,
+        units=subject.units,
+    )

@@ -1,50 +1,113 @@
-"""The step responses of a tuned loop."""
+"""The step responses of a tuned loop, and the figures that are read from them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.lti.polynomials import Polynomials
-from sysid.lti.systems import Realization, realize
-from sysid.tuning.plants import Plant
+from sysid.arrays import Array, read_only
+from sysid.tuning.controller import Controller, Operators
+from sysid.tuning.inversion import Inversion
+from sysid.tuning.plants import FullPlant, time_scales
 
-_PADE_ORDER = 10
+SETTLING_BAND = 0.02  # of the final value, as in python-control's step_info
+_FINENESS = 8
 _SAMPLES = 1500
-_SETTLED = 0.01  # of the largest deviation
+_SHOWN, _SETTLED = 1e-2, 1e-3  # of the largest deviation: where plots and the simulation end
+_RUNAWAY = 10  # set-point steps: enough to show that a loop is unstable
 
 
 class Responses(NamedTuple):
-    """The output after a unit step in the set point, and after one at the plant's input."""
+    """A loop's answers to a unit step in the set point, and to one added to the plant's input.
+
+    `setpoint` and `load` are the plant's output, and the other two the controller's. The times `t`
+    are uneven. For a sampled loop they are sampling instants, and all of them if those are few.
+    """
 
     t: Array
-    set_point: Array
+    setpoint: Array
     load: Array
+    setpoint_control: Array
+    load_control: Array
 
 
-def loop_responses(controller: Polynomials, plant: Plant) -> Responses:
-    """Simulate until the loop has settled, or has shown that it never will.
+class Performance(NamedTuple):
+    """The responses, and figures that are infinite if the loop is unstable."""
 
-    The delay on the way to the output is exact. Only its return through the controller is a Padé
-    approximant, whose ripple the plant then smooths.
-    """
-    import control
+    responses: Responses
+    iae: float
+    overshoot: float
+    settling_time: float
 
-    process, pid = plant.realization.to_control(), realize(*controller).to_control()
-    wire = Realization(np.empty((0, 0)), np.empty(0), np.empty(0), 1.0)
-    wait = wire.delayed(plant.delay, _PADE_ORDER).to_control()
-    loops = control.feedback(process * pid, wait), control.feedback(process, pid * wait)
-    growth = loops[0].poles().real.max()
-    span = (8 if growth < 0 else 3) / abs(growth)
 
-    def simulate(span: float) -> tuple[Array, Array]:
-        t = np.linspace(0, span, _SAMPLES)
-        return t, np.array([control.step_response(loop, t).outputs for loop in loops])
+@np.errstate(all="ignore")
+def performance(controller: Controller, plant: FullPlant, is_stable: bool) -> Performance:
+    """Follow the loop until it has settled, or has shown that it never will."""
+    own = [time for time in (controller.ti, controller.filter_time) if 0 < time < math.inf]
+    scales = [*time_scales(plant, controller.dt), *own] or [1.0]
+    inversion = Inversion(plant, controller.dt, min(scales) / 4, _FINENESS)
+    finals = _final_values(controller, plant, max(scales))
+    t, signals = _simulate(controller, inversion, finals, is_stable)
+    delay, deviations = inversion.plant.delay, abs(signals[:2] - finals[:, None])
+    if not is_stable:
+        away = t[deviations[0] > _RUNAWAY]
+        end = max(away[0], delay, 10 * t[1]) if away.size else t[-1]
+        shown = _resampled(t, signals, delay, min(end, t[-1]), controller.dt)
+        return Performance(shown, math.inf, math.inf, math.inf)
+    moving = t[(deviations > _SHOWN * deviations.max(axis=1, keepdims=True)).any(axis=0)]
+    end = 1.2 * moving.max(initial=t[10])
+    outside = np.flatnonzero(deviations[0, :-1] > SETTLING_BAND * abs(finals[0]))
+    overshoot = 100 * (signals[0] / finals[0] - 1).max()
+    return Performance(
+        _resampled(t, signals, delay, end, controller.dt),
+        iae=inversion.load_iae(controller) if controller.ti < math.inf else math.inf,
+        overshoot=float(overshoot) if overshoot > 1e-3 else 0.0,  # less is numerical error
+        settling_time=delay + float(t[outside[-1] + 1] if outside.size else 0.0),
+    )
 
-    t, outputs = simulate(span)
-    if growth < 0:  # the slowest pole may be all but cancelled
-        deviations = abs(outputs - [[1.0], [0.0]])
-        moving = (deviations > _SETTLED * deviations.max(axis=1, keepdims=True)).any(axis=0)
-        t, outputs = simulate(1.2 * max(t[moving][-1], t[2]))
-    set_point, load = np.pad(outputs, ((0, 0), (2, 0)))
-    return Responses(np.concatenate([[0, plant.delay], plant.delay + t]), set_point, load)
+
+def _final_values(controller: Controller, plant: FullPlant, longest: float) -> Array:
+    """Return where the output ends after a step in the set point, and after one in the load."""
+    if controller.ti < math.inf:
+        return np.array([1.0, 0.0])
+    s = np.array([1e-12 / longest])
+    gain, control = (
+        plant.rational_response(s)[0].real,
+        controller.response(Operators.at(s, None))[0],
+    )
+    return np.array([gain * control, gain]) / (1 + gain * control)
+
+
+def _simulate(
+    controller: Controller, inversion: Inversion, finals: Array, is_stable: bool
+) -> tuple[Array, Array]:
+    """Return times, and as rows both outputs without their dead time and the set point's effort."""
+    times: list[Array] = []
+    pieces, peaks = [], np.zeros(2)
+    for window in inversion:
+        control = controller.response(window.operators)
+        error = window.step * window.smooth / (1 + control * window.delayed)
+        transforms = np.array([control * window.rational, window.rational, control]) * error
+        if times and not (is_stable or window.holds(transforms[0])):
+            break
+        times.append(window.t)
+        pieces.append(window.invert(transforms))
+        deviations = abs(pieces[-1][:2] - finals[:, None]).max(axis=1)
+        peaks = np.maximum(peaks, deviations)
+        if is_stable and (deviations <= _SETTLED * peaks).all():
+            break
+    return np.concatenate(times), np.hstack(pieces)
+
+
+def _resampled(t: Array, signals: Array, delay: float, end: float, dt: float | None) -> Responses:
+    """Put the dead time back, on a grid that is finer after the step and after its arrival."""
+    early = np.geomspace(1e-5, 0.02, 60) * end
+    grid = np.concatenate([np.linspace(0, delay + end, _SAMPLES), early, delay + early])
+    if dt:
+        grid = np.unique(np.round(np.append(grid, delay) / dt)) * dt
+    else:
+        grid = np.union1d(grid, [delay * (1 - 1e-9), delay])
+    setpoint, load = (np.interp(grid - delay, t, y) * (grid >= delay) for y in signals[:2])
+    # The controller takes away a load by just the path on which the output follows a set point.
+    rows = grid, setpoint, load, np.interp(grid, t, signals[2]), -setpoint
+    return Responses(*map(read_only, rows))

@@ -3,14 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from sysid.lti.polynomials import Polynomials, trimmed
-
-#: The derivative's filter is this many times faster than td. It makes the controller proper,
-#: and leaves the margins close to those of the ideal form that the rules assume.
-FILTER_RATIO = 100
-
 
 class Process(NamedTuple):
     """gain·exp(−delay·s)/(inertia·s² + lag·s + 1), divided by s if it integrates."""
@@ -32,10 +24,14 @@ class Process(NamedTuple):
         slow = (self.lag + math.sqrt(max(self.lag**2 - 4 * self.inertia, 0.0))) / 2
         return slow, self.inertia / slow if slow else 0.0
 
-    @property
-    def polynomials(self) -> Polynomials:
-        den = [self.inertia, self.lag, 1.0] + [0.0] * self.integrates
-        return Polynomials(np.array([self.gain]), trimmed(np.array(den)))
+    def in_words(self) -> str:
+        parts = [f"{'an integrator with ' * self.integrates}a gain of {self.gain:.4g}"]
+        if self.oscillates:
+            time = math.sqrt(self.inertia)
+            parts.append(f"a resonance with T = {time:.4g} and xi = {self.lag / time / 2:.3g}")
+        else:
+            parts += [f"a lag of {lag:.4g}" for lag in self.lags if lag]
+        return f"{', '.join(parts)} and a dead time of {self.delay:.4g}"
 
 
 class Settings(NamedTuple):
@@ -49,14 +45,6 @@ class Settings(NamedTuple):
     def from_series(cls, kp: float, ti: float, td: float) -> "Settings":
         """Convert from kp·(1 + 1/(ti·s))·(1 + td·s)."""
         return cls(kp * (1 + td / ti), ti + td, ti * td / (ti + td))
-
-    @property
-    def polynomials(self) -> Polynomials:
-        """The controller, with its derivative filtered."""
-        kp, ti, td = self
-        smoothing = td / FILTER_RATIO
-        num = kp * np.array([ti * (td + smoothing), ti + smoothing, 1.0])
-        return Polynomials(trimmed(num), trimmed(np.array([ti * smoothing, ti, 0.0])))
 
 
 def simc(process: Process, pid: bool, tau_c: float) -> Settings:

@@ -3,64 +3,149 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import TYPE_CHECKING
 
-from sysid.tuning.rules import FILTER_RATIO
+import numpy as np
+
+from sysid.tuning.responses import SETTLING_BAND
 from sysid.views import canvas
 from sysid.views.summaries import remarks
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from sysid.tuning.result import Tuning
 
-_RULES = {"simc": "SIMC", "lambda": "lambda (IMC)", "amigo": "AMIGO"}
+_RULES = {
+    "simc": "by the SIMC rule",
+    "lambda": "by the lambda (IMC) rule",
+    "amigo": "by the AMIGO rule",
+    "optimal": "with the least load IAE",
+    "current": "in use",
+}
 _MARGINS = {
     "gain_margin": ("gain margin", ""),
     "phase_margin": ("phase margin", "°"),
     "ms": ("peak sensitivity", ""),
 }
+_KICK = 4  # a controller output this many times its usual size would flatten the rest of the curve
+
+
+def title(tuning: Tuning) -> str:
+    """Name the controller, and a poor fit behind it."""
+    doubt = ", from a poor fit: do not rely on it" if tuning.quality == "poor" else ""
+    return f"{tuning.kind.upper()} controller {_RULES[tuning.rule]}{doubt}"
+
+
+def setting_rows(tuning: Tuning) -> dict[str, str]:
+    """Write the ideal form's settings, each with its unit."""
+    times = {"ti": tuning.ti, "td": tuning.td if tuning.kind == "pid" else None}
+    times |= {"tau_c": tuning.tau_c, "dt": tuning.dt}
+    rows = {name: _timed(tuning, time, 5) for name, time in times.items() if time is not None}
+    return {"kp": f"{tuning.kp:.5g}", **rows, "action": str(tuning.settings()["action"])}
+
+
+def behaviour_rows(tuning: Tuning) -> dict[str, str]:
+    """Write the margins and the figures of the step responses."""
+    rows = {text: f"{getattr(tuning, name):.3g}{sign}" for name, (text, sign) in _MARGINS.items()}
+    if tuning.ms == math.inf:
+        return rows
+    return rows | {
+        "overshoot": f"{tuning.overshoot:.1f} %",
+        "settling time": _timed(tuning, tuning.settling_time, 3),
+        "load IAE": f"{tuning.iae:.3g}",
+    }
 
 
 def summarize(tuning: Tuning) -> str:
-    """Return the settings, the margins, the notes and the warnings."""
-    unit = tuning._time_unit
-    derivative = f" + td s / (td s/{FILTER_RATIO} + 1)" if tuning.td else ""
-    lines = [_title(tuning), f"  C(s) = kp (1 + 1/(ti s){derivative})", ""]
-    lines += [f"  kp     {tuning.kp:.5g}", f"  ti     {tuning.ti:.5g} {unit}"]
-    if tuning.kind == "pid":
-        lines.append(f"  td     {tuning.td:.5g} {unit}")
-    if tuning.tau_c is not None:
-        lines.append(f"  tau_c  {tuning.tau_c:.5g} {unit}")
-    lines.append("")
-    for name, (title, symbol) in _MARGINS.items():
-        line = f"  {title:<18}{f'{getattr(tuning, name):.3g}{symbol}':<8}"
-        if name in tuning.spread:
-            low, high = tuning.spread[name]
-            line += f"95 %: {low:.3g}{symbol} to {high:.3g}{symbol}"
-        lines.append(line)
+    """Return the settings, the loop's behaviour, the notes and the warnings."""
+    derivative = f" + td s / (td s/{tuning.derivative_filter:g} + 1)" if tuning.td else ""
+    lines = [title(tuning), f"  C(s) = kp (1 + 1/(ti s){derivative})"]
+    shown = [tuning, tuning.current] if tuning.current else [tuning]
+    spreads = {
+        text: "95 %: " + " to ".join(f"{end:.3g}{sign}" for end in tuning.spread[name])
+        for name, (text, sign) in _MARGINS.items()
+        if name in tuning.spread
+    }
+    for rows_of in (setting_rows, behaviour_rows):
+        columns = [rows_of(each) for each in shown]
+        names = dict.fromkeys(name for column in columns for name in column)
+        rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
+        for row in rows:
+            row.insert(2, spreads.get(row[0], ""))
+        lines += ["", *_table([["", "new", "", "current"], *rows] if tuning.current else rows)]
+    if tuning.dt:
+        lines += ["", textwrap.indent(tuning.difference_equation(), "  ")]
     lines += ["", *remarks(tuning.notes, tuning.warnings)]
     return "\n".join(line.rstrip() for line in lines).rstrip()
 
 
 def plot_tuning(tuning: Tuning, figure: Figure) -> Figure:
-    """Draw the full plant's output after a step in the set point, and after one in the load."""
-    t, set_point, load = tuning._responses()
-    upper, lower = canvas.panels(figure, (8, 6), 2, sharex=True).flat
-    for axes, output, aim, cause in (
-        (upper, set_point, 1, "the set point"),
-        (lower, load, 0, "the load, at the plant's input"),
-    ):
+    """Draw the plant's and the controller's output after steps in the set point and the load."""
+    grid = canvas.panels(figure, (10, 6), 2, 2, sharex=True)
+    for axes, aim in zip(grid[0], (1, 0), strict=True):
         axes.axhline(aim, color=canvas.GUIDE, linewidth=1, linestyle=":")
-        axes.plot(t, output, color=canvas.DATA)
-        axes.set_title(f"Unit step in {cause}", loc="left", fontsize="medium")
-        axes.set_ylabel("output")
-    lower.set_xlabel(canvas.label("time", tuning._time_unit))
-    lower.ticklabel_format(axis="x", scilimits=(-2, 4))
+    if tuning.ms < math.inf:
+        _mark_settling(grid[0, 0], tuning)
+    shown = [tuning.current, tuning] if tuning.current else [tuning]
+    for each in shown:
+        t, *signals = each.responses
+        name, colour = ("new", canvas.DATA) if each is tuning else ("current", canvas.MODEL)
+        for axes, signal in zip(grid.flat, signals, strict=True):
+            is_held = each.dt and axes in grid[1]
+            style = "steps-post" if is_held else "default"
+            axes.plot(t, signal, color=colour, label=name, drawstyle=style)
+    _cut_kick(grid[1, 0], shown)
+    if tuning.current:
+        grid[0, 1].legend(frameon=False)
+    for axes, cause in zip(grid[0], ("set point", "load, at the plant's input"), strict=True):
+        axes.set_title(f"Unit step in the {cause}", loc="left", fontsize="medium")
+    output, drive = (
+        canvas.shortened(name, 24) for name in (tuning.names.output, tuning.names.input)
+    )
+    grid[0, 0].set_ylabel(canvas.label(output, tuning.units.output))
+    grid[1, 0].set_ylabel(f"controller output\n{canvas.label(drive, tuning.units.input)}")
+    for axes in grid[1]:
+        axes.set_xlabel(canvas.label("time", tuning.time_unit))
+        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     verdict = "unstable" if tuning.ms == math.inf else f"Ms = {tuning.ms:.3g}"
-    figure.suptitle(f"{_title(tuning)}: {verdict}")
+    figure.suptitle(f"{title(tuning)} ({verdict})")
     return figure
 
 
-def _title(tuning: Tuning) -> str:
-    return f"{tuning.kind.upper()} controller by the {_RULES[tuning.rule]} rule"
+def _timed(tuning: Tuning, time: float, digits: int) -> str:
+    # Through a float, so that 1230 is not written with an exponent.
+    return f"{float(f'{time:.{digits}g}'):g} {tuning.time_unit}".rstrip()
+
+
+def _table(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "".join(f"  {cell:{w}}" for cell, w in zip(row, widths, strict=True) if w) for row in rows
+    ]
+
+
+def _mark_settling(axes: Axes, tuning: Tuning) -> None:
+    rows = behaviour_rows(tuning)
+    text = "\n".join(f"{name} {rows[name]}" for name in ("overshoot", "settling time"))
+    axes.axhspan(1 - SETTLING_BAND, 1 + SETTLING_BAND, color=canvas.GUIDE, alpha=0.12, linewidth=0)
+    axes.axvline(tuning.settling_time, color=canvas.GUIDE, linewidth=1, linestyle=":")
+    lines = "\n".join(map(canvas.label, text.splitlines()))
+    axes.text(0.98, 0.05, lines, transform=axes.transAxes, ha="right")
+
+
+def _cut_kick(axes: Axes, shown: list[Tuning]) -> None:
+    """Keep the derivative's kick from setting the scale, and say how far it goes."""
+    usual, kick = [0.0], 0.0
+    for each in shown:
+        t, effort = each.responses.t, each.responses.setpoint_control
+        middle = np.quantile(np.interp(np.linspace(0, t[-1], 500), t, effort), [0.02, 0.98])
+        usual += [*middle, each.kp] if each.td else [effort.min(), effort.max()]
+        kick = max(kick, effort[0], key=abs)
+    low, high = min(usual), max(usual)
+    if abs(kick) > _KICK * (high - low):
+        axes.set_ylim(low - 0.3 * (high - low), high + 0.3 * (high - low))
+        text = f"the derivative kicks to {kick:.4g}"
+        axes.text(0.98, 0.95, text, transform=axes.transAxes, ha="right", va="top")

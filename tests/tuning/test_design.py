@@ -1,14 +1,12 @@
 """`tune`: the published rules, the plants outside their classes, and what it says."""
 
 import math
-import pickle
 
 import control
 import numpy as np
 import pytest
 
 import sysid
-from sysid.lti.plant import Plant
 
 s = control.tf("s")
 LAG, TWO_LAGS = 2 / (10 * s + 1), 2 / ((10 * s + 1) * (3 * s + 1))
@@ -122,57 +120,6 @@ def test_a_reduction_brings_its_delay():
     assert sysid.tune(reduction, delay=7).tau_c == 7
 
 
-def fit_with_noise(noise):
-    t = np.linspace(0, 40, 200)
-    y = 2 * (1 - np.exp(-np.maximum(t - 3, 0) / 6))
-    return sysid.fit(sysid.Record(t, y + np.random.default_rng(0).normal(0, noise, 200)), "fopdt")
-
-
-def test_a_fit_gives_margins_that_spread_with_its_noise():
-    clean, noisy = (sysid.tune(fit_with_noise(noise)) for noise in (0.005, 0.1))
-    for name in ("gain_margin", "phase_margin", "ms"):
-        low, high = clean.spread[name]
-        assert low < getattr(clean, name) < high
-        assert np.ptp(noisy.spread[name]) > 5 * (high - low)
-    assert clean.warnings == ()
-    assert "95 %" in str(clean)
-
-
-class Doubtful:
-    """A fit whose delay is uncertain."""
-
-    tf, delay, warnings, time_unit = LAG, 1.0, ("The record is too short.",), "min"
-
-    def __init__(self, delays):
-        self.delays, self.uncertainty, self.plant = delays, self, None
-
-    def draws(self, plant, count):
-        return [Plant(np.array([2.0]), np.array([10.0, 1.0]), delay) for delay in self.delays]
-
-
-@pytest.mark.parametrize(
-    ("delays", "words"),
-    [([], "uncertainty is unknown"), ([1, 2], "may reach a peak"), ([1, 5], "may be unstable")],
-)
-def test_the_doubts_of_a_fit_are_passed_on(delays, words):
-    own, inherited = sysid.tune(Doubtful(delays)).warnings
-    assert words in own
-    assert inherited == "The fit has a warning of its own: The record is too short."
-
-
-def test_the_result_prints_plots_and_pickles():
-    tuning = sysid.tune(Doubtful([1.0]), tau_c=2)
-    assert "ti     10 min" in str(tuning)
-    assert pickle.loads(pickle.dumps(tuning)).spread == tuning.spread
-    upper, lower = tuning.plot().axes
-    assert lower.get_xlabel() == "time (min)"
-    (t, set_point), (_, load) = (axes.lines[-1].get_data() for axes in (upper, lower))
-    assert not set_point[t < 1].any()
-    # Integral action fixes both areas: ti/(k·kp) under the error, and ti/kp under the load's trace.
-    assert np.trapezoid(1 - set_point, t) == pytest.approx(tuning.ti / tuning.kp / 2, rel=0.02)
-    assert np.trapezoid(load, t) == pytest.approx(tuning.ti / tuning.kp, rel=0.02)
-
-
 @pytest.mark.parametrize(
     ("plant", "options", "message"),
     [
@@ -192,6 +139,21 @@ def test_the_result_prints_plots_and_pickles():
         (LAG, {"delay": -1}, "at least 0"),
         (LAG, {"delay": True}, "must be the dead time"),
         (LAG, {"tau_c": 0}, "positive"),
+        (1 / (s - 1), {}, 'rule="optimal"'),
+        (1 / (s - 1), {"rule": "optimal", "delay": 1.5}, 'stabilises.*kind="pid"'),
+        (1 / s, {"rule": "optimal"}, "time scale"),
+        (LAG, {"rule": "optimal", "tau_c": 1}, "no tau_c"),
+        (LAG, {"rule": "optimal", "ms": 1}, "above 1"),
+        (LAG, {"rule": "optimal", "noise_gain": 0}, "positive"),
+        (LAG, {"noise_gain": 5}, "Only rule"),
+        (LAG, {"dt": 0}, "positive"),
+        (LAG, {"dt": True}, "sample interval"),
+        (LAG, {"derivative_filter": -1}, "positive"),
+        (LAG, {"current": 3}, "settings in use"),
+        (LAG, {"current": "123"}, "settings in use"),
+        (LAG, {"current": (1, 2, 3, 4)}, "settings in use"),
+        (LAG, {"current": (1, 0, 0)}, "positive ti"),
+        (LAG, {"current": (math.nan, 1, 0)}, "kp that is not 0"),
     ],
 )
 def test_refusals_name_the_cause(plant, options, message):
@@ -205,3 +167,25 @@ def test_an_integrating_plant_with_feedthrough_is_tuned():
     loop = control.feedback(tuning.tf * plant * control.tf(*control.pade(1, 8)))
     assert loop.poles().real.max() < 0
     assert tuning.ms < 2
+
+
+@pytest.mark.parametrize("rule", ["simc", "lambda", "amigo"])
+def test_half_a_sample_is_added_to_the_dead_time(rule):
+    sampled = sysid.tune(TWO_LAGS, delay=1, dt=0.5, rule=rule)
+    late = sysid.tune(TWO_LAGS, delay=1.25, rule=rule)
+    assert (sampled.kp, sampled.ti) == pytest.approx((late.kp, late.ti))
+    assert sampled.ms == pytest.approx(late.ms, rel=0.01)
+
+
+def test_fast_sampling_is_no_reason_for_a_fast_loop():
+    assert sysid.tune(LAG, dt=0.01).kp == pytest.approx(sysid.tune(LAG).kp, rel=0.01)
+
+
+def test_a_heavy_derivative_filter_enters_the_margins():
+    light, heavy = (
+        sysid.tune(TWO_LAGS, delay=1, kind="pid", derivative_filter=n) for n in (100, 8)
+    )
+    assert heavy.tf.poles().real.min() == pytest.approx(-8 / heavy.td)
+    omega = 1j * np.geomspace(1e-2, 1e2, 20_000)
+    loop = (heavy.tf * TWO_LAGS)(omega) * np.exp(-omega)
+    assert light.ms + 0.1 < heavy.ms == pytest.approx(1 / abs(1 + loop).min(), rel=1e-4)

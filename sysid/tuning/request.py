@@ -1,0 +1,107 @@
+"""The checks that the arguments of `tune` pass, and the plant with all that is known about it."""
+
+import math
+from typing import Any, NamedTuple
+
+from sysid.arrays import as_number
+from sysid.errors import ModelError, OptionError
+from sysid.identification.data import FitData
+from sysid.lti.plant import Plant
+from sysid.lti.systems import check_system, polynomials_of, realization_of
+from sysid.records.record import Labels
+from sysid.reduction.request import inherited_warnings, is_result
+from sysid.tuning.evidence import Evidence, evidence_of
+from sysid.tuning.plants import FullPlant, feedback_sign, from_matrices, from_polynomials
+from sysid.tuning.rules import Settings
+
+RULES = ("simc", "lambda", "amigo", "optimal")
+RULE_ALIASES = {"imc": "lambda"}
+KINDS = ("pi", "pid")
+
+_DRAWS = 200
+
+
+class Subject(NamedTuple):
+    """The plant to tune for. Only a fit has evidence, draws from its uncertainty and a quality."""
+
+    plant: FullPlant
+    names: Labels = Labels("time", "input", "output")
+    units: Labels = Labels()
+    warnings: tuple[str, ...] = ()
+    evidence: Evidence | None = None
+    draws: tuple[Plant, ...] = ()
+    quality: str | None = None
+
+    def draws_as_run(self, dt: float | None) -> list[Plant]:
+        """Return the draws; without `dt`, as late as a hold at the record's rate makes them."""
+        hold = self.evidence.interval / 2 if self.evidence and dt is None else 0.0
+        return [Plant(draw.num, draw.den, draw.delay + hold) for draw in self.draws]
+
+
+def read_subject(thing: Any, delay: float | None) -> Subject:
+    """Accept a Fit, a Reduction or a python-control system."""
+    if isinstance(delay, bool) or (delay is not None and as_number(delay, "delay") < 0):
+        raise OptionError(f"delay must be the dead time, a number of at least 0, not {delay!r}.")
+    subject = _from_fit(thing, delay) if isinstance(thing, FitData) else _from_system(thing, delay)
+    if not feedback_sign(subject.plant):
+        raise ModelError(
+            "The plant's DC gain is zero, so no steady input can hold the output at a set point, "
+            "and integral action would wind up. Control an output that responds to a steady input."
+        )
+    return subject._replace(warnings=tuple(inherited_warnings(thing)))
+
+
+def read_ms(ms: Any) -> float:
+    peak = as_number(ms, "ms")
+    if peak <= 1:
+        raise OptionError(
+            f"ms is the peak sensitivity, and must be above 1, not {ms!r}. "
+            "From 1.2 for a calm loop to 2 for a fast one is usual."
+        )
+    return peak
+
+
+def read_current(current: Any) -> Settings:
+    """Accept (kp, ti) or (kp, ti, td). An infinite ti means no integral action."""
+    try:
+        settings = Settings(*map(float, () if isinstance(current, str) else current))
+    except (TypeError, ValueError):
+        raise OptionError(
+            f"current must be the settings in use, as (kp, ti, td), not {current!r}."
+        ) from None
+    if not (0 < abs(settings.kp) < math.inf and settings.ti > 0 and 0 <= settings.td < math.inf):
+        raise OptionError(
+            "current needs a kp that is not 0, a positive ti (inf for no integral action) and a td "
+            f"of at least 0, not {current!r}."
+        )
+    return settings
+
+
+def _from_fit(fit: FitData, delay: float | None) -> Subject:
+    def prepared(plant: Plant) -> Plant:
+        return from_polynomials(
+            plant.num, plant.den, float(plant.delay if delay is None else delay)
+        )
+
+    return Subject(
+        prepared(fit.plant),
+        names=fit.records[0].names,
+        units=fit.records[0].units,
+        evidence=evidence_of(fit),
+        draws=tuple(map(prepared, fit.uncertainty.draws(fit.plant, _DRAWS))),
+        quality=getattr(fit, "quality", None),
+    )
+
+
+def _from_system(thing: Any, delay: float | None) -> Subject:
+    import control
+
+    system, own_delay = (thing.tf, thing.delay) if is_result(thing) else (thing, 0.0)
+    check_system(system, "The plant")
+    delay = float(own_delay if delay is None else delay)
+    if isinstance(system, control.StateSpace):
+        plant = from_matrices(realization_of(system), delay)
+    else:
+        plant = from_polynomials(*polynomials_of(system), delay)
+    names = Labels("time", system.input_labels[0], system.output_labels[0])
+    return Subject(plant, names, Labels(time=getattr(thing, "time_unit", "")))
