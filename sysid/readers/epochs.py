@@ -4,6 +4,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.readers.labels import folded, names_counter
+from sysid.readers.stamps import turns
 from sysid.readers.table import Column
 
 _ESCAPE = 'If it is not, state its unit, as in units={"time": "s"}.'
@@ -27,7 +28,23 @@ def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
         seconds = t // 10000 * 3600 + t // 100 % 100 * 60 + t % 100
         note = f"{name} was taken to be a clock time, hhmmss. {_ESCAPE}"
         return seconds - np.nanmin(seconds), "s", [note]
+    if _are_hours_and_minutes(head) and _are_hours_and_minutes(t[np.isfinite(t)]):
+        seconds = (t // 100 * 60 + t % 100) * 60
+        seconds += 86400 * turns(seconds, 86400)
+        note = f"{name} was taken to be a clock time, hhmm. {_ESCAPE}"
+        return seconds - np.nanmin(seconds), "s", [note]
     return t, "", []
+
+
+def _are_hours_and_minutes(t: Array) -> bool:
+    """Say whether steps are even only if they skip from 59 to 100, as they do in 1259, 1300."""
+    if len(t) < 10 or not ((t >= 0) & (t < 2400) & (t % 100 < 60) & (t % 1 == 0)).all():
+        return False
+    steps, is_new_hour = np.diff(t // 100 * 60 + t % 100) % 1440, np.diff(t // 100) != 0
+    usual = np.median(steps)
+    if not (0 < usual <= 30 and is_new_hour.any()):
+        return False
+    return bool(min(np.mean(steps == usual), np.mean(steps[is_new_hour] == usual)) >= 0.8)
 
 
 def _are_serial_dates(t: Array) -> bool:

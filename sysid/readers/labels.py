@@ -32,7 +32,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(
     r"|#|index|idx|samples?( n[or])?|row|step|[ikn]|n[or]|unnamed 0|record|scan|number|id"
 )
-_FLAG = re.compile(r"\b(quality|status|alarm|flags?)\b")
+_FLAG = re.compile(r"\b(quality|status|alarm|flags?|mode|ofl|overflow)\b")
 _TAG = re.compile(r"(tag|signal|sensor|channel|variable|var|entity) ?(name|id|index)?|topic")
 
 

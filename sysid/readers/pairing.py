@@ -10,13 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.readers.behaviour import abruptness, is_stepped, outline, switches, unexplained, varies
+from sysid.readers.behaviour import (
+    abruptness,
+    is_stepped,
+    outline,
+    rises,
+    switches,
+    unexplained,
+    varies,
+)
 from sysid.readers.table import Column
 from sysid.readers.vocabulary import Hint, hint_of
 
 _INPUTS, _OUTPUTS = (Hint.INPUT, Hint.ACTUATOR), (Hint.OUTPUT, Hint.QUANTITY)
 _MOST_RANKED = 30  # columns on each side
 _ANSWERS = 0.2  # an output answers an input that leaves less than this share of it unexplained
+_AGREES = 0.6  # or less than this, if both have names that suggest so
 _AHEAD = 3.0  # and a rival pair must leave this many times as much
 
 
@@ -37,21 +46,44 @@ def choose_pair(
         response = response or _output(signals, has_input=drive is not None)
         if response:
             return Pair(drive, response, True)
-        return _ranked([drive], _preferred(signals, _OUTPUTS), signals)
+        return _by_response(drive, None, signals, is_step=drive is None)
     if response:
         drive = _input(signals)
     elif len(signals) == 2:
         drive, response = _of_two(*signals)
     else:
-        drive, response = _named_as(signals, _INPUTS), _named_as(signals, _OUTPUTS)
+        drive, response = _named_as(signals, Hint.INPUT), _named_as(signals, Hint.OUTPUT)
     if drive and response:
         return Pair(drive, response, True)
+    return _by_response(drive, response, signals)
+
+
+def _by_response(
+    drive: Column | None, response: Column | None, signals: Sequence[Column], is_step: bool = False
+) -> Pair:
+    """Rank the pairs that names and shapes suggest and, if none of them is clear, all the rest."""
     rest = [column for column in signals if column not in (drive, response)]
-    inputs = [drive] if drive else _preferred(rest, _INPUTS)
-    if not drive and len(inputs) == len(rest):
-        inputs = [column for column in rest if switches(column.values)] or rest
-    outputs = [response] if response else _preferred(rest, _OUTPUTS)
-    return _ranked(inputs, outputs if outputs != inputs[:1] or len(inputs) > 1 else rest, signals)
+    inputs: Sequence[Column | None] = [drive] if drive or is_step else _likely_inputs(rest)
+    others = [column for column in rest if [column] != inputs]
+    outputs = [response] if response else _preferred(others, _OUTPUTS)
+    likely = _ranked(inputs, outputs, signals)
+    widest = _ranked(inputs if drive or is_step else rest, outputs if response else rest, signals)
+    if likely.is_clear:
+        return likely._replace(is_clear=widest == likely or not widest.is_clear)
+    if not _is_named(likely.input, likely.output):
+        return widest if widest.is_clear else likely
+    # A valve and a flow alone in a log need no more proof, which feedback would blur anyway.
+    is_alone = len(signals) == 2 and drive is response is None and likely.input is signals[0]
+    return likely._replace(is_clear=is_alone)
+
+
+def _likely_inputs(signals: Sequence[Column]) -> list[Column]:
+    """A device, such as a heater, may be on either side, so its shape must not speak against it."""
+    named = _preferred(signals, _INPUTS)
+    if _role(named[0]) is Hint.INPUT:
+        return named
+    is_device = _role(named[0]) is Hint.ACTUATOR and any(switches(c.values) for c in named)
+    return named if is_device else [c for c in signals if switches(c.values)] or named
 
 
 def _in_the_running(
@@ -96,25 +128,17 @@ def _preferred(signals: Sequence[Column], hints: Sequence[Hint]) -> list[Column]
     return []
 
 
-def _named_as(signals: Sequence[Column], hints: Sequence[Hint]) -> Column | None:
-    found = _preferred(signals, hints)
-    if len(found) != 1 or _role(found[0]) not in hints:
-        return None
-    # A device or a quantity may be on either side, so its shape must not speak against it.
-    if _role(found[0]) is Hint.ACTUATOR and not switches(found[0].values):
-        return None if any(switches(column.values) for column in signals) else found[0]
-    return None if _role(found[0]) is Hint.QUANTITY and is_stepped(found[0].values) else found[0]
+def _named_as(signals: Sequence[Column], hint: Hint) -> Column | None:
+    return _only(signals, lambda column: _role(column) is hint)
 
 
 def _of_two(first: Column, second: Column) -> tuple[Column | None, Column | None]:
     signals = [first, second]
-    drive, response = _named_as(signals, _INPUTS[:1]), _named_as(signals, _OUTPUTS[:1])
+    drive, response = _named_as(signals, Hint.INPUT), _named_as(signals, Hint.OUTPUT)
     if not (drive or response):
         drive = _only(signals, lambda column: is_stepped(column.values))
         if drive is None and abruptness(first.values) > 2 * abruptness(second.values):
             drive = first  # the usual order and the shapes agree
-        if drive is None and _role(first) is Hint.ACTUATOR and _role(second) is Hint.QUANTITY:
-            drive = first
         if drive is None or _role(drive) is Hint.OUTPUT or _role(second) is Hint.INPUT:
             return None, None
     return (
@@ -126,21 +150,15 @@ def _of_two(first: Column, second: Column) -> tuple[Column | None, Column | None
 def _output(signals: Sequence[Column], *, has_input: bool) -> Column | None:
     if len(signals) == 1 and has_input:
         return signals[0]
-    return (
-        _named_as(signals, _OUTPUTS[:1])
-        or _only(signals, lambda c: _role(c) is not Hint.INPUT and not switches(c.values))
-        or _named_as(signals, _OUTPUTS)
+    return _named_as(signals, Hint.OUTPUT) or _only(
+        signals, lambda column: _role(column) is not Hint.INPUT and not switches(column.values)
     )
 
 
 def _input(signals: Sequence[Column]) -> Column | None:
     if len(signals) == 1 and _role(signals[0]) is not Hint.OUTPUT:
         return signals[0]
-    return (
-        _named_as(signals, _INPUTS[:1])
-        or _only(signals, lambda column: switches(column.values))
-        or _named_as(signals, _INPUTS)
-    )
+    return _named_as(signals, Hint.INPUT) or _only(signals, lambda column: switches(column.values))
 
 
 def _ranked(
@@ -149,13 +167,14 @@ def _ranked(
     """Return the pair in which the output answers the input best. None is a step."""
     inputs, outputs = inputs[:_MOST_RANKED], outputs[:_MOST_RANKED]
     responses = np.column_stack([outline(column.values) for column in outputs])
+    mute = [c for c in outputs if is_stepped(c.values) or rises(c.values, evenly=True)]
     shares = {}
     for drive in inputs:
         u = outline(drive.values) if drive else np.ones(len(responses))
         for response, y, share in zip(outputs, responses.T, unexplained(u, responses), strict=True):
             if response is not drive:
                 is_copy = np.ptp(u) and np.ptp(y) and abs(np.corrcoef(u, y)[0, 1]) > 0.9999
-                shares[drive, response] = 1.0 if is_copy or is_stepped(y) else float(share)
+                shares[drive, response] = 1.0 if is_copy or response in mute else float(share)
     least = min(shares.values())
     # Among pairs that the data do not tell apart, Q1 goes with T1, and then the first wins.
     close = [pair for pair, share in shares.items() if share <= min(_AHEAD * least, least + 0.1)]
@@ -166,17 +185,27 @@ def _ranked(
         share > (_AHEAD * least if pair[0] in (drive, response) else 1 - _ANSWERS)
         for pair, share in rivals.items()
     )
-    is_clear = least < _ANSWERS and is_ahead and _is_plausible(drive, response, signals)
-    return Pair(drive, response, is_clear)
+    answers = shares[drive, response] < (_AGREES if _is_named(drive, response) else _ANSWERS)
+    return Pair(drive, response, answers and is_ahead and _is_plausible(drive, response, signals))
 
 
 def _is_plausible(drive: Column | None, response: Column, signals: Sequence[Column]) -> bool:
     """Ask for a second sign, since under feedback the input answers the output just as well."""
     if drive is None or _role(response) is Hint.INPUT:
         return False
-    if drive not in signals or _role(drive) in _INPUTS or switches(drive.values):
+    if drive not in signals or _role(drive) is Hint.INPUT or switches(drive.values):
         return True
-    return len(signals) == 2 and drive is signals[0] and _role(drive) not in _OUTPUTS
+    if not varies(drive.values):
+        return _role(drive) is Hint.ACTUATOR
+    u, y = outline(drive.values), outline(response.values)
+    if unexplained(y, u[:, None]) < unexplained(u, y[:, None]):
+        return _is_named(drive, response) and _role(response) is Hint.OUTPUT
+    is_first = len(signals) == 2 and drive is signals[0] and _role(drive) not in _OUTPUTS
+    return is_first or _role(drive) is Hint.ACTUATOR
+
+
+def _is_named(drive: Column | None, response: Column) -> bool:
+    return drive is not None and _role(drive) in _INPUTS and _role(response) in _OUTPUTS
 
 
 def _are_kin(drive: Column | None, response: Column) -> bool:

@@ -130,7 +130,7 @@ def read(
         others = other_signals(table, roles)
         samples = take_samples(table, roles, others, dt, dayfirst, str(units.get("time", "")))
         is_open = time is None and dt is None, input is None, output is None, setpoint is None
-        notes = [*_inferences(roles, *is_open), *_not_used(table, roles), *table.skipped]
+        notes = [*_inferences(table, roles, *is_open), *_not_used(table, roles), *table.skipped]
         notes += doubts(roles) if input is None or output is None else []
         record = Record(
             samples.t,
@@ -249,10 +249,11 @@ def _units(samples: Samples, roles: Roles, given: dict[str, Any]) -> dict[str, A
     return units
 
 
-def _inferences(roles: Roles, *is_open: bool) -> list[str]:
+def _inferences(table: SourceTable, roles: Roles, *is_open: bool) -> list[str]:
     """Say in one sentence which roles the user left open, and how each was filled."""
+    origin = table.time_base.origin if table.time_base else ""
     filled = {
-        "time": roles.time.name if roles.time else "from the header",
+        "time": roles.time.name if roles.time else f"from {origin}",
         "input": " and ".join(column.name for column in roles.inputs) or "a step",
         "output": " and ".join(column.name for column in roles.outputs),
         "set point": " and ".join(dict.fromkeys(column.name for column in roles.setpoints)),

@@ -81,6 +81,8 @@ def assign_roles(
     if roles.time is None and not has_interval:
         clock = find_clock(table, free, spare=len(free) - (not roles.outputs))
     signals = [column for column in free if column is not clock.column and _is_signal(column)]
+    if not table.is_long:
+        signals = [column for column in signals if not _is_occasional(column)] or signals
     roles, doubt = _with_signals(table, roles._replace(time=clock.column), signals, input is None)
     lost_input = input is None and not roles.inputs
     _refuse_faults(table.columns if clock.doubt or doubt or lost_input else roles.columns)
@@ -169,6 +171,12 @@ def _is_signal(column: Column) -> bool:
     if names_flag(column.name) and not (varies(column.values) and column.name.lower() != "quality"):
         return False  # but a "heater status" that changes may be the input
     return not (is_unix_time(column) or is_counter(column))
+
+
+def _is_occasional(column: Column) -> bool:
+    """Say whether `column` only marks a few events. An input that is logged on change is not so."""
+    is_sparse = np.isnan(column.values[0]) and 10 * column.count < len(column.values)
+    return is_sparse and hint_of(column.name) is Hint.NONE
 
 
 def _with_signals(

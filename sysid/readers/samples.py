@@ -51,10 +51,10 @@ def take_samples(
     if roles.time is not None:
         t, unit, notes, is_duration = _stamped_time(table, roles.time, dayfirst, stated_unit, empty)
     else:
-        base = table.time_base if dt is None else TimeBase(0.0, dt)
+        base = table.time_base if dt is None else TimeBase(0.0, dt, "")
         assert base is not None  # or the roles would have been refused
         t, notes = _counted_time(table, base)
-        unit, is_duration = stated_unit or ("s" if dt is None else ""), False
+        unit, is_duration = stated_unit or base.unit, False
     notes += dict.fromkeys(column.note for column in roles.columns if column.note)
 
     kept, is_stamped = np.isfinite(t), roles.time is not None and roles.time.is_time

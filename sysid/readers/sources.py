@@ -1,12 +1,19 @@
 """Recognise a source by its content, and hand it to the module that reads that kind."""
 
+import bz2
+import gzip
+import lzma
 import os
+import re
 import stat
+import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TypeAlias
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePath
+from tempfile import TemporaryDirectory
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -15,20 +22,53 @@ from sysid.errors import DataError, FileError, OptionError, SysidError, require_
 from sysid.files import PathLike
 from sysid.readers import limits
 from sysid.readers.formats.frames import read_frame
+from sysid.readers.formats.json_tables import read_json
+from sysid.readers.formats.matlab import read_matlab, read_octave, read_version_4
+from sysid.readers.formats.numpy_files import read_numpy
 from sysid.readers.formats.text.delimited import read_text
+from sysid.readers.labels import listed
 from sysid.readers.table import SourceTable
 
-Readable: TypeAlias = PathLike | pd.DataFrame
+Readable: TypeAlias = PathLike | IO[str] | IO[bytes] | pd.DataFrame
 
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "This is an old .xls or an encrypted workbook. Save it as .xlsx or CSV.",
-    b"\x1f\x8b": "This file is compressed with gzip. Unpack it first.",
-    b"\x89HDF": "HDF5 is not supported. Save it as CSV, or in MATLAB's format with '-v7'.",
+_START = 4096  # bytes by which a file is recognised
+_MOST_LAYERS = 3  # of compression
+_PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh9": ("bzip2", bz2.open),
+    b"\xfd7zXZ\0": ("xz", lzma.open),
+}
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook. Save it as .xlsx or CSV",
+    b"MATLAB 7.3": "in MATLAB's v7.3 format, which is HDF5. Save it with save(filename, '-v7')",
+    b"\x89HDF": "an HDF5 file. Export it as CSV, or in MATLAB's format with '-v7'",
+    b"Octave-1-": "in Octave's binary format. Save it with save -v7",
+    b"PAR1\x15": "a Parquet file. Pass pandas.read_parquet(file), or export it as CSV",
+    b"ARROW1\0": "a Feather file. Pass pandas.read_feather(file), or export it as CSV",
+    b"TDSm": "a LabVIEW TDMS file. Export it as .lvm or CSV",
+    b"MDF     ": "an ASAM MDF file. Export it as CSV",
+    b"SQLite format 3\0": "an SQLite database. Pass pandas.read_sql(...), or export it as CSV",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "a RAR archive. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+}
+_ZIPS_NOT_READ = {
+    "xl/workbook.bin": "an .xlsb workbook. Save it as .xlsx or CSV",
+    "content.xml": "an OpenDocument file, such as .ods. Save it as .xlsx or CSV",
 }
 
 
+class _Form(NamedTuple):
+    """What the user has said about a file. None is to be found from the file."""
+
+    sheet: str | int | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+
+
 def load_table(
-    source: PathLike | pd.DataFrame,
+    source: Readable,
     sheet: str | int | None,
     encoding: str | None,
     separator: str | None,
@@ -37,36 +77,119 @@ def load_table(
     """Return the table in `source`. Options that do not apply to its kind have no effect."""
     if decimal is not None:
         require_choice("decimal mark", decimal, (".", ","))
+    form = _Form(sheet, encoding, separator, decimal)
     if isinstance(source, pd.DataFrame):
         return read_frame(source, decimal)
-    if not isinstance(source, str | os.PathLike):
-        raise OptionError(
-            f"The source must be a path or a DataFrame, not {type(source).__name__}. "
-            "For arrays, use sysid.Record(t, y, u)."
-        )
-    path = Path(os.path.expanduser(source))  # noqa: PTH111, which raises for an unknown user
-    start = _first_bytes(path)
-    for signature, message in _UNSUPPORTED.items():
-        if start.startswith(signature):
-            raise DataError(message)
-    if start.startswith(b"PK\x03\x04"):
-        from sysid.readers.formats.workbook import read_workbook
-
-        with _guarded("an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
-            return read_workbook(path, sheet, decimal)
-    is_version_4 = path.suffix.lower() == ".mat" and b"\0" in start
-    if start.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or is_version_4:
-        from sysid.readers.formats.matlab import read_matlab
-
-        with _guarded("a MATLAB file"), warnings.catch_warnings(action="ignore"):
-            return read_matlab(path)
-    with _guarded("delimited text"):
-        return read_text(path, encoding, separator, decimal)
+    if isinstance(source, str) and source == "-":
+        return _read_stream(getattr(sys.stdin, "buffer", sys.stdin), "", form)
+    if isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(os.fsdecode(source)))  # noqa: PTH111, which may raise
+        return _read_file(path, path.name, form)
+    if hasattr(source, "read"):
+        return _read_stream(source, name_of(source), form)
+    raise OptionError(
+        f"The source must be a path, an open file or a DataFrame, not {type(source).__name__}. "
+        "For arrays, use sysid.Record(t, y, u)."
+    )
 
 
 def name_of(source: object) -> str:
     """Return the path of `source` as text that can be shown, or "" if it has none."""
+    if isinstance(source, str) and source == "-":
+        return "standard input"
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        source = getattr(source, "name", None)
     return visible(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else ""
+
+
+def _read_stream(stream: Any, name: str, form: _Form) -> SourceTable:
+    with TemporaryDirectory(prefix="sysid-") as folder:
+        path = Path(folder, "stream")
+        try:
+            is_text = _copy(stream, path)
+        except SysidError:
+            raise
+        except (OSError, ValueError, EOFError, AttributeError) as cause:
+            raise FileError(f"Cannot read {name or 'the stream'}: {cause}.") from None
+        return _read_file(path, name, form._replace(encoding="utf-8") if is_text else form)
+
+
+def _copy(stream: Any, path: Path) -> bool:
+    """Put `stream` on disk, where parsers can go back and forth. Say whether it gave text."""
+    is_text = False
+    with path.open("wb") as file:
+        while block := stream.read(1 << 20):
+            is_text = isinstance(block, str)
+            file.write(block.encode("utf-8", "replace") if is_text else block)
+            limits.require_within(limits.MAX_BYTES, file.tell(), "bytes when unpacked")
+    return is_text
+
+
+def _read_file(path: Path, name: str, form: _Form, layers: int = 0) -> SourceTable:
+    start = _first_bytes(path)
+    for signature, advice in _NOT_READ.items():
+        if start.startswith(signature):
+            raise DataError(f"This format is not read: it is {advice}.")
+    if start[257:263] in (b"ustar\0", b"ustar "):
+        raise DataError("This format is not read: it is a tar archive. Unpack it first.")
+    for signature, (packer, unpack) in _PACKERS.items():
+        if start.startswith(signature):
+            with _guarded(f"compressed with {packer}"), unpack(path) as stream:
+                return _read_packed(stream, PurePath(name).stem, form, layers)
+    if start.startswith(b"PK\x03\x04"):
+        with _guarded("an .xlsx workbook or a zip archive"), zipfile.ZipFile(path) as archive:
+            return _read_zip(path, archive, form, layers)
+    if start.startswith(b"\x93NUMPY"):
+        with _guarded("a NumPy file"):
+            return read_numpy(path)
+    if start.startswith(b"# Created by Octave") and b"\n# name: " in start:
+        with _guarded("Octave's text"):
+            return read_octave(path)
+    if start.startswith(b"MATLAB 5.0 MAT"):
+        with _guarded("a MATLAB file"):
+            return read_matlab(path)
+    if name.lower().endswith(".mat") and b"\0" in start[:16]:
+        with _guarded("a MATLAB file"), _unwarned():
+            return read_version_4(path) if b"\0" in start[:4] else read_matlab(path)
+    with _guarded("a table in text"):
+        return read_json(path, start, form.decimal) or read_text(
+            path, form.encoding, form.separator, form.decimal
+        )
+
+
+def _read_zip(path: Path, archive: zipfile.ZipFile, form: _Form, layers: int) -> SourceTable:
+    names = archive.namelist()
+    unpacked = sum(member.file_size for member in archive.infolist())
+    for member, advice in _ZIPS_NOT_READ.items():
+        if member in names:
+            raise DataError(f"This format is not read: it is {advice}.")
+    if "[Content_Types].xml" in names:
+        from sysid.readers.formats.workbook import read_workbook
+
+        limits.require_within(limits.MAX_WORKBOOK_BYTES, unpacked, "bytes in an unpacked workbook")
+        with _unwarned():
+            return read_workbook(path, form.sheet, form.decimal)
+    limits.require_within(limits.MAX_BYTES, unpacked, "bytes when unpacked")
+    files = [x for x in names if not (x.endswith(("/", ".DS_Store")) or x.startswith("__MACOSX/"))]
+    if files and all(name.endswith(".npy") for name in names):
+        return read_numpy(path)
+    if len(files) != 1:
+        raise DataError(
+            f"The archive holds {len(files)} files: {listed(files)}. Unpack it, and name one."
+        )
+    if archive.getinfo(files[0]).flag_bits & 1:
+        raise DataError("The archive has a password. Unpack it first.")
+    with archive.open(files[0]) as stream:
+        return _read_packed(stream, files[0], form, layers)
+
+
+def _read_packed(stream: IO[bytes], name: str, form: _Form, layers: int) -> SourceTable:
+    if layers == _MOST_LAYERS:
+        raise DataError("This is an archive within archives. Unpack it first.")
+    with TemporaryDirectory(prefix="sysid-") as folder:
+        path = Path(folder, "unpacked")
+        _copy(stream, path)
+        return _read_file(path, name, form, layers + 1)
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -75,9 +198,10 @@ def _first_bytes(path: Path) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             raise ValueError("it is not a regular file")
         with path.open("rb") as file:
-            start = file.read(16)
+            start = file.read(_START)
     except (OSError, ValueError) as cause:
-        raise FileError(f"Cannot read {path}: {getattr(cause, 'strerror', cause)}.") from None
+        reason = getattr(cause, "strerror", cause)
+        raise FileError(visible(f"Cannot read {path}: {reason}.")) from None
     limits.require_within(limits.MAX_BYTES, status.st_size, "bytes")
     return start
 
@@ -87,9 +211,28 @@ def _guarded(kind: str) -> Iterator[None]:
     """Explain a parser's failure. On a damaged file it may raise nearly any exception."""
     try:
         yield
-    except (SysidError, MemoryError):
+    except SysidError:
         raise
+    except MemoryError:
+        raise DataError("The file needs more memory than there is, or is damaged.") from None
     except Exception as cause:
         raise DataError(
             f"The file is damaged, or is not {kind} ({cause}). Save it again, or as CSV."
         ) from cause
+
+
+@contextmanager
+def _unwarned() -> Iterator[None]:
+    """Silence the libraries' remarks on styles and the like, and no other warning.
+
+    `warnings.catch_warnings` swaps the whole list of filters, which is not safe among threads.
+    Here each reader adds one entry, and takes one out.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", None, UserWarning, re.compile(r"openpyxl\.|scipy\.io\."), 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters have been reset meanwhile
+            filters.remove(entry)

@@ -78,7 +78,7 @@ def seconds_of(
     elif is_duration:
         return np.asarray(clock).round(9), notes, True
     else:
-        days = _turns(clock, period) * period / _DAY
+        days = turns(clock, period) * period / _DAY
         if days.any():
             notes.append("The clock starts again from zero; time was taken to run on.")
     # Days and clock are subtracted apart, because their sum would round the microseconds.
@@ -226,7 +226,7 @@ def _settled(by_day: Array, by_month: Array, stamps: Array) -> Array:
     return by_day
 
 
-def _turns(clock: Array, period: float) -> Array:
+def turns(clock: Array, period: float) -> Array:
     """Count the times that a clock with no date has passed zero."""
     held = pd.Series(clock).ffill().to_numpy()
     return np.cumsum(np.diff(held, prepend=held[0]) < -period / 2)

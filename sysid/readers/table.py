@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -62,10 +63,12 @@ class Column:
 
 
 class TimeBase(NamedTuple):
-    """Even sampling, as an instrument's header states it, in seconds."""
+    """Even sampling, as an instrument's header or a variable states it."""
 
     start: float
     interval: float
+    unit: str = "s"
+    origin: str = "the header"
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,13 +140,13 @@ def _ends_with(name: str, ending: str) -> bool:
 
 def _named_apart(columns: Sequence[Column]) -> list[Column]:
     """Tell columns of one name apart by their whole headings, or else by position."""
-    names = [column.name for column in columns]
-    headings = [column.heading for column in columns]
+    names = Counter(column.name for column in columns)
+    headings = Counter(column.heading for column in columns)
 
     def unique(column: Column) -> str:
-        if names.count(column.name) == 1:
+        if names[column.name] == 1:
             return column.name
-        if column.heading and headings.count(column.heading) == 1:
+        if column.heading and headings[column.heading] == 1:
             return column.heading
         return f"col{column.position + 1}"
 

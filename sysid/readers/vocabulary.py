@@ -12,7 +12,7 @@ class Hint(Enum):
     """What a name suggests. A role's own word outranks the name of a device or a quantity."""
 
     SETPOINT = auto()
-    AMBIENT = auto()  # the surroundings, or a raw reading: a signal only if nothing else is
+    AMBIENT = auto()  # or a battery, or a raw reading: a signal only if nothing else is
     INPUT = auto()
     ACTUATOR = auto()
     OUTPUT = auto()
@@ -37,7 +37,8 @@ _SETPOINT = _any_of(
     r"\bsoll führungsgr börvärde уставк задани 设定 設定 目标 目標 给定 설정",
 )
 _AMBIENT = _any_of(
-    "ambient ambiente ambiante t?amb outdoor outside surroundings cold_junction otoczenia raw",
+    "ambient ambiente ambiante t?amb outdoor outside surroundings cold_junction otoczenia raw"
+    " battery v?batt?",
     r"umgebung \baussen buiten окружа 环境 環境 室外 外気",
 )
 _INPUT = _any_of(

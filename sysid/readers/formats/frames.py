@@ -20,7 +20,7 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
         raise DataError("The table is empty.")
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     columns = [
-        _column(position, "" if unnamed else _heading(label), cells, decimal)
+        column_of(position, "" if unnamed else _heading(label), cells, decimal)
         for position, (label, cells) in enumerate(frame.items())
     ]
     index = frame.index
@@ -29,7 +29,7 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     name = "" if index.name is None else _heading(index.name)
     is_time = index.dtype.kind in "mM" or names_time(split_unit(name)[0])
     if is_time and name not in frame.columns:
-        columns.insert(0, _column(len(columns), name or "time", pd.Series(index), decimal))
+        columns.insert(0, column_of(len(columns), name or "time", pd.Series(index), decimal))
     return SourceTable(with_stamps_joined(columns), np.arange(1, len(frame) + 1))
 
 
@@ -37,13 +37,16 @@ def _heading(label: object) -> str:
     return " ".join(map(str, label if isinstance(label, tuple) else [label])).strip()
 
 
-def _column(position: int, heading: str, cells: pd.Series, decimal: str | None) -> Column:
+def column_of(position: int, heading: str, cells: pd.Series, decimal: str | None) -> Column:
+    """Return the column for `cells` of any type."""
     if cells.dtype.kind in "mM":
         is_duration = cells.dtype.kind == "m"
         spans = cells if is_duration else cells - cells.bfill().iloc[0]
         seconds = (spans / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan)
         column = Column.headed(position, heading, seconds)
         return replace(column, unit="s", is_time=True, is_duration=is_duration)
+    if cells.dtype.kind == "c":
+        cells = cells.astype(str)
     sample: list[Cell] = [
         cell if isinstance(cell, int | float) else str(cell)
         for cell in cells.iloc[:SAMPLE_ROWS].dropna()

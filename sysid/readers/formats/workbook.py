@@ -1,50 +1,88 @@
 """Excel workbooks. A sheet is searched for its table just as a text file is."""
 
 import datetime
-import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils.datetime import to_excel
 
 from sysid.errors import DataError, OptionError, unknown
-from sysid.readers import limits
 from sysid.readers.formats.grid.body import assemble, blocks_of
 from sysid.readers.formats.grid.cells import Cell, decimal_mark, kind_of
-from sysid.readers.formats.grid.layout import SAMPLE_ROWS, find_layout
+from sysid.readers.formats.grid.layout import SAMPLE_ROWS, CellGrid, find_layout
 from sysid.readers.labels import folded
 from sysid.readers.table import SourceTable
 
 _FEWEST_ROWS = 5  # a sheet with fewer rows of values is no rival to one with more
+_NOT_COMPUTED = (
+    "The cell {} holds a formula whose value was never saved, as when a program writes a workbook. "
+    "Open it in a spreadsheet, and save it again."
+)
 
 
 def read_workbook(path: Path, sheet: str | int | None, decimal: str | None) -> SourceTable:
     """Read the table on `sheet`, or on the only sheet that has one."""
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    limits.require_within(limits.MAX_WORKBOOK_BYTES, unpacked, "bytes in an unpacked workbook")
-    # openpyxl judges a path by its extension, and an open file by its content.
-    with (
-        path.open("rb") as file,
-        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
-    ):
+    with _opened(path, values=True) as book:
         sheets = {page.title: page for page in book.worksheets}
         title = _only_table(sheets) if sheet is None else _title(sheet, list(sheets))
         grid = list(islice(_rows(sheets[title]), SAMPLE_ROWS))
         layout = find_layout(grid)
+        faults = _faults(path, sheets[title], grid, layout.start if layout else 0)
+        if layout is None and faults:
+            raise DataError(next(iter(faults.values())))
         if layout is None:
             raise DataError(f"The sheet {title!r} has no rows of numbers.")
         decimal = decimal or decimal_mark(layout.cells(grid))
         width = max(*layout.kinds, *layout.headings, 0) + 1
-        blocks = blocks_of(islice(_rows(sheets[title]), layout.start, None), layout.start, width)
-        table = assemble(grid, layout, blocks, decimal, "row")
+        rows = (
+            _with_margin(row, width) for row in islice(_rows(sheets[title]), layout.start, None)
+        )
+        table = assemble(grid, layout, blocks_of(rows, layout.start, width), decimal, "row")
+        columns = [replace(c, fault=faults.get(c.position, "")) for c in table.columns]
+        table = replace(table, columns=columns)
     if sheet is None and len(sheets) > 1:
         return replace(table, notes=[f"The data is from the sheet {title!r}."])
     return table
+
+
+@contextmanager
+def _opened(path: Path, *, values: bool) -> Iterator[Any]:
+    """Open a workbook to read the saved `values` of its formulas, or else the formulas."""
+    # openpyxl judges a path by its extension, and an open file by its content.
+    with (
+        path.open("rb") as file,
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=values)) as book,
+    ):
+        yield book
+
+
+def _faults(path: Path, page: Any, grid: CellGrid, start: int) -> dict[int, str]:
+    """Find the columns with formulas that no spreadsheet has computed, which look like gaps."""
+    width = max(map(len, grid), default=0)
+    used = [at for at in range(width) if any(row[at : at + 1] not in ([], [""]) for row in grid)]
+    if all(row[at : at + 1] not in ([], [""]) for row in grid[start:] for at in used):
+        return {}
+    faults: dict[int, str] = {}
+    with _opened(path, values=False) as book:
+        formulas = book[page.title]
+        formulas.reset_dimensions()
+        for saved, typed in islice(zip(page.rows, formulas.rows, strict=False), start, SAMPLE_ROWS):
+            for place, (value, cell) in enumerate(zip(saved, typed, strict=False)):
+                # A formula that gave an empty text has that type saved.
+                if cell.data_type == "f" and value.value is None and value.data_type == "n":
+                    faults.setdefault(place, _NOT_COMPUTED.format(cell.coordinate))
+    return faults
+
+
+def _with_margin(row: list[Cell], width: int) -> list[Cell]:
+    """Put whatever is beside the table into one cell of text, so that a note can mention it."""
+    beside = [str(cell) for cell in row[width:] if cell != ""]
+    return [*row[:width], f"# {' '.join(beside)}"] if beside and any(row[:width]) else row[:width]
 
 
 def _title(wanted: str | int, titles: list[str]) -> str:
@@ -75,13 +113,20 @@ def _only_table(sheets: dict[str, Any]) -> str:
 def _rows(page: Any) -> Iterator[list[Cell]]:
     page.reset_dimensions()  # some programs state a wrong size, which would cut the table short
     for row in page.iter_rows(values_only=True):
-        yield [_cell(value) for value in row]
+        yield [_cell(value, page.parent.epoch) for value in row]
 
 
-def _cell(value: object) -> Cell:
+def _cell(value: object, epoch: datetime.datetime) -> Cell:
     if isinstance(value, int | float):
         return float(value)
+    if isinstance(value, datetime.datetime) and value.year < epoch.year + 2:
+        # A clock time beyond 24 hours, which is shown as a day just after the epoch.
+        value = datetime.timedelta(seconds=round(86400 * to_excel(value, epoch), 3))
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        hours, minutes, seconds = (
+            value.seconds // 3600,
+            value.seconds // 60 % 60,
+            value.seconds % 60,
+        )
+        return f"{value.days} days {hours:02}:{minutes:02}:{seconds:02}.{value.microseconds:06}"
     return "" if value is None else str(value).strip().removesuffix(" 00:00:00")

@@ -3,12 +3,12 @@
 import math
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
 from enum import IntEnum, auto
 from functools import lru_cache
 
 from sysid.errors import DataError
+from sysid.readers.formats.grid.units import PREFIXES
 from sysid.readers.labels import is_unit
 from sysid.readers.stamps import STAMP
 
@@ -16,6 +16,7 @@ Cell = str | float
 MISSING = ("", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-")
 
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "high": 1.0, "low": 0.0}
+_DASHES = str.maketrans("−–—‒‐", "-----")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d?\d?[.,]\d\d\d")
 _WITH_UNIT = re.compile(r".*\d\s*(\D+)")
 _NUMBER = {
@@ -56,34 +57,34 @@ def kind_of(cell: Cell) -> Kind:
     text = _plain(cell)
     if text in MISSING:
         return Kind.EMPTY
-    number = _without_unit(text)
+    number = _split_suffix(text)[0]
     if _NUMBER["."].fullmatch(number) or _NUMBER[","].fullmatch(number):
         return Kind.NUMBER
     return Kind.STAMP if STAMP.fullmatch(text) else Kind.TEXT
 
 
-def number_in(cell: Cell, decimal: str, unit: str = "") -> float | None:
+def number_in(cell: Cell, decimal: str) -> float | None:
     """Return the number in `cell`: NaN if it is marked missing, None if it is something else."""
+    number, suffix = quantity_in(cell, decimal)
+    return None if suffix else number
+
+
+def quantity_in(cell: Cell, decimal: str) -> tuple[float | None, str]:
+    """Return the number in `cell` as `number_in` does, and the unit or SI prefix after it."""
     if not isinstance(cell, str):
-        return float(cell)
-    text = _plain(cell.strip().removesuffix(unit))
-    if _NUMBER[decimal].fullmatch(text):
-        return float(text.translate(_TO_PYTHON[decimal]))
-    return math.nan if text in MISSING else _SWITCH.get(text.lower())
-
-
-def unit_in(cells: list[Cell]) -> str:
-    """Return the unit that is typed after the number in most of `cells`, or ""."""
-    matches = (_WITH_UNIT.fullmatch(cell) for cell in cells if isinstance(cell, str))
-    for unit, count in Counter(match[1] for match in matches if match).most_common(1):
-        if 2 * count > len(cells) and is_unit(unit) and unit != "-":
-            return unit
-    return ""
+        return float(cell), ""
+    text = _plain(cell)
+    digits, suffix = _split_suffix(text)
+    if _NUMBER[decimal].fullmatch(digits):
+        return float(digits.translate(_TO_PYTHON[decimal])), suffix
+    return math.nan if text in MISSING else _SWITCH.get(text.lower()), ""
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str:
     """Return the decimal mark under which more of `cells` are numbers."""
-    texts = [_without_unit(_plain(cell)) for cell in dict.fromkeys(cells) if isinstance(cell, str)]
+    texts = [
+        _split_suffix(_plain(cell))[0] for cell in dict.fromkeys(cells) if isinstance(cell, str)
+    ]
     if not any("," in text for text in texts):
         return "."
     point, comma = ([text for text in texts if _NUMBER[mark].fullmatch(text)] for mark in ".,")
@@ -98,32 +99,32 @@ def decimal_mark(cells: Iterable[Cell]) -> str:
     return "."
 
 
-def own_mark(cells: list[Cell], decimal: str, unit: str) -> str:
+def own_mark(cells: list[Cell], decimal: str) -> str:
     """Return a column's decimal mark: the file's, unless it plainly has the other one.
 
     A spreadsheet leaves a column as it was if it does not take its cells for numbers.
     """
     other = "," if decimal == "." else "."
-    failures = sum(number_in(cell, decimal, unit) is None for cell in cells)
-    if 2 * failures > len(cells) and all(
-        number_in(cell, other, unit) is not None for cell in cells
-    ):
+    failures = sum(quantity_in(cell, decimal)[0] is None for cell in cells)
+    if 2 * failures > len(cells) and all(quantity_in(cell, other)[0] is not None for cell in cells):
         return other
     return decimal
 
 
 def reads_two_ways(cell: Cell) -> bool:
     """Say whether the value of `cell` depends on the decimal mark, as that of 1,234 does."""
-    return isinstance(cell, str) and bool(_TWO_WAYS.fullmatch(cell.strip()))
+    return isinstance(cell, str) and bool(_TWO_WAYS.fullmatch(_split_suffix(cell.strip())[0]))
 
 
-def _without_unit(text: str) -> str:
+def _split_suffix(text: str) -> tuple[str, str]:
     match = None if text[-1:].isdigit() else _WITH_UNIT.fullmatch(text)
-    return text[: match.start(1)].rstrip() if match and is_unit(match[1]) else text
+    if match and match[1] != "-" and (match[1] in PREFIXES or is_unit(match[1])):
+        return text[: match.start(1)].rstrip(), match[1]
+    return text, ""
 
 
 def _plain(text: str) -> str:
-    """Spell wide digits, no-break spaces and the typographic minus in ASCII."""
+    """Spell wide digits, no-break spaces and dashes in ASCII."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
     return text.strip()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from sysid.readers.formats.grid.cells import Cell, Kind, kind_of
-from sysid.readers.labels import is_unit, names_time, split_unit
+from sysid.readers.labels import is_unit, names_tag, names_time, split_unit
 
 SAMPLE_ROWS = 1000
 _HEADER_ROWS = 4  # how far above the values their names may be
@@ -27,6 +27,7 @@ class Layout:
     headings: dict[int, str] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)
     names_row: int | None = None
+    units_row: int | None = None
     fraction: int | None = None  # a column that is only the milliseconds of the one before it
 
     def cells(self, grid: CellGrid) -> Iterator[Cell]:
@@ -124,12 +125,17 @@ def _with_header(layout: Layout, grid: CellGrid, above: list[int]) -> Layout:
         return layout
     timed = [at for at in named if any(_is_time(rows[at].get(place, "")) for place in pattern)]
     plain = [at for at in named if not _is_units(rows[at], pattern)]
-    chosen = ([at for at in timed if at in plain] or timed or plain or named)[0]
-    below = [rows[at] for at in reversed(above) if at > chosen and _is_units(rows[at], pattern)]
-    units = {place: unit.strip("()[] ") for place, unit in next(iter(below), {}).items()}
+    # A row may say what it is, in the column of the stamps: "tagname", and then "description".
+    is_stamped = pattern.get(0) is Kind.STAMP
+    tagged = [at for at in plain if is_stamped and names_tag(rows[at].get(0, ""))]
+    chosen = ([at for at in timed if at in plain] or timed or tagged or plain or named)[0]
+    below = next((at for at in above[::-1] if at > chosen and _is_units(rows[at], pattern)), None)
+    units = {} if below is None else {at: unit.strip("()[] ") for at, unit in rows[below].items()}
     units = {place: unit for place, unit in units.items() if unit != "-"}
     names = {at: name if at else name.lstrip("#% ") for at, name in rows[chosen].items()}
-    return replace(layout, headings=names, units=units, names_row=chosen)
+    if chosen in tagged:
+        del names[0]
+    return replace(layout, headings=names, units=units, names_row=chosen, units_row=below)
 
 
 def _is_setting(row: dict[int, str]) -> bool:

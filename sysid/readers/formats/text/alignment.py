@@ -33,7 +33,7 @@ def align(
     if len(names) == width - 1 and _starts_unnamed(rows, layout, separator):
         return _with_gap(layout, 0), []
     if header is not None and (words := _split_otherwise(lines[header], width, layout)):
-        return replace(layout, headings=dict(enumerate(words))), []
+        return replace(layout, headings=dict(enumerate(words)), names_row=header), []
     if is_guess and separator == "," and _may_be_decimals(rows, len(names), width):
         raise DataError(
             f"The commas in the row {','.join(rows[-1])!r} may part fields or mark decimals. "

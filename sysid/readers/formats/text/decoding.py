@@ -27,7 +27,7 @@ def choose_encoding(head: bytes, given: str | None) -> tuple[str, list[str]]:
         ) from None
     if len(re.findall("[\0-\x08\x0e-\x19]", text[:4096])) > 0.03 * len(text[:4096]) + 2:
         raise DataError(
-            "This is not a text file, an .xlsx workbook or a MATLAB file. Save the data as CSV."
+            "This is not a text file, or any other kind that is read. Save the data as CSV."
         )
     if encoding == "cp1252" and not given:
         return encoding, ["The text is not UTF-8; cp1252 was assumed. encoding= can change that."]

@@ -12,6 +12,7 @@ from sysid.readers.formats.grid.cells import Cell, Kind, decimal_mark, kind_of, 
 from sysid.readers.formats.grid.layout import SAMPLE_ROWS, find_layout
 from sysid.readers.formats.text.alignment import align
 from sysid.readers.formats.text.decoding import choose_encoding
+from sysid.readers.formats.text.labview import is_segmented, read_segments
 from sysid.readers.formats.text.parsing import DelimitedParser
 from sysid.readers.formats.text.printed import find_template, read_printed
 from sysid.readers.formats.text.splitting import checked_separator, find_separator, split
@@ -31,8 +32,13 @@ def read_text(
     with path.open(encoding=encoding, errors="replace") as file:
         lines = _first_lines(file)
         mark = find_separator(lines, decimal) if separator is None else checked_separator(separator)
-        if separator is None and (template := find_template(lines, mark, decimal)):
-            table = read_printed(file, lines, template)
+        file.seek(0)
+        tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
+        if is_segmented(lines, file, tab):
+            file.seek(0)
+            table = read_segments(file, tab, decimal)
+        elif separator is None and (template := find_template(lines, mark, decimal)):
+            table = read_printed(file, lines, template, decimal)
         else:
             table = _read_delimited(file, lines, mark, decimal, is_guess=separator is None)
     return replace(table, notes=[*notes, *table.notes])

@@ -21,6 +21,8 @@ from sysid.readers.formats.text.splitting import SPACES, Rows, split
 from sysid.readers.table import SourceTable
 
 _WIDEST_REMARK = 50  # fields
+# pandas 2 reads only the first 17 digits of a number, and counts its leading zeros among them.
+_LONG_FIXED = re.compile(r"[-+]?(?=[0.,]{6})[\d.,]{19}")
 _RARE = 0.05  # more rows than this share are short by habit, not by accident
 
 
@@ -58,7 +60,7 @@ class DelimitedParser:
             self._check(block)
             if fraction is not None:
                 block[fraction - 1] += "." + block.pop(fraction)
-            yield block.loc[:, : self._width - 1]
+            yield block
 
     def _parsed(self, fields: int) -> Iterator[pd.DataFrame]:
         kinds, spaced = self.layout.kinds, self.separator == SPACES
@@ -73,6 +75,8 @@ class DelimitedParser:
             "keep_default_na": False,
             "skip_blank_lines": False,
         }
+        if any(_LONG_FIXED.match(str(cell)) for cell in self.layout.cells(self.grid)):
+            options["float_precision"] = "round_trip"
         stamps = [place for place, kind in kinds.items() if kind is Kind.STAMP]
         if not stamps and self._is_plain():
             # Only by path and in one piece does pandas use several cores. Stray text ends the try.

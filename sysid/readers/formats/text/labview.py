@@ -1,0 +1,140 @@
+"""LabVIEW's measurement files that are more than one table on one clock.
+
+Such a file is a series of segments. Each has a header with a row for each setting and a cell for
+each channel, among them the start `X0` and the interval `Delta_X`, which may differ by channel.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from sysid.arrays import Array
+from sysid.errors import DataError
+from sysid.readers.formats.grid.body import ColumnBuilder
+from sysid.readers.formats.grid.cells import number_in
+from sysid.readers.formats.grid.layout import SAMPLE_ROWS
+from sysid.readers.formats.text.splitting import Rows
+from sysid.readers.table import Column, SourceTable
+
+_TIME, _END = "X_Value", "***End_of_Header***"
+
+
+@dataclass
+class _Segment:
+    settings: dict[str, list[str]]
+    rows: Rows = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+
+def is_segmented(lines: Sequence[str], rest: Iterable[str], separator: str) -> bool:
+    """Say whether the file that starts with `lines` has several segments, or several clocks."""
+    if not lines[0].startswith("LabVIEW Measurement"):
+        return False
+    settings = {row[0]: row[1:] for line in lines[:50] if (row := line.strip().split(separator))}
+    if _TIME not in settings:
+        return False
+    clocks = (set(settings.get(name, ())) - {""} for name in ("X0", "Delta_X"))
+    if any(len(values) > 1 for values in clocks) or _TIME in settings[_TIME]:
+        return True
+    return sum(line.startswith(_END) for line in rest) > 2  # the file's, and the first segment's
+
+
+def read_segments(lines: Iterable[str], separator: str, decimal: str | None) -> SourceTable:
+    """Join the segments. Channels on clocks of their own get rows of their own."""
+    segments = [segment for segment in _segments(lines, separator) if segment.rows]
+    if not segments:
+        raise DataError("No rows of numbers were found.")
+    settings = segments[0].settings
+    decimal = decimal or _cell(settings.get("Decimal_Separator", ()), 1) or "."
+    names = settings[_TIME]
+    for segment in segments:
+        if segment.settings[_TIME] != names:
+            raise DataError(
+                f"The segment at line {segment.lines[0]} has other channels than the first. "
+                "Save each set of channels in a file of its own."
+            )
+    rows = [row for segment in segments for row in segment.rows]
+    numbers = np.concatenate([segment.lines for segment in segments])
+    columns = [_column(rows, place, settings, decimal) for place in range(len(names))]
+    signals, clocks, clock = [], [], columns[0]
+    for column in columns:
+        if column.heading == _TIME:
+            clock = column
+        elif column.count or column.words is not None:
+            signals.append(column)
+            clocks.append(clock.values if clock.count else _counted(segments, column, decimal))
+    own = [t for t, column in zip(clocks, signals, strict=True) if column.count]
+    notes = [f"The {len(segments)} segments were joined."] if len(segments) > 1 else []
+    if all(np.array_equal(t, own[0], equal_nan=True) for t in own):
+        time = replace(columns[0], values=own[0], unit="s")
+        return SourceTable([time, *signals], numbers, "line", notes=notes)
+    return _stacked(columns[0], [c for c in signals if c.count], own, numbers, notes)
+
+
+def _segments(lines: Iterable[str], separator: str) -> Iterator[_Segment]:
+    segment, in_header = _Segment({}), True
+    for number, line in enumerate(lines, 1):
+        row = [cell.strip() for cell in line.split(separator)]
+        if not any(row):
+            continue
+        if row[0] == "Channels" and not in_header:
+            yield segment
+            segment, in_header = _Segment(dict(segment.settings)), True
+        if in_header or row[0] == _TIME:
+            segment.settings[row[0]] = row
+            in_header = row[0] != _TIME
+        else:
+            segment.rows.append(row)
+            segment.lines.append(number)
+    yield segment
+
+
+def _column(rows: Rows, place: int, settings: dict[str, list[str]], decimal: str) -> Column:
+    cells = [_cell(row, place) for row in rows]
+    builder = ColumnBuilder(cells[:SAMPLE_ROWS], decimal)
+    builder.add(pd.Series(cells, dtype=object).where(lambda series: series != ""))
+    unit = _cell(settings.get("Y_Unit_Label", ()), place) if place else "s"
+    return builder.column(place, settings[_TIME][place], unit)
+
+
+def _counted(segments: Sequence[_Segment], column: Column, decimal: str) -> Array:
+    """Return the time of each row of `column`, from each segment's start and interval."""
+    times, end = [], -np.inf
+    for segment in segments:
+        rows = [segment.settings.get(name, ()) for name in ("X0", "Delta_X")]
+        start, step = (number_in(_cell(x, column.position) or _cell(x, 1), decimal) for x in rows)
+        if start is None or step is None or not (step > 0 and np.isfinite(start)):
+            raise DataError(f"The segment at line {segment.lines[0]} has no X0 or no Delta_X.")
+        if start == 0 < end:  # a loop that writes block after block starts each at 0
+            start = end
+        times.append(start + step * np.arange(len(segment.rows)))
+        end = times[-1][-1] + step
+    # Rounded, so that stamps which two clocks share are equal.
+    joined = np.concatenate(times)
+    return joined.round(9 - int(np.floor(np.log10(step or 1))))
+
+
+def _stacked(
+    time: Column, signals: list[Column], clocks: list[Array], lines: Array, notes: list[str]
+) -> SourceTable:
+    """Make a long table, in which each channel has a block of rows."""
+    owner = np.repeat(np.arange(len(signals)), len(lines))
+    columns = [
+        replace(
+            column,
+            values=np.where(owner == at, np.tile(column.values, len(signals)), np.nan),
+            unread={row + at * len(lines): text for row, text in column.unread.items()},
+        )
+        for at, column in enumerate(signals)
+    ]
+    stamps = np.concatenate(clocks)
+    time = replace(time, values=stamps, unit="s", unread={})
+    notes = [*notes, "The channels have clocks of their own, which were merged."]
+    rows = np.tile(lines, len(signals))
+    return SourceTable([time, *columns], rows, "line", notes=notes, is_long=True)
+
+
+def _cell(row: Sequence[str], place: int) -> str:
+    return row[place] if place < len(row) else ""
