@@ -9,10 +9,11 @@ from dash import Dash, Input, Output
 from dash import State as Read
 
 from sysid.errors import DataError
-from sysid.gui import exchange, gestures, layout, setups
+from sysid.gui import setups
 from sysid.gui.bench import Bench
+from sysid.gui.page import exchange, gestures, layout
 from sysid.gui.script import script
-from sysid.gui.sources import Source
+from sysid.gui.sources import DataSource
 from sysid.gui.state import State
 from sysid.identification import storage
 from sysid.identification.validation import own_validations
@@ -33,7 +34,8 @@ def create_app(bench: Bench) -> flask.Flask:
     server: flask.Flask = app.server
     app.layout = layout.page(bench.state.models)
     exchange.connect(app, bench)
-    _on_upload(app, "open", "opened", lambda name, data: bench.open(Source(name, data)))
+    _on_upload(app, "open", "opened", lambda name, data: bench.open(DataSource(name, data)))
+    _on_upload(app, "other", "validated", lambda n, data: bench.validate(DataSource(n, data)))
     _on_upload(app, "load", "loaded", bench.load_setup)
 
     @app.callback(
@@ -92,12 +94,13 @@ def _on_upload(app: Dash, element: str, nudge: str, take: Callable[[str, bytes],
 
 def _contents(name: str, state: State) -> str:
     if name == layout.SETUP:
-        return setups.dumps(state.settings)
+        return setups.dumps(state.entries)
     if state.outcome is None:
         raise DataError("There is nothing to download yet. Fit a model first.")
     if name.endswith(".py"):
         return script(state.outcome)
     fit = state.outcome.fit
-    return (
-        render_report(fit, own_validations(fit)) if name.endswith(".html") else storage.dumps(fit)
-    )
+    if name.endswith(".html"):
+        tuning = state.loop.tuning if state.model_shown is fit and not state.activity else None
+        return render_report(fit, own_validations(fit), tuning)
+    return storage.dumps(fit)

@@ -2,62 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
-from threading import RLock
+from threading import Event, RLock
 from typing import Any
 
 import sysid
 from sysid.errors import DataError, SysidError
 from sysid.gui import setups
-from sysid.gui.fields import FORMAT, written
-from sysid.gui.settings import Settings
-from sysid.gui.sources import Source
-from sysid.gui.state import Activity, Outcome, State, View
+from sysid.gui.entries import Entries
+from sysid.gui.fields import FIELDS, FORMAT, RECORD, written
+from sysid.gui.sources import DataSource
+from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
 from sysid.gui.structures import CUSTOM, on_offer
-from sysid.gui.table import Column, Table
+from sysid.gui.table import Call, Column, ParameterTable
 from sysid.gui.viewing import Viewer, explained
-from sysid.gui.worker import Worker
+from sysid.gui.worker import Worker, unless_cancelled
+from sysid.identification.result import Fit
 from sysid.models.structure import Model
-from sysid.views.summaries import parameter_rows
+from sysid.records.record import Record
+from sysid.views.summaries import ParameterRow, parameter_rows
 
 
 class Bench:
     """One user's workbench. It lives in the server, so reloading the page loses nothing."""
 
     def __init__(self, source: object = None, model: str | Model | None = None) -> None:
-        models, name = on_offer(model)
-        settings = Settings().edited({"model": name})
-        if name == CUSTOM:
-            starts = {key: written(value) for key, value in models[name].start.items()}
-            settings = settings.with_column("start", starts)
-        self.state = State(models, settings)
         self._lock = RLock()
         self._viewer, self._worker = Viewer(), Worker()
-        self._columns: Sequence[str] | None = None  # of the last data that could be read
+        self._cancelled = Event()  # of the fits that are under way or waiting
+        self._columns: tuple[str, ...] | None = None  # of the data that the entries are for
+        self._set_aside: dict[tuple[str, ...], Entries] = {}  # for data with other columns
+        models, name = on_offer(model)
+        self.state = State(models, _with_own_start(Entries().edited({"model": name}), models))
         if source is not None:
-            self.open(Source.of(source))
+            self.open(DataSource.of(source))
 
     def wait(self, seconds: float | None = None) -> bool:
         """Wait until the state has caught up with the actions, and tell whether it did in time."""
         return self._worker.wait(seconds)
 
-    def open(self, source: Source) -> None:
+    def open(self, source: DataSource, format: Mapping[str, str] | None = None) -> None:
         """Turn to other data. If they cannot be read, those in use stay."""
-        self._submit(Activity(f"Reading {source.name}"), partial(self._open, source))
+        self._submit(Activity(f"Reading {source.name}"), partial(self._open, source, format or {}))
 
     def edit(self, edits: Mapping[str, str]) -> None:
         """Take new texts for some fields or cells."""
         with self._lock:
-            settings = self.state.settings.edited(edits)
-            if settings == self.state.settings:
+            entries, refused = self.state.entries.edited(edits), self.state.refused
+            if entries == self.state.entries:
                 return
-            refused = self.state.refused
-            self._set(settings)
+            if edits.keys() & (FORMAT | RECORD):
+                self.hide_candidate()  # it was fitted to other data
+            self._set(entries)
             if refused and edits.keys() <= FORMAT.keys():
-                self.open(refused)
+                self.open(refused.source, {**refused.format, **edits})
+
+    def show_columns(self) -> None:
+        """Show every column of the file, so that their roles can be chosen by eye."""
+        self._update(wants_picker=True)
+        self._set(self.state.entries)
+
+    def assign(self, role: str, index: int) -> None:
+        """Give a column a role. If it had another, the two roles swap their columns."""
+        with self._lock:
+            if (preview := self.state.view.preview) and 0 <= index < len(preview.columns):
+                roles, name = self.state.roles, preview.columns[index].name
+                swapped = {other: roles.get(role, "") for other in roles if roles[other] == name}
+                edits = roles | swapped | {role: name} | ({"dt": ""} if role == "time" else {})
+                self._update(wants_picker=True)
+                self._set(self.state.entries.edited(edits))
+
+    def use_columns(self) -> None:
+        """Accept the roles as they are shown."""
+        with self._lock:
+            self._update(wants_picker=False)
+            self._set(self.state.entries.edited(self.state.roles))
 
     def zoom(self, span: tuple[float, float] | None) -> None:
         """Note which stretch of time the user is looking at, so that it is drawn in detail."""
@@ -66,23 +88,53 @@ class Bench:
     def fit(self, column: Column) -> None:
         """Fit from the starting or the current values, as they are now."""
         with self._lock:
-            job = partial(self._fit, self.state.settings, column)
+            if self.state.is_picking:
+                self.use_columns()
+            job = partial(self._fit, self.state.entries, column, self._cancelled)
             self._submit(Activity("Fitting", is_fit=True), job)
+
+    def cancel(self) -> None:
+        """Give up the fit that is under way. The last result stays."""
+        with self._lock:
+            self._cancelled.set()
+            self._cancelled = Event()
+
+    def show_candidate(self, index: int) -> None:
+        """Draw one of the last fit's candidates beside it."""
+        with self._lock:
+            job = partial(self._fit_candidate, index, self._cancelled)
+            self._submit(Activity("Fitting the candidate", is_fit=True), job)
+
+    def hide_candidate(self) -> None:
+        """Take the candidate off the plot."""
+        self._update(candidate=None)
+
+    def take_candidate(self) -> None:
+        """Make the candidate that is shown the result, and its structure the model."""
+        with self._lock:
+            if candidate := self.state.candidate:
+                self._accept(candidate, {k: candidate.entries.texts[k] for k in ("model", "delay")})
+                self._set(self.state.entries)
+
+    def validate(self, source: DataSource) -> None:
+        """Test the model on a second file, now and whenever the model changes."""
+        self._update(validation_source=source)
+        self._submit(Activity(f"Validating on {source.name}"), lambda: None)
 
     def copy_to_start(self) -> None:
         """Make the current values the starting ones."""
         with self._lock:
-            settings = self.state.settings
-            texts = {name: settings.row(name).current for name in self.state.table.used}
-            self._set(settings.with_column("start", {n: t for n, t in texts.items() if t}))
+            entries = self.state.entries
+            texts = {name: entries.row(name).current for name in self.state.table.used}
+            self._set(entries.with_column("start", {n: t for n, t in texts.items() if t}))
 
     def clear(self) -> None:
         """Empty the parameter table, which opens the automatic choice again."""
         with self._lock:
-            self._set(Settings(self.state.settings.texts))
+            self._set(Entries(self.state.entries.texts))
 
     def load_setup(self, name: str, data: bytes) -> None:
-        """Replace the settings with those in a file, unless it is damaged."""
+        """Replace the entries with those in a file, unless it is damaged."""
         try:
             self._set(setups.loads(data, name, self.state.models))
         except SysidError as error:
@@ -96,13 +148,21 @@ class Bench:
         with self._lock:
             self.state = replace(self.state, **changes, revision=self.state.revision + 1)
 
-    def _set(self, settings: Settings) -> None:
-        self._update(settings=settings)
+    def _set(self, entries: Entries) -> None:
+        self._update(entries=entries)
         self._submit(Activity("Drawing"), lambda: None)
 
     def _submit(self, activity: Activity, job: Callable[[], None]) -> None:
         self._update(failure="", refused=None, activity=self.state.activity or activity)
         self._worker.submit(partial(self._run, activity, job))
+
+    def _accept(self, outcome: FinishedFit, edits: Mapping[str, str]) -> None:
+        """Make a fit the result. What the user has typed since it began is kept."""
+        with self._lock:
+            latest = replace(self.state.entries, chosen=outcome.entries.chosen).edited(edits)
+            texts = dict.fromkeys(latest.rows, "") | {n: r.value for n, r in outcome.rows.items()}
+            entries = latest.with_column("current", texts)
+            self._update(entries=entries, outcome=outcome, candidate=None)
 
     # The rest runs on the worker.
 
@@ -110,56 +170,95 @@ class Bench:
         self._update(activity=activity)
         try:
             job()
+        except CancelledError:
+            pass
         except Exception as error:
             self.fail(error)
-        state = self.state
-        view = self._viewer.view(state)
-        self._columns = view.columns if view.record else self._columns
+        view = self._viewer.view(self.state)
+        self._columns = tuple(view.columns) if view.columns or view.record else self._columns
         self._update(view=view)
-        self._update(tuning=self._viewer.tuning(state), activity=None)
+        self._update(loop=self._viewer.loop(self.state))
+        self._update(validation=self._viewer.validation(self.state), activity=None)
 
-    def _open(self, source: Source) -> None:
+    def _open(self, source: DataSource, format: Mapping[str, str]) -> None:
+        """Entries suit a series of like files, but no other kind of log, so those start afresh."""
+        own, entries = self._columns, self.state.entries
+        if own is None or self._viewer.has_columns(source, entries, list(own)):
+            self._check(source, entries, format)
+        else:
+            entries = _with_own_start(entries.for_other_data().edited(format), self.state.models)
+            columns = self._check(source, entries, format)
+            with self._lock:
+                # A format option that was typed for the refused file is not the old file's.
+                self._set_aside[own] = self.state.entries.edited(dict.fromkeys(format, ""))
+                entries = self._set_aside.get(columns, entries).edited(format)
+                self._update(entries=entries, validation_source=None)
+        self._update(source=source, view=View(), zoom=None, wants_picker=False)
+        self._update(outcome=None, candidate=None)
+
+    def _check(
+        self, source: DataSource, entries: Entries, format: Mapping[str, str]
+    ) -> tuple[str, ...]:
+        """Return a source's columns, or note that it was refused."""
         try:
-            columns = self._viewer.columns(source, self.state.settings)
+            return tuple(self._viewer.columns(source, entries))
         except SysidError:
             # With no data to keep, the file stays open for the user to work on its options.
-            self._update(source=self.state.source or source, refused=source)
+            self._update(source=self.state.source or source, refused=Refusal(source, format))
             raise
-        self._update(source=source, view=View(), zoom=None)
 
-        def adapted(settings: Settings) -> Settings:
-            """The step and the window suit a series of like files, but no other kind of log."""
-            return settings if self._columns in (None, columns) else settings.for_other_data()
-
-        # If it cannot be read, the view will say why, and no setting has been given up for it.
-        with suppress(SysidError):
-            self._viewer.record(source, adapted(self.state.settings))
-            with self._lock:
-                self._update(settings=adapted(self.state.settings), outcome=None)
-
-    def _fit(self, settings: Settings, column: Column) -> None:
-        source, models = self.state.source, self.state.models
+    def _fit(self, entries: Entries, column: Column, cancelled: Event) -> None:
+        source = self.state.source
         if source is None:
             raise DataError("There is nothing to fit yet. Open a data file.")
-        record = self._viewer.record(source, settings)
-        window = self._viewer.window(source, settings)
-        call = Table(settings, record, models).fitting(column)
-        model = models[CUSTOM] if call.model == CUSTOM else call.model
-        fit = sysid.fit(window, model, progress=self._report, **call.options)
+        record, window = self._viewer.record(source, entries), self._viewer.window(source, entries)
+        call = ParameterTable(entries, record, self.state.models).fitting(column)
+        fit = self._call(call, window, cancelled)
         if call.model == "auto":
-            settings = replace(settings, chosen=fit.model)
-        rows = {row.name: row for row in parameter_rows(fit)}
-        for name, value in call.options.get("fixed", {}).items():
-            rows[name] = rows[name]._replace(value=written(value))  # to the last digit
-        with self._lock:
-            latest = replace(self.state.settings, chosen=settings.chosen)  # with edits since
-            texts = dict.fromkeys(latest.rows, "") | {name: r.value for name, r in rows.items()}
-            outcome = Outcome(fit, rows, source, record, window, settings, call)
-            self._update(settings=latest.with_column("current", texts), outcome=outcome)
+            entries = replace(entries, chosen=fit.model)
+        rows = _rows(fit, call)
+        self._accept(FinishedFit(fit, rows, source, record, window, entries, call, fit), {})
 
-    def _report(self, done: int, total: int) -> None:
-        if done < total:
-            text = f"Comparing structures: {done} of {total}"
-            self._update(activity=Activity(text, done / total, is_fit=True))
-        else:
-            self._update(activity=Activity("Refining the best fit", is_fit=True))
+    def _fit_candidate(self, index: int, cancelled: Event) -> None:
+        last = self.state.outcome
+        if last is None or not 0 <= index < len(last.comparison.candidate_rows):
+            return  # the click was on a table that has gone since
+        row = last.comparison.candidate_rows[index]
+        name = CUSTOM if last.call.model == CUSTOM else row["model"]
+        call = Call(name, last.call.options | {"delay": bool(row["delay"])})
+        fit = self._call(call, last.window, cancelled)
+        entries = last.entries.edited(
+            {"model": name, "delay": FIELDS["delay"].text(bool(row["delay"]))}
+        )
+        candidate = last._replace(fit=fit, rows=_rows(fit, call), entries=entries, call=call)
+        self._update(candidate=candidate)
+
+    def _call(self, call: Call, window: Record, cancelled: Event) -> Fit:
+        def report(done: int, total: int) -> None:
+            with self._lock:
+                if cancelled.is_set():
+                    raise CancelledError
+                text = f"Comparing structures: {done} of {total}"
+                searching = Activity(text, done / total, is_fit=True)
+                self._update(
+                    activity=searching
+                    if done < total
+                    else Activity("Refining the best fit", is_fit=True)
+                )
+
+        model = self.state.models[CUSTOM] if call.model == CUSTOM else call.model
+        job = partial(sysid.fit, window, model, progress=report, **call.options)
+        return unless_cancelled(job, cancelled)
+
+
+def _rows(fit: Fit, call: Call) -> dict[str, ParameterRow]:
+    rows = {row.name: row for row in parameter_rows(fit)}
+    for name, value in call.options.get("fixed", {}).items():
+        rows[name] = rows[name]._replace(value=written(value))  # to the last digit
+    return rows
+
+
+def _with_own_start(entries: Entries, models: Mapping[str, Model]) -> Entries:
+    """A custom model brings its starting values."""
+    start = models[CUSTOM].start if entries.texts["model"] == CUSTOM else {}
+    return entries.with_column("start", {name: written(value) for name, value in start.items()})

@@ -5,14 +5,23 @@ A field goes by the name of the argument that it fills, and leaves it out if it 
 
 import math
 from collections.abc import Callable, Mapping
+from inspect import signature
 from typing import Any, NamedTuple
 
 from sysid.errors import OptionError, require_choice
+from sysid.identification.problem.request import INITIALS
 from sysid.solvers.choice import SOLVERS
 from sysid.solvers.robust import LOSSES
+from sysid.tuning.controller import DERIVATIVE_FILTER
+from sysid.tuning.design import tune
+from sysid.tuning.forms import FORMS, TIME_UNITS
+from sysid.tuning.request import KINDS, RULES
+from sysid.views.settings import RULE_TITLES
 
-#: Stands for ``input=False``. No column can have this name, since the reader strips theirs.
-NO_INPUT = " none"
+#: Stands for False as a column. No column can have this name, since the reader strips theirs.
+NO_COLUMN = " none"
+FASTEST = 2  # the slider's end; the calm one is its negative
+USUAL_MS: float = signature(tune).parameters["ms"].default
 
 
 def number(text: str, label: str) -> float:
@@ -38,6 +47,12 @@ def _count(text: str, label: str) -> int:
     if value < 0 or not value.is_integer():
         raise OptionError(f"{label} must be a whole number, not {text!r}.")
     return int(value)
+
+
+def _pace(text: str, label: str) -> float:
+    if abs(value := number(text, label)) > FASTEST:
+        raise OptionError(f"{label} must lie between {-FASTEST} and {FASTEST}, not {text!r}.")
+    return value
 
 
 def _verbatim(text: str, label: str) -> str:
@@ -79,11 +94,13 @@ FORMAT = {
     "decimal": _menu("Decimal mark", point=".", comma=","),
     "dayfirst": _menu("Day first", yes=True, no=False),
 }
+ROLES = ("time", "input", "output", "setpoint")
 #: How to make a record of the table.
 RECORD = {
     "time": Field("Time"),
-    "input": Field("Input", choices={NO_INPUT: False}),
+    "input": Field("Input", choices={NO_COLUMN: False}),
     "output": Field("Output"),
+    "setpoint": Field("Set point", choices={NO_COLUMN: False}),
     "dt": Field("Interval dt", "from the file", number),
     "step": Field("Step size", "1", number),
     "step_time": Field("Step time", "automatic", number, {"estimate": "estimate"}),
@@ -97,14 +114,32 @@ WINDOW = {
 FIT = {
     "delay": _menu("Delay", "auto", yes=True, no=False, default="auto"),
     "offset": _menu("Offset", "auto", yes=True, no=False, default="auto"),
-    "initial": _menu("Initial state", "auto", "rest", "estimate", default="auto"),
+    "initial": _menu("Initial state", *INITIALS, default="auto"),
     "loss": _menu("Loss", *LOSSES, default="linear"),
     "solver": _menu("Solver", *SOLVERS, default="lm"),
     "max_iterations": Field("Iteration limit", "default", _count),
 }
+#: The arguments of `tune`. Its `dt` is not the record's, so that field has another name.
 TUNING = {
-    "rule": _menu("Rule", SIMC="simc", Lambda="lambda", AMIGO="amigo", default="SIMC"),
-    "kind": _menu("Controller", PI="pi", PID="pid", default="PI"),
+    "rule": _menu("Rule", **{RULE_TITLES.get(rule, rule): rule for rule in RULES}, default="SIMC"),
+    "kind": _menu("Controller", **{kind.upper(): kind for kind in KINDS}, default="PI"),
     "tau_c": Field("Loop time τc", "automatic", number),
+    "ms": Field("Peak sensitivity", f"{USUAL_MS:g}", number),
+    "noise_gain": Field("Noise gain", "automatic", number),
+    "controller_dt": Field("Runs every", "continuous", number),
+    "derivative_filter": Field("Filter N", f"{DERIVATIVE_FILTER:g}", number),
 }
-FIELDS = {**FORMAT, **RECORD, **WINDOW, "model": Field("Model", default="auto"), **FIT, **TUNING}
+PACE = {"pace": Field("Pace", "0", _pace)}
+IN_USE = {name: Field(f"{name} in use", "none", number) for name in ("kp", "ti", "td")}
+#: The arguments of `Tuning.settings`.
+FORM = {
+    "form": _menu("Form", *FORMS)._replace(hint=FORMS[0]),
+    "settings_unit": _menu("Times in", *TIME_UNITS)._replace(hint="as logged"),
+    "input_span": Field("Input span", "none", number),
+    "output_span": Field("Output span", "none", number),
+}
+MODEL = {"model": Field("Model", default="auto")}
+# A field that is added here must be blank by default, so that an older set-up means what it did.
+FIELDS = FORMAT | RECORD | WINDOW | MODEL | FIT | TUNING | PACE | IN_USE | FORM
+#: The fields that say nothing about a file or a plant, and so outlast a change of either.
+PREFERENCES = ("model", "loss", "solver", "max_iterations", "rule", "kind", "form")

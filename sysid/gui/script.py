@@ -5,54 +5,61 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sysid import __version__
 from sysid.arrays import Array
 from sysid.gui.fields import FORMAT, RECORD, WINDOW
 from sysid.gui.sources import for_reader
-from sysid.gui.state import Outcome
+from sysid.gui.state import FinishedFit
 from sysid.gui.structures import CUSTOM
 from sysid.records.record import Record
 
 _ABOUT_CUSTOM = "# A custom model is code, which only you have. Define it here, as `model`."
 
 
-def script(outcome: Outcome) -> str:
+def script(outcome: FinishedFit) -> str:
     """Return a script that makes the same calls as the workbench did."""
     call, is_custom = outcome.call, outcome.call.model == CUSTOM
     is_file = isinstance(outcome.source.content, Path | bytes)
+    window = outcome.entries.arguments(WINDOW)
     model = "model" if is_custom else repr(call.model)
     paragraphs = [
         f'"""Repeat a fit that was made in the workbench of sysid {__version__}."""',
         "import sysid" if is_file else "from math import nan\n\nimport sysid",
-        _reading(outcome) if is_file else _samples(outcome.window),
+        _reading(outcome) if is_file else _samples(outcome.record),
+        *[_statement("record = record.window", **_literals(window))] * bool(window),
         *[_ABOUT_CUSTOM] * is_custom,
         _statement("fit = sysid.fit", "record", model, **_literals(call.options)) + "\nprint(fit)",
     ]
     return "\n\n".join(paragraphs) + "\n"
 
 
-def _reading(outcome: Outcome) -> str:
-    source, settings = outcome.source, outcome.settings
+def _reading(outcome: FinishedFit) -> str:
+    source, entries = outcome.source, outcome.entries
     is_upload = isinstance(source.content, bytes)
     path = source.name if is_upload else str(source.content)
     lines = ["# A browser does not tell where a file is, so run this in its folder."] * is_upload
-    options = _literals(for_reader(**settings.arguments(FORMAT | RECORD)))
+    options = _literals(for_reader(**entries.arguments(FORMAT | RECORD)))
     lines.append(_statement("record = sysid.read", repr(path), **options))
-    if window := settings.arguments(WINDOW):
-        lines.append(_statement("record = record.window", **_literals(window)))
     return "\n".join(lines)
 
 
 def _samples(record: Record) -> str:
     """Data that came from Python have no file, so the script carries them."""
-    signals = {"t": record.t, "y": record.y, "u": record.u}
+    signals = {"t": record.t, "y": record.y, "u": record.u, "setpoint": record.setpoint}
+    listed = {name: signal for name, signal in signals.items() if signal is not None}
+    window = []
+    if history := record.history:  # it was a window already, and is made as one again
+        unseen = np.ones(len(history.t))
+        earlier = {"t": history.t, "u": history.u, "y": np.nan * unseen}
+        listed = {n: np.append(earlier.get(n, x[0] * unseen), x) for n, x in listed.items()}
+        window = [f"record = record.window(start={float(record.t[0])!r})"]
     options = {name: getattr(record, name) for name in ("step", "step_time", "hold")}
     labels = {"names": record.names._asdict(), "units": record.units._asdict()}
-    return _statement(
-        "record = sysid.Record",
-        **_literals(options | labels),
-        **{name: _listed(signal) for name, signal in signals.items() if signal is not None},
-    )
+    arrays = {name: _listed(signal) for name, signal in listed.items()}
+    making = _statement("record = sysid.Record", **_literals(options | labels), **arrays)
+    return "\n".join([making, *window])
 
 
 def _listed(signal: Array) -> str:

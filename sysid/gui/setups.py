@@ -1,4 +1,4 @@
-"""The settings as versioned JSON. A set-up names no file, so one serves a series of records."""
+"""The entries as versioned JSON. A set-up names no file, so one serves a series of records."""
 
 import json
 from collections.abc import Collection
@@ -6,19 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 from sysid.errors import DataError, OptionError, require_choice
+from sysid.gui.entries import COLUMNS, Entries, Row
 from sysid.gui.fields import FIELDS, written
-from sysid.gui.settings import COLUMNS, Row, Settings
 from sysid.strict_json import strict_dumps
 
 FORMAT, VERSION = "sysid set-up", 1
 
 
-def dumps(settings: Settings) -> str:
+def dumps(entries: Entries) -> str:
     """Return the text of a set-up's file."""
-    return strict_dumps({"format": FORMAT, "version": VERSION, **_packed(settings)}) + "\n"
+    return strict_dumps({"format": FORMAT, "version": VERSION, **_packed(entries)}) + "\n"
 
 
-def loads(data: bytes, name: str, models: Collection[str]) -> Settings:
+def loads(data: bytes, name: str, models: Collection[str]) -> Entries:
     """Read the file called `name`, whose model must be among `models`."""
     try:
         content = json.loads(data)
@@ -33,32 +33,32 @@ def loads(data: bytes, name: str, models: Collection[str]) -> Settings:
             f"version {VERSION}. Upgrade sysid."
         )
     try:
-        settings = _unpacked(content)
-        _packed(settings)  # which parses every value
+        entries = _unpacked(content)
+        _packed(entries)  # which parses every value
     except OptionError as cause:
         raise DataError(f"{name} is damaged. {cause}") from None
     except (AttributeError, KeyError, TypeError):
         raise DataError(f"{name} is damaged: a part of it is missing or malformed.") from None
-    for model in {settings.texts["model"], settings.chosen or "auto"} - {"auto", *models}:
+    for model in {entries.texts["model"], entries.chosen or "auto"} - {"auto", *models}:
         raise DataError(
             f"{name} is for the model {model!r}, which is not on offer here. "
             "Open the workbench on it with sysid.workbench(source, model=...)."
         )
-    return settings
+    return entries
 
 
-def _packed(settings: Settings) -> dict[str, Any]:
+def _packed(entries: Entries) -> dict[str, Any]:
     parameters = {
-        name: {column: settings.number(name, column) for column in COLUMNS}
+        name: {column: entries.number(name, column) for column in COLUMNS}
         | {"fixed": bool(row.fixed)}
-        for name, row in settings.rows.items()
+        for name, row in entries.rows.items()
         if any(row)
     }
-    options = settings.arguments(FIELDS)
-    return {"options": options, "chosen": settings.chosen or None, "parameters": parameters}
+    options = entries.arguments(FIELDS)
+    return {"options": options, "chosen": entries.chosen or None, "parameters": parameters}
 
 
-def _unpacked(content: dict[str, Any]) -> Settings:
+def _unpacked(content: dict[str, Any]) -> Entries:
     if content["version"] != VERSION:
         raise TypeError
     texts = {}
@@ -67,7 +67,7 @@ def _unpacked(content: dict[str, Any]) -> Settings:
         texts[key] = FIELDS[key].text(value)
     rows = {name: _unpacked_row(cells) for name, cells in content["parameters"].items()}
     chosen = str(content["chosen"] or "")
-    return replace(Settings().edited(texts), rows=rows, chosen=chosen)
+    return replace(Entries().edited(texts), rows=rows, chosen=chosen)
 
 
 def _unpacked_row(cells: dict[str, Any]) -> Row:

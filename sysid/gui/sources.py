@@ -14,19 +14,25 @@ import pandas as pd
 
 from sysid.errors import FileError, OptionError, SysidError
 from sysid.readers import reader
-from sysid.records.record import Record
+from sysid.readers.roles import UnclearColumns
+from sysid.records.record import Record, carrying, input_names, output_names
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DataSource:
     """A file on disk, an uploaded file, a table or a record, with the name that the page shows."""
 
     name: str
     content: Path | bytes | pd.DataFrame | Record
 
     @classmethod
-    def of(cls, given: object) -> Source:
+    def of(cls, given: object) -> DataSource:
         """Check what `workbench` was called with."""
+        if isinstance(given, Record) and (input_names(given)[1:] or output_names(given)[1:]):
+            raise OptionError(
+                "The workbench fits one input to one output. Give it record.to_pandas(), and "
+                "choose the two columns there, or fit the whole record with sysid.fit."
+            )
         if isinstance(given, Record | pd.DataFrame):
             return cls(f"a {type(given).__name__} from Python", given)
         if not isinstance(given, str | os.PathLike):
@@ -45,12 +51,21 @@ class Source:
         with self._readable() as readable:
             return reader.columns(readable, **options)
 
+    def preview(self, **options: Any) -> reader.Preview | None:
+        """Return every column's values, with the reader's best guess of their roles."""
+        if isinstance(self.content, Record):
+            return None
+        with self._readable() as readable:
+            return reader.preview(readable, **options)
+
     def read(self, **options: Any) -> Record:
         """Return the whole record."""
         if isinstance(self.content, Record):
             return self.content
         with self._readable() as readable:
-            return reader.read(readable, **for_reader(**options))
+            record = reader.read(readable, **for_reader(**options))
+        is_upload = isinstance(self.content, bytes)
+        return carrying(record, source=self.name, unused=record.unused) if is_upload else record
 
     @contextmanager
     def _readable(self) -> Iterator[Any]:
@@ -66,6 +81,8 @@ class Source:
                 yield path
             except SysidError as error:
                 error.args = (str(error).replace(str(path), self.name),)
+                if isinstance(error, UnclearColumns):
+                    error.problem = error.problem.replace(str(path), self.name)
                 raise
 
 

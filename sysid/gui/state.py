@@ -5,26 +5,30 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from sysid.gui.settings import Settings
-from sysid.gui.sources import Source
-from sysid.gui.table import Call, Table
+from sysid.gui.entries import Entries
+from sysid.gui.fields import FIELDS, ROLES
+from sysid.gui.sources import DataSource
+from sysid.gui.table import Call, ParameterTable
 from sysid.identification.result import Fit
+from sysid.identification.validation import Validation
 from sysid.models.structure import Model
+from sysid.readers.reader import Preview
 from sysid.records.record import Record
 from sysid.tuning.result import Tuning
-from sysid.views.summaries import ParameterRow
+from sysid.views.summaries import ParameterRow, Summary
 
 
-class Outcome(NamedTuple):
+class FinishedFit(NamedTuple):
     """A finished fit, with everything that went into it."""
 
     fit: Fit
     rows: Mapping[str, ParameterRow]
-    source: Source
+    source: DataSource
     record: Record
     window: Record
-    settings: Settings
+    entries: Entries
     call: Call
+    comparison: Fit  # whose candidates are on offer: this fit, or the one it was a candidate of
 
     @property
     def values(self) -> dict[str, float]:
@@ -32,7 +36,7 @@ class Outcome(NamedTuple):
         return {name: float(row.value) for name, row in self.rows.items()}
 
 
-class Response(NamedTuple):
+class Overlay(NamedTuple):
     """A model's output over a window."""
 
     fit: Fit
@@ -40,14 +44,36 @@ class Response(NamedTuple):
 
 
 class View(NamedTuple):
-    """What follows from the source and the settings, as far as it could be worked out."""
+    """What follows from the source and the entries, as far as it could be worked out."""
 
     columns: Sequence[str] = ()
     record: Record | None = None
     window: Record | None = None
-    current: Response | None = None
-    starting: Response | None = None  # only if it differs
+    current: Overlay | None = None
+    starting: Overlay | None = None  # only if it differs
     problem: str = ""  # why it goes no further
+    question: str = ""  # or what is unclear about the columns
+    preview: Preview | None = None  # while they are being picked
+
+    @property
+    def lacks_time(self) -> bool:
+        """Whether the reader is waiting to be told the sample interval."""
+        return bool(self.question and self.preview and "dt" in self.preview.suggestion)
+
+
+class Loop(NamedTuple):
+    """The controller for the model shown."""
+
+    tuning: Tuning | None = None
+    summary: Summary | None = None
+    problem: str = ""  # why there is none, or not in the form that was asked for
+
+
+class Refusal(NamedTuple):
+    """A file that another format option may yet open, and the options typed for it so far."""
+
+    source: DataSource
+    format: Mapping[str, str]
 
 
 class Activity(NamedTuple):
@@ -63,27 +89,54 @@ class State:
     """It never changes, so a request can draw it while the worker makes the next one."""
 
     models: Mapping[str, Model]
-    settings: Settings
-    source: Source | None = None
-    refused: Source | None = None  # a file that another format option may yet open
+    entries: Entries
+    source: DataSource | None = None
+    refused: Refusal | None = None
     view: View = field(default_factory=View)
+    wants_picker: bool = False
     zoom: tuple[float, float] | None = None
-    outcome: Outcome | None = None
-    tuning: Tuning | str = ""  # or why there is none
+    outcome: FinishedFit | None = None
+    candidate: FinishedFit | None = None  # drawn beside the outcome, which it may replace
+    validation_source: DataSource | None = None
+    validation: Validation | str = ""  # or why there is none
+    loop: Loop = field(default_factory=Loop)
     activity: Activity | None = None
     failure: str = ""  # of the user's last action
     revision: int = 0
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> ParameterTable:
         """The parameter table."""
-        return Table(self.settings, self.view.record, self.models)
+        return ParameterTable(self.entries, self.view.record, self.models)
+
+    @property
+    def is_picking(self) -> bool:
+        """Whether the columns are shown in place of the record."""
+        return self.view.preview is not None
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """The text of each role's field: the user's choice, or else the reader's best guess."""
+        texts = self.entries.texts
+        chosen = {role: texts[role] for role in ROLES if texts[role]}
+        guess = self.view.preview.suggestion if self.view.preview else {}
+        guessed = {role: FIELDS[role].text(guess[role]) for role in ROLES if role in guess}
+        if texts["dt"]:
+            guessed.pop("time", None)
+        return {
+            role: name for role, name in guessed.items() if name not in chosen.values()
+        } | chosen
 
     @property
     def shows_fit(self) -> bool:
         """Whether the values and the window on the page are still those of the last fit."""
         last = self.outcome
         return last is not None and self.view.current == (last.fit, self.view.window)
+
+    @property
+    def model_shown(self) -> Fit | None:
+        """The model to tune and to validate: the current values, fitted or typed."""
+        return self.view.current.fit if self.view.current else self.outcome and self.outcome.fit
 
     @property
     def messages(self) -> list[str]:

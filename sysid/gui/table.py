@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from sysid.errors import OptionError
+from sysid.gui.entries import Entries
 from sysid.gui.fields import FIT
-from sysid.gui.settings import Settings
 from sysid.models.catalogue import WITH_DELAY
 from sysid.models.structure import Model
 from sysid.records.record import Labels, Record
@@ -26,36 +26,36 @@ class Call(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
-    """The settings, as they apply to one record."""
+class ParameterTable:
+    """The entries, as they apply to one record."""
 
-    settings: Settings
+    entries: Entries
     record: Record | None
     models: Mapping[str, Model]
 
     @cached_property
     def model(self) -> Model | None:
         """The structure in the table; None while the automatic choice is open."""
-        return self.models.get(self.settings.structure)
+        return self.models.get(self.entries.structure)
 
     @cached_property
     def names(self) -> list[str]:
         """The rows: the model's own parameters, then those that a fit may add."""
-        texts, record = self.settings.texts, self.record
+        texts, record = self.entries.texts, self.record
         is_step = record is not None and record.u is None
         has_onset = record is not None and record.step_time == "estimate"
         may_add = {
             "delay": texts["delay"] != "no" and not has_onset,
             "t0": has_onset or (is_step and not texts["step_time"]),
             "offset": texts["offset"] != "no",
-            "u0": not is_step and any(self.settings.row("u0")),
+            "u0": not is_step and any(self.entries.row("u0")),
         }
         return [*self._own, *(name for name, applies in may_add.items() if applies)]
 
     @cached_property
     def used(self) -> list[str]:
         """The rows that count. An onset takes the place of the delay, as it does in `fit`."""
-        has_onset = "t0" in self.names and any(self.settings.row("t0"))
+        has_onset = "t0" in self.names and any(self.entries.row("t0"))
         return [name for name in self.names if not (name == "delay" and has_onset)]
 
     @property
@@ -64,6 +64,13 @@ class Table:
         own = {p.name: p.dimension for p in self.model.parameters} if self.model else {}
         units = Labels() if self.record is None else self.record.units
         return {name: unit_of((_DIMENSIONS | own)[name], units) for name in self.names}
+
+    @property
+    def has_delay(self) -> bool:
+        """Whether the model in the table has a dead time."""
+        row, is_asked = self.entries.row("delay"), self.entries.texts["delay"] == "yes"
+        is_named = is_asked or self.entries.structure in WITH_DELAY
+        return "delay" in self.used and bool(is_named or row.start or row.current)
 
     def values(self, column: Column) -> dict[str, float]:
         """Return a column's values, with its blanks filled from the other column."""
@@ -77,8 +84,8 @@ class Table:
 
     def fitting(self, column: Column) -> Call:
         """Return the call that fits from a column. What is blank there is searched for."""
-        values, options = self.values(column), self.settings.arguments(FIT)
-        held = [name for name in self.used if self.settings.row(name).fixed]
+        values, options = self.values(column), self.entries.arguments(FIT)
+        held = [name for name in self.used if self.entries.row(name).fixed]
         for name in (name for name in held if name not in values):
             raise OptionError(f"{name} is fixed, but has no value. Give it a starting value.")
         start = values if column == "current" else self._given(column)
@@ -88,13 +95,13 @@ class Table:
             "bounds": self.bounds(),
         }
         mentioned = {name for given in named.values() for name in given}
-        has_delay = "delay" in mentioned or self.settings.structure in WITH_DELAY
+        has_delay = "delay" in mentioned or self.entries.structure in WITH_DELAY
         if column == "current" and self._is_complete(values) and not has_delay:
             # Looking for a delay that the current model lacks would make the search global.
             options["delay"] = options["delay"] is True
         # Values for a structure's parameters make sense for that structure alone.
         is_tied = not mentioned.isdisjoint(self._own)
-        model = self.settings.structure if is_tied else self.settings.texts["model"]
+        model = self.entries.structure if is_tied else self.entries.texts["model"]
         return Call(model, options | {key: given for key, given in named.items() if given})
 
     def drawable(self, column: Column) -> dict[str, float] | None:
@@ -111,5 +118,5 @@ class Table:
         return bool(self._own) and values.keys() >= {*self._own, *["t0"] * has_onset}
 
     def _given(self, column: str) -> dict[str, float]:
-        numbers = {name: self.settings.number(name, column) for name in self.used}
+        numbers = {name: self.entries.number(name, column) for name in self.used}
         return {name: value for name, value in numbers.items() if value is not None}

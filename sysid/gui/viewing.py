@@ -1,53 +1,75 @@
-"""From the settings to what the page shows: columns → record → window → responses → tuning."""
+"""From the entries to what the page shows: columns → record → window → responses → loop."""
 
 import logging
+import math
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import sysid
 from sysid.errors import SysidError
-from sysid.gui.fields import FORMAT, RECORD, TUNING, WINDOW
-from sysid.gui.settings import Settings
-from sysid.gui.sources import Source
-from sysid.gui.state import Outcome, Response, State, View
-from sysid.gui.table import Table
+from sysid.gui.entries import Entries
+from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_MS, WINDOW
+from sysid.gui.sources import DataSource
+from sysid.gui.state import FinishedFit, Loop, Overlay, State, View
+from sysid.gui.table import ParameterTable
 from sysid.identification.result import Fit
+from sysid.identification.validation import Validation
 from sysid.models.structure import Model
+from sysid.readers.reader import Preview
+from sysid.readers.roles import UnclearColumns
 from sysid.records.record import Record
 from sysid.tuning.result import Tuning
+from sysid.views.settings import tuning_summary
+
+# The slider's ends are τc times and divided by 4, and a peak sensitivity of 1.27 and 2.35.
+_TAU_C_STEP, _MS_STEP = 2.0, 1.5
 
 
 class Viewer:
     """It remembers each step's result, so an edit repeats only the steps that it affects."""
 
     def __init__(self) -> None:
-        self._columns = lru_cache(2)(Source.columns)
-        self._read = lru_cache(1)(Source.read)
+        self._columns = lru_cache(4)(DataSource.columns)
+        self._preview = lru_cache(1)(DataSource.preview)
+        self._read = lru_cache(1)(DataSource.read)
         self._window = lru_cache(1)(Record.window)
         self._simulate = lru_cache(2)(_simulate)
-        self._tune = lru_cache(1)(sysid.tune)
+        self._read_other = lru_cache(1)(DataSource.read)
+        self._validate = lru_cache(1)(Fit.validate)
+        self._tune = lru_cache(32)(sysid.tune)  # for every notch of the slider
 
-    def columns(self, source: Source, settings: Settings) -> list[str]:
+    def columns(self, source: DataSource, entries: Entries) -> list[str]:
         """Return the source's columns."""
-        return self._columns(source, **settings.arguments(FORMAT))
+        return self._columns(source, **entries.arguments(FORMAT))
 
-    def record(self, source: Source, settings: Settings) -> Record:
+    def preview(self, source: DataSource, entries: Entries) -> Preview | None:
+        """Return the source's columns with their values."""
+        return self._preview(source, **entries.arguments(FORMAT))
+
+    def record(self, source: DataSource, entries: Entries) -> Record:
         """Return the whole record."""
-        return self._read(source, **settings.arguments(FORMAT | RECORD))
+        return self._read(source, **entries.arguments(FORMAT | RECORD))
 
-    def window(self, source: Source, settings: Settings) -> Record:
+    def window(self, source: DataSource, entries: Entries) -> Record:
         """Return the part of it that is fitted."""
-        return self._window(self.record(source, settings), **settings.arguments(WINDOW))
+        return self._window(self.record(source, entries), **entries.arguments(WINDOW))
 
     def view(self, state: State) -> View:
-        """Go as far as the settings allow, and say what stands in the way."""
-        source, settings, view = state.source, state.settings, View()
+        """Go as far as the entries allow, and say what stands in the way."""
+        source, entries, view = state.source, state.entries, View()
         if source is None:
             return view
         try:
-            view = view._replace(columns=self.columns(source, settings))
-            view = view._replace(record=self.record(source, settings))
-            view = view._replace(window=(window := self.window(source, settings)))
-            table = Table(settings, view.record, state.models)
+            view = view._replace(columns=self.columns(source, entries))
+            if state.wants_picker:
+                view = view._replace(preview=self.preview(source, entries))
+            try:
+                view = view._replace(record=self.record(source, entries))
+            except UnclearColumns as doubt:
+                return view._replace(preview=self.preview(source, entries), question=doubt.problem)
+            view = view._replace(window=(window := self.window(source, entries)))
+            table = ParameterTable(entries, view.record, state.models)
             current, starting = table.drawable("current"), table.drawable("start")
             if current:
                 view = view._replace(current=self._response(table, window, current, state.outcome))
@@ -60,36 +82,81 @@ class Viewer:
             view = view._replace(problem=explained(error))
         return view
 
-    def tuning(self, state: State) -> Tuning | str:
-        """Return the controller for the last fit, or the reason why there is none."""
-        if state.outcome is None:
+    def loop(self, state: State) -> Loop:
+        """Return the controller for the model shown, as far as there is one."""
+        loop = Loop()
+        if state.model_shown is None:
+            return loop
+        try:
+            loop = loop._replace(tuning=(tuning := self._paced(state.model_shown, state.entries)))
+            loop = loop._replace(summary=tuning_summary(tuning))  # in case the form cannot be had
+            form = _renamed(state.entries.arguments(FORM), settings_unit="time_unit")
+            return loop._replace(summary=tuning_summary(tuning, **form))
+        except Exception as error:
+            return loop._replace(problem=explained(error))
+
+    def _paced(self, fit: Fit, entries: Entries) -> Tuning:
+        """Tune as the fields say, then move the rule's own knob as far as the slider is moved."""
+        options = _renamed(entries.arguments(TUNING), controller_dt="dt")
+        if "kp" in (in_use := entries.arguments(IN_USE)):
+            options["current"] = in_use["kp"], in_use.get("ti", math.inf), in_use.get("td", 0.0)
+        usual, pace = self._tune(fit, **options), entries.arguments(PACE).get("pace")
+        if pace and usual.rule == "optimal":
+            options["ms"] = 1 + (options.get("ms", USUAL_MS) - 1) * _MS_STEP**pace
+        elif pace and usual.tau_c:
+            options["tau_c"] = usual.tau_c / _TAU_C_STEP**pace
+        return self._tune(fit, **options)
+
+    def validation(self, state: State) -> Validation | str:
+        """Return the test of the model shown on the second file, or why there is none."""
+        source, entries = state.validation_source, state.entries
+        if source is None or state.model_shown is None:
             return ""
         try:
-            return self._tune(state.outcome.fit, **state.settings.arguments(TUNING))
+            is_alike = self.has_columns(source, entries, state.view.columns)
+            options = entries.arguments(FORMAT | RECORD) if is_alike else {}
+            return self._validate(state.model_shown, self._read_other(source, **options))
         except Exception as error:
             return explained(error)
 
+    def has_columns(self, source: DataSource, entries: Entries, columns: Sequence[str]) -> bool:
+        """Whether the source, read as `entries` say, is a log with just these columns."""
+        try:
+            return self.columns(source, entries) == columns
+        except SysidError:
+            return False
+
     def _response(
-        self, table: Table, window: Record, values: dict[str, float], last: Outcome | None
-    ) -> Response:
-        initial = table.settings.texts["initial"]
+        self,
+        table: ParameterTable,
+        window: Record,
+        values: dict[str, float],
+        last: FinishedFit | None,
+    ) -> Overlay:
+        initial = table.entries.texts["initial"]
         if last and last.record is table.record:
-            if (last.settings.structure, last.values) == (table.settings.structure, values):
+            if (last.entries.structure, last.values) == (table.entries.structure, values):
                 # Even if the window has moved: an offset belongs to the window that it came from.
-                return Response(last.fit, last.window)
+                return Overlay(last.fit, last.window)
             if initial == "auto" and _began_moving(last.fit):
                 initial = "estimate"
         # Left to "auto", a fitted transient would hide how far off the user's values are.
         initial = "rest" if initial == "auto" else initial
-        return Response(self._simulate(window, table.model, initial, **values), window)
+        return Overlay(self._simulate(window, table.model, initial, **values), window)
 
 
 def explained(error: Exception) -> str:
     """Return the page's message for an error. A custom model may raise anything."""
+    if isinstance(error, UnclearColumns):
+        return error.problem  # without its advice, which is in Python
     if isinstance(error, SysidError):
         return str(error)
     logging.getLogger("sysid").error("Unexpected error in the workbench", exc_info=error)
     return f"Unexpected {type(error).__name__}: {error}. The terminal has the details."
+
+
+def _renamed(arguments: dict[str, Any], **names: str) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in arguments.items()}
 
 
 def _simulate(record: Record, model: Model, initial: str, /, **values: float) -> Fit:

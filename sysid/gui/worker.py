@@ -1,8 +1,12 @@
-"""One background thread that runs jobs in order."""
+"""One background thread that runs jobs in order, and a way to walk away from a long one."""
 
 from collections import deque
 from collections.abc import Callable
-from threading import Condition, Thread
+from concurrent.futures import CancelledError, Future, wait
+from threading import Condition, Event, Thread
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
 class Worker:
@@ -32,3 +36,23 @@ class Worker:
                 if not self._jobs:
                     self._changed.notify_all()
                     return
+
+
+def unless_cancelled(job: Callable[[], Result], cancelled: Event) -> Result:
+    """Run `job` on a thread of its own, and raise CancelledError as soon as `cancelled` is set.
+
+    A thread cannot be killed. The job runs on unheeded until it next looks at the event.
+    """
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as error:  # a custom model may raise anything, even SystemExit
+            future.set_exception(error if isinstance(error, Exception) else RuntimeError(error))
+
+    Thread(target=run, name="workbench fit", daemon=True).start()
+    while not cancelled.is_set():
+        if wait([future], timeout=0.05).done:
+            return future.result()
+    raise CancelledError

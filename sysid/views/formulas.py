@@ -11,10 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysid.lti.polynomials import roots, trimmed
+from sysid.models.ratio import Rational
+from sysid.models.structure import Model, PoleModel
 from sysid.records.record import Labels
 
 # Rounding splits a triple root by about 1e-5 of its size, perhaps into a complex pair.
 _NEARLY_REAL = 1e-4
+_STRUCTURES = {
+    "inertial": ("k", "(T s + 1)"),
+    "double_inertial": ("k", "(T1 s + 1)(T2 s + 1)"),
+    "oscillatory": ("k", "(T^2 s^2 + 2 xi T s + 1)"),
+    "integrating": ("k", "s (T s + 1)"),
+    "charge_amplifier": ("K s", "(tau1 s + 1)(tau2 s + 1)"),
+}
 
 
 class Fraction(NamedTuple):
@@ -49,6 +58,21 @@ def factored(num: ArrayLike, den: ArrayLike, delay: float = 0.0) -> Fraction:
     gain = top[top != 0][-1] / bottom[bottom != 0][-1]
     above = [f"{gain:.5g}", _product(roots(top)), f"exp(-{delay:.5g} s)" if delay else ""]
     return Fraction(" ".join(filter(None, above)), _product(roots(bottom)))
+
+
+def symbolic(model: Model, has_delay: bool) -> Fraction | None:
+    """Write a structure in terms of its parameters; None if a function defines it."""
+    if model.name in _STRUCTURES and isinstance(model, PoleModel):
+        above, below = _STRUCTURES[model.name]
+    elif isinstance(model, Rational):
+        top, bottom = (
+            [f"{n} {_s(int(n[1:]))}".rstrip() for n in model.names if n[0] == x] for x in "ba"
+        )
+        above = f"({' + '.join(top)})" if top[1:] else top[0]
+        below = f"({' + '.join([_s(len(bottom)), *bottom])})"
+    else:
+        return None
+    return Fraction(f"{above} exp(-delay s)" if has_delay else above, below)
 
 
 def root_list(roots: Iterable[complex]) -> str:
@@ -103,6 +127,10 @@ def _factor(root: complex) -> str:
     square = abs(root) ** -2
     damping = f" {'+' if root.real < 0 else '-'} {_term(2 * root.real * square, 's')}"
     return f"({_term(square, 's^2')}{damping if root.real else ''} + 1)"
+
+
+def _s(power: int) -> str:
+    return {0: "", 1: "s"}.get(power, f"s^{power}")
 
 
 def _term(coefficient: float, variable: str) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysid.lti.systems import polynomials_of
+from sysid.records.record import input_names, output_names
 from sysid.views.formulas import factored
 from sysid.views.markup import render
 from sysid.views.settings import tuning_summary
@@ -26,20 +27,22 @@ def as_html(result: object) -> str:
 
 
 def _record_summary(record: Record) -> Summary:
-    names, units = record.names, record.units
-    signals = (
-        ("time", names.time, units.time, record.t),
-        ("input", names.input, units.input, record.u),
-        ("set point", "", units.output, record.setpoint),
-        ("output", names.output, units.output, record.y),
+    inputs, outputs, units = input_names(record), output_names(record), record.units
+    groups = (
+        ("time", [record.names.time], units.time, record.t),
+        ("input", inputs, units.input, record.u),
+        ("output", outputs, units.output, record.y),
+        ("set point", [f"of {name}" for name in outputs], units.output, record.setpoint),
     )
-    rows = [
-        (role, name, unit, *(f"{end.reduce(values):.10g}" for end in (np.fmin, np.fmax)))
-        for role, name, unit, values in signals
-        if values is not None
-    ]
-    source = f"a step of {record.step:g}" if record.u is None else names.input
-    title = f"Record: {source} → {names.output}, {len(record)} samples"
+    rows = []
+    for role, names, unit, values in groups:
+        if values is not None:
+            each = [unit] if isinstance(unit, str) else unit
+            for name, own, signal in zip(names, each, np.atleast_2d(values.T), strict=True):
+                ends = (f"{end.reduce(signal):.10g}" for end in (np.fmin, np.fmax))
+                rows.append((role, name, own, *ends))
+    source = ", ".join(inputs) or f"a step of {record.step:g}"
+    title = f"Record: {source} → {', '.join(outputs)}, {len(record)} samples"
     return Summary(title, (), ("signal", "name", "unit", "from", "to"), rows, record.notes)
 
 

@@ -29,6 +29,7 @@ def render_report(fit: Fit, validations: Sequence[Validation], tuning: Tuning | 
         version=sysid.__version__,
         date=date.today().isoformat(),
         output=fit.records[0].names.output,
+        sources=list(dict.fromkeys(record.source for record in fit.records if record.source)),
         summary=summaries.fit_summary(fit),
         data=_embedded(fit_plots.draw_fit, fit),
         settings=settings,

@@ -1,18 +1,85 @@
-"""A controller's settings as a table, for a notebook, the report and the workbench."""
+"""A controller's settings beside those in use, for a notebook, the report and the workbench."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
+from sysid.views.formulas import Fraction, unit_of
 from sysid.views.summaries import Summary
 
 if TYPE_CHECKING:
     from sysid import Tuning
 
+#: How the rules are written, where that is not their own name.
+RULE_TITLES = {"simc": "SIMC", "lambda": "Lambda", "amigo": "AMIGO"}
 
-def tuning_summary(tuning: Tuning) -> Summary:
-    """Return the settings and the margins."""
-    names = ("kp", "ti", "td", "gain_margin", "phase_margin", "ms")
-    rows = [(name, f"{getattr(tuning, name):.4g}") for name in names]
-    title = str(tuning).partition("\n")[0]
-    return Summary(title, rows=rows, notes=tuning.notes, warnings=tuning.warnings)
+_FORMS = {
+    "ideal": "kp (1 + 1/(ti s) + td s)",
+    "series": "kp (1 + 1/(ti s))(1 + td s)",
+    "parallel": "kp + ki/s + kd s",
+    "band": "(100/band)(1 + 1/(ti s) + td s)",
+}
+_DIMENSIONS = {
+    "kp": (-1, 1, 0),
+    "ki": (-1, 1, -1),
+    "kd": (-1, 1, 1),
+    "ti": (0, 0, 1),
+    "td": (0, 0, 1),
+}
+
+
+def tuning_summary(tuning: Tuning, form: str = "ideal", **scaling: Any) -> Summary:
+    """Return the settings and how the loop behaves. The options are those of `Tuning.settings`."""
+    columns = [
+        _settings(each, form, scaling) | _behaviour(each)
+        for each in filter(None, [tuning, tuning.current])
+    ]
+    rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
+    rule = RULE_TITLES.get(tuning.rule, tuning.rule)
+    title = f"{tuning.kind.upper()} controller by the {rule} rule"
+    if tuning.rule == "current":
+        title = f"The {tuning.kind.upper()} controller in use"
+    if tuning.tau_c:
+        title += f", for τc = {_amount(tuning.tau_c, tuning.time_unit)}"
+    if tuning.quality:
+        title += f", from a {tuning.quality} fit"
+    in_use = (
+        [text for text in tuning.current.warnings if text not in tuning.warnings]
+        if tuning.current
+        else []
+    )
+    return Summary(
+        title,
+        [("C(s)", Fraction(_FORMS[form], ""))],
+        ("", "new", "in use") if tuning.current else (),
+        rows,
+        tuning.notes,
+        [*tuning.warnings, *in_use],
+    )
+
+
+def _settings(tuning: Tuning, form: str, scaling: dict[str, Any]) -> dict[str, str]:
+    units = tuning.units._replace(time=scaling.get("time_unit") or tuning.time_unit)
+    if scaling.keys() & {"input_span", "output_span"}:
+        units = units._replace(input="%", output="%")
+    texts = {}
+    for name, value in tuning.settings(form, **scaling).items():
+        unit = "%" if name == "band" else unit_of(_DIMENSIONS.get(name), units)
+        texts[name] = value if isinstance(value, str) else _amount(value, unit, 4)
+    return texts
+
+
+def _behaviour(tuning: Tuning) -> dict[str, str]:
+    return {
+        "peak sensitivity": _amount(tuning.ms) if tuning.ms < math.inf else "unstable",
+        "gain and phase margin": f"{_amount(tuning.gain_margin)}, {_amount(tuning.phase_margin)}°",
+        "overshoot": _amount(round(tuning.overshoot, 1), "%"),
+        "settling time": _amount(tuning.settling_time, tuning.time_unit),
+        "IAE after a load step": _amount(tuning.iae),
+    }
+
+
+def _amount(value: float, unit: str = "", digits: int = 3) -> str:
+    """Round, but write 1230 and not 1.23e+03."""
+    return "∞" if value == math.inf else f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()

@@ -160,7 +160,7 @@ def candidate_rows(fit: Fit) -> list[tuple[str, ...]]:
             "yes" if row["delay"] else "no",
             str(row["parameters"]),
             f"{row['fit_percent']:.2f}",
-            f"{row['score']:.1f}",
+            f"{row['score']:z.1f}",
             row["note"],
         )
         for row in fit.candidate_rows

@@ -4,9 +4,11 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from threading import Thread
 
+import pandas as pd
 import pytest
 
 from sysid.gui.bench import Bench
+from tests.helpers import record
 
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -30,6 +32,13 @@ def extra():
 @pytest.fixture
 def data(project):
     return project / "data"
+
+
+@pytest.fixture
+def unclear():
+    """A log in which two columns answer a third, with gains of 2 and −1, and no name tells."""
+    one, other = record(), record([-1], [6, 5, 1], noise=0.005, seed=1)
+    return pd.DataFrame({"time": one.t, "A17": one.u, "B23": one.y, "<i>C5": other.y})
 
 
 @pytest.fixture
@@ -99,6 +108,6 @@ def visit(serve, chromium):
         page.locator("table.parameters").wait_for()
         return page
 
-    with chromium.new_context(viewport={"width": 1440, "height": 1000}) as context:
+    with chromium.new_context(viewport={"width": 1366, "height": 768}) as context:
         yield visit
         assert strays == []

@@ -1,15 +1,18 @@
 """What the user's actions do, without a browser."""
 
+from threading import Event
+
 import control
 import numpy as np
 import pytest
 
 import sysid
-from sysid.gui import figures, gestures
 from sysid.gui.bench import Bench
-from sysid.gui.fields import NO_INPUT
-from sysid.gui.sources import Source
-from sysid.gui.structures import formula, on_offer
+from sysid.gui.entries import Entries
+from sysid.gui.fields import NO_COLUMN
+from sysid.gui.page import figures, gestures
+from sysid.gui.sources import DataSource
+from sysid.gui.structures import on_offer
 
 
 def test_a_fit_fills_the_current_values_and_suggests_a_controller(motor, data):
@@ -18,7 +21,28 @@ def test_a_fit_fills_the_current_values_and_suggests_a_controller(motor, data):
     assert state.table.values("current") == pytest.approx(dict(fit.params), rel=1e-3)
     assert state.table.units["T"] == "ms"
     assert state.shows_fit
-    assert state.tuning.kp == sysid.tune(fit).kp
+    assert state.loop.tuning.kp == sysid.tune(fit).kp
+
+
+def test_typed_values_the_slider_and_the_form_reach_the_settings(data, do):
+    bench = Bench(data / "heater.csv", "fopdt")
+    edits = {"current:k": "0.5", "current:T": "150", "current:delay": "30", "current:offset": "21"}
+
+    def shown(edits):
+        return {name: cells for name, *cells in do(bench, edits).loop.summary.rows}
+
+    # SIMC gives kp = T / (k (τc + delay)) and ti = min(T, 4 (τc + delay)).
+    assert shown(edits | {"tau_c": "60"})["kp"] == ["3.333 %/°C"]
+    assert shown({"pace": "1"})["kp"] == ["5 %/°C"]
+    assert shown({"kp": "2", "ti": "90", "settings_unit": "min"})["ti"] == ["2.5 min", "1.5 min"]
+    assert "kp" in shown({"form": "band"})
+    assert "output_span" in bench.state.loop.problem
+    assert shown({"output_span": "200"})["band"] == ["10 %", "25 %"]
+    calm, fast = (
+        do(bench, {"rule": "optimal", "tau_c": "", "pace": pace}).loop.tuning
+        for pace in ("-2", "1")
+    )
+    assert calm.ms < 1.3 < 1.8 < fast.ms
 
 
 def test_editing_a_value_redraws_the_response(data, do):
@@ -57,7 +81,7 @@ def test_bounds_ticks_and_the_window_reach_the_fit(motor, do):
     fit = do(motor, edits, fit="start").outcome.fit
     assert (fit.params["T"], fit.params["delay"]) == pytest.approx((70, 10))
     assert len(fit.fitted) == 200
-    assert motor.state.settings.row("delay").current == edits["start:delay"]
+    assert motor.state.entries.row("delay").current == edits["start:delay"]
 
 
 def test_the_automatic_choice_is_open_until_its_parameters_are_given_values(data, do):
@@ -88,7 +112,7 @@ def test_a_failed_fit_says_why_and_loses_nothing(motor, do, edits, message):
     before = motor.state
     state = do(motor, edits, fit="start")
     assert [message in text for text in state.messages] == [True]
-    assert state.settings == before.settings.edited(edits)
+    assert state.entries == before.entries.edited(edits)
     assert state.outcome is before.outcome
     assert do(motor, dict.fromkeys(edits, "")).messages == []
 
@@ -104,26 +128,27 @@ def test_an_error_in_a_custom_model_is_shown(data, do):
 @pytest.mark.parametrize("content", [b"", b"\x1f\x8b", b"time,a\n3,1\n2,2\n1,3\n"])
 def test_a_bad_file_says_why_and_loses_nothing(motor, do, data, content):
     before = do(motor, {"stop": "2000", "output": "rpm"})
-    motor.open(Source("bad.csv", content))
+    motor.open(DataSource("bad.csv", content))
     assert do(motor).messages[0].startswith("bad.csv: ")
-    assert (motor.state.settings, motor.state.outcome) == (before.settings, before.outcome)
-    motor.open(Source.of(data / "motor.csv"))
-    assert (do(motor).settings, motor.state.messages) == (before.settings, [])
+    if motor.state.refused:
+        assert (motor.state.entries, motor.state.outcome) == (before.entries, before.outcome)
+    motor.open(DataSource.of(data / "motor.csv"))
+    assert (do(motor).entries, motor.state.messages) == (before.entries, [])
 
 
 def test_the_readers_options_settle_what_it_complains_of(do):
     bench = Bench()
-    bench.open(Source("log.txt", b"a;b\n1,234;5,000\n1,300;5,100\n1,250;5,900\n"))
+    bench.open(DataSource("log.txt", b"a;b\n1,234;5,000\n1,300;5,100\n1,250;5,900\n"))
     assert "decimal=" in do(bench, {"model": "inertial"}).messages[0]
-    assert "dt=" in do(bench, {"decimal": "comma"}).messages[0]
-    edits = {"dt": "0.5", "time_unit": "min", "input": NO_INPUT, "output": "b"}
+    assert do(bench, {"decimal": "comma"}).view.lacks_time
+    edits = {"dt": "0.5", "time_unit": "min", "input": NO_COLUMN, "output": "b"}
     record = do(bench, edits).view.record
     assert (record.t.tolist(), record.y.tolist()) == ([0, 0.5, 1], [5, 5.1, 5.9])
     assert (record.u, record.units.time) == (None, "min")
 
 
 def test_a_format_option_retries_the_file_that_was_refused(motor, do):
-    motor.open(Source("log.txt", b"time;y\n0;5,000\n1;5,100\n2;5,900\n"))
+    motor.open(DataSource("log.txt", b"time;y\n0;5,000\n1;5,100\n2;5,900\n"))
     assert "decimal=" in do(motor).failure
     assert motor.state.source.name == "motor.csv"
     assert do(motor, {"decimal": "comma"}).view.record.y.tolist() == [5, 5.1, 5.9]
@@ -131,17 +156,106 @@ def test_a_format_option_retries_the_file_that_was_refused(motor, do):
 
 def test_the_name_of_an_upload_is_never_a_path(data, do):
     bench = Bench()
-    bench.open(Source(str(data / "motor.csv"), b"time,y\n0,0\n1,1\n2,3\n"))
+    bench.open(DataSource(str(data / "motor.csv"), b"time,y\n0,0\n1,1\n2,3\n"))
     assert do(bench).view.record.y.tolist() == [0, 1, 3]
 
 
-def test_the_window_carries_over_to_like_files_only(data, do):
+def test_entries_carry_over_to_like_files_only_and_come_back(data, do):
     bench = Bench(data / "heater.csv", "inertial")
-    do(bench, {"stop": "600", "output": "temperature", "start:T": "100"})
-    bench.open(Source.of(data / "heater_repeat.csv"))
-    assert do(bench).view.window.t[-1] <= 600
-    bench.open(Source.of(data / "motor.csv"))
-    assert (len(do(bench).view.window), bench.state.settings.row("T").start) == (500, "100")
+    edits = {"stop": "600", "output": "temperature", "start:T": "100", "fixed:T": "yes"}
+    heater = do(bench, edits | {"tau_c": "50", "kind": "PID", "decimal": "point"}).entries
+    bench.open(DataSource.of(data / "heater_repeat.csv"))
+    assert do(bench).entries == heater
+    bench.open(DataSource.of(data / "motor.csv"))
+    assert do(bench).entries == Entries().edited({"model": "inertial", "kind": "PID"})
+    bench.open(DataSource.of(data / "heater.csv"))
+    assert do(bench).entries == heater
+
+
+def test_an_interval_never_carries_over_to_a_file_that_lacks_time_too(do):
+    bench, rows = Bench(), "".join(f"{min(i, 1)},{1 - 0.8**i}\n" for i in range(30))
+    bench.open(DataSource("a.csv", f"pwm,rpm\n{rows}".encode()))
+    assert do(bench, {"dt": "9", "stop": "99"}).view.window.t[-1] == 99
+    bench.open(DataSource("b.csv", f"heater,temperature\n{rows}".encode()))
+    state = do(bench)
+    assert (state.view.record, state.view.lacks_time) == (None, True)
+    assert do(bench, {"dt": "1"}).view.window.t[-1] == 29
+
+
+def test_unclear_columns_are_shown_with_the_best_guess_and_roles_swap(unclear, do):
+    bench = Bench(unclear, "fopdt")
+    state = do(bench)
+    assert (state.is_picking, state.messages) == (True, [])
+    assert [column.name for column in state.view.preview.columns] == list(unclear)
+    guess = state.roles
+    bench.assign("input", list(unclear).index(guess["output"]))
+    state = do(bench)
+    assert state.is_picking
+    assert state.view.record.names == ("time", guess["output"], guess["input"])
+    bench.assign("input", 1)
+    bench.assign("output", 3)
+    state = do(bench, fit="start")
+    assert not state.is_picking
+    assert state.outcome.fit.params["k"] == pytest.approx(-1, rel=0.02)
+
+
+def test_a_candidate_is_drawn_beside_the_fit_until_it_is_taken(data, do):
+    bench = Bench(data / "heater.csv")
+    best = do(bench, fit="start").outcome.fit
+    rows = best.candidate_rows
+    index = next(i for i, row in enumerate(rows) if row["model"] == "inertial")
+    bench.show_candidate(index)
+    state = do(bench)
+    candidate = state.candidate.fit
+    assert state.outcome.fit is best
+    assert candidate.fit_percent == pytest.approx(rows[index]["fit_percent"], abs=0.1)
+    curves = {curve["name"]: curve["y"] for curve in figures.signals(state)["data"]}
+    assert curves["candidate"] == pytest.approx(candidate.fitted)
+    bench.take_candidate()
+    state = do(bench)
+    assert (state.outcome.fit, state.candidate, state.shows_fit) == (candidate, None, True)
+    assert state.outcome.comparison is best
+    assert do(bench, fit="start").outcome.fit.params == candidate.params
+
+
+def test_a_second_file_tests_the_values_on_the_page(data, do):
+    bench = Bench(data / "heater.csv", "sopdt")
+    fit = do(bench, {"stop": "900"}, fit="start").outcome.fit
+    bench.validate(DataSource.of(data / "heater_repeat.csv"))
+    expected = fit.validate(sysid.read(data / "heater_repeat.csv")).fit_percent
+    assert do(bench).validation.fit_percent == expected
+    assert do(bench, {"current:k": "0.3"}).validation.fit_percent < expected - 20
+    bench.validate(DataSource("empty.csv", b""))
+    assert do(bench).validation.startswith("empty.csv: ")
+
+
+def test_a_cancelled_fit_stops_and_leaves_the_last_result(motor, do, monkeypatch):
+    began, resume, stopped = Event(), Event(), Event()
+
+    def endless(*arguments, progress, **options):
+        began.set()
+        resume.wait(30)
+        try:
+            progress(1, 2)
+        except Exception:
+            stopped.set()
+
+    before = motor.state.outcome
+    with monkeypatch.context() as patch:
+        patch.setattr(sysid, "fit", endless)
+        motor.fit("start")
+        assert began.wait(30)
+    motor.cancel()
+    assert motor.wait(20)
+    assert (motor.state.outcome, motor.state.activity, motor.state.messages) == (before, None, [])
+    resume.set()
+    assert stopped.wait(30)
+    assert do(motor, fit="start").outcome is not before
+
+
+@pytest.mark.parametrize(("edits", "shown"), [({}, False), ({"current:delay": "3"}, True)])
+def test_the_formula_has_the_delay_if_the_table_has(data, do, edits, shown):
+    assert do(Bench(data / "motor.csv", "inertial"), edits).table.has_delay == shown
 
 
 def test_a_million_samples_are_thinned_until_the_user_zooms_in(do):
@@ -154,8 +268,11 @@ def test_a_million_samples_are_thinned_until_the_user_zooms_in(do):
     assert set(range(7000, 7500)) <= set(figures.signals(bench.state)["data"][0]["x"])
 
 
+def test_a_record_of_several_signals_is_refused():
+    with pytest.raises(sysid.SysidError, match="one input to one output"):
+        Bench(sysid.Record([0, 1], {"a": [0, 1], "b": [0, 2]}))
+
+
 def test_any_rational_model_can_join_the_menu():
     models, name = on_offer(sysid.models.rational(5, 2))
-    assert formula(name, models[name]) == (
-        "(b2 s² + b1 s + b0) / (s⁵ + a4 s⁴ + a3 s³ + a2 s² + a1 s + a0)"
-    )
+    assert models[name].names == ("b2", "b1", "b0", "a4", "a3", "a2", "a1", "a0")

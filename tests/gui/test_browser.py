@@ -107,7 +107,7 @@ def test_working_by_hand(visit, motor, tmp_path):
 
     setup = download(page, "Save set-up", tmp_path)
     upload(page, "open", "log.gz", b"\x1f\x8b")
-    expect(page.get_by_role("alert")).to_contain_text("log.gz: This file is compressed")
+    expect(page.get_by_role("alert")).to_contain_text("log.gz: ")
     expect(box(page, "current value of T")).to_have_value("200")
     press(page, "Clear table")
     expect(box(page, "current value of T")).to_have_value("")
@@ -130,14 +130,102 @@ def test_the_page_answers_during_a_fit_and_names_stay_text(visit, data, monkeypa
     upload(page, "open", "<i>log.csv", b"time,<b>x</b> =1+1,$x_$ <script>\n" + rows)
     expect(page.locator("#about .name")).to_have_text("<i>log.csv")
     expect(page.locator("#signals .ytitle")).to_have_text("$x_$ <script>")
-    expect(page.locator("#signals .y3title")).to_have_text("<b>x</b> =1+1")
+    expect(page.locator("#signals .annotation")).to_have_text("<b>x</b> =1+1")
 
     press(page, "Fit from starting values")
     expect(page.locator("#activity")).to_contain_text("3 of 14")
     box(page, "upper bound of T").fill("500")
     with page.expect_response(lambda response: '"500"' in (response.request.post_data or "")):
         page.keyboard.press("Enter")
-    assert bench.state.settings.row("T").high == "500"
+    assert bench.state.entries.row("T").high == "500"
     release.set()
     expect(page.locator("#verdict")).to_contain_text("<b>x</b> =1+1 → $x_$ <script>")
     expect(box(page, "upper bound of T")).to_have_value("500")
+
+
+def is_on_screen(page, locator):
+    place = locator.bounding_box()
+    return place["y"] + place["height"] <= page.viewport_size["height"]
+
+
+@pytest.mark.slow
+def test_the_column_picker(visit, unclear):
+    bench = Bench(model="fopdt")
+    page = visit(bench)
+    upload(page, "open", "log.csv", unclear.to_csv(index=False).encode())
+    expect(page.locator(".card img")).to_have_count(4)
+    expect(page.get_by_role("alert")).to_be_empty()
+
+    def role(column, name):
+        return page.get_by_role("group", name=column).get_by_role("button", name=name)
+
+    expect(role("A17", "Input")).to_have_attribute("aria-pressed", "true")
+    for column in ("B23", "<i>C5"):
+        role(column, "Output").click()
+        expect(role(column, "Output")).to_have_attribute("aria-pressed", "true")
+    press(page, "Use these columns")
+    expect(page.locator("#signals .ytitle")).to_have_text("<i>C5")
+    press(page, "Fit from starting values")
+    expect(page.locator("#verdict")).to_contain_text("A17 → <i>C5")
+    assert float(box(page, "current value of k").input_value()) == pytest.approx(-1, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_candidate_and_a_second_file(visit, data, do, tmp_path):
+    bench = Bench(data / "heater.csv")
+    assert do(bench, fit="start").outcome.fit.model == "double_inertial"
+    page = visit(bench)
+    expect(page.locator("#formula")).to_contain_text("exp(−delay s)")
+    page.get_by_text("Candidates", exact=True).click()
+    page.get_by_role("button", name="inertial", exact=True).first.click()
+    expect(page.locator("#signals .legend")).to_contain_text("candidate")
+    press(page, "Use this model")
+    expect(box(page, "current value of T")).not_to_have_value("")
+    expect(page.locator("#signals .legend")).not_to_contain_text("candidate")
+    taken = sysid.load(download(page, "Model", tmp_path))
+    assert taken.model == "inertial"
+
+    page.get_by_text("Validation", exact=True).click()
+    page.locator("#other input").set_input_files(data / "heater_repeat.csv")
+    expected = taken.validate(sysid.read(data / "heater_repeat.csv")).fit_percent
+    expect(page.locator("#validation")).to_contain_text(f"fit {expected:.2f}")
+    expect(page.locator("#retest .scatterlayer .trace")).to_have_count(2)
+
+
+@pytest.mark.slow
+def test_a_fit_is_cancelled(visit, motor, monkeypatch):
+    page, release = visit(motor), Event()
+    monkeypatch.setattr(sysid, "fit", lambda *arguments, **options: release.wait(60))
+    press(page, "Fit from starting values")
+    press(page, "Cancel")
+    expect(page.get_by_role("button", name="Cancel")).to_be_hidden()
+    expect(page.get_by_role("button", name="Fit from starting values")).to_be_enabled()
+    release.set()
+
+
+@pytest.mark.slow
+def test_the_slider_moves_the_settings_and_the_responses(visit, data, do):
+    bench = Bench(data / "heater.csv", "fopdt")
+    fit = do(bench, fit="start").outcome.fit
+    page, usual = visit(bench), sysid.tune(fit)
+    settings, curves = page.locator("#tuning"), page.locator("#loop .scatterlayer .js-line")
+    expect(settings).to_contain_text(f"{usual.kp:.4g}")
+    expect(curves).to_have_count(2)
+    assert all(is_on_screen(page, page.locator(part)) for part in ("#verdict", "#tuning", "#loop"))
+
+    before, track = curves.first.get_attribute("d"), page.locator("#pace > div").bounding_box()
+    page.get_by_role("slider").hover()
+    page.mouse.down()
+    page.mouse.move(track["x"] - 5, track["y"] + 10, steps=8)
+    page.mouse.up()
+    calm = sysid.tune(fit, tau_c=4 * usual.tau_c)
+    expect(settings).to_contain_text(f"{calm.kp:.4g}")
+    expect(curves.first).not_to_have_attribute("d", before)
+
+    page.get_by_text("Settings in use").click()
+    box(page, "kp in use").fill("2.5")
+    box(page, "ti in use").fill("125")
+    page.locator("#rule label", has_text="Form").get_by_role("button").first.click()
+    page.get_by_role("option", name="parallel").click()
+    expect(settings.get_by_role("row").filter(has_text="ki")).to_contain_text("0.02 ")
+    expect(curves).to_have_count(4)

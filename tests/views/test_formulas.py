@@ -4,8 +4,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from sysid.models import rational
+from sysid.models.catalogue import NAMED
 from sysid.records.record import Labels
-from sysid.views.formulas import factored, formula, unit_of
+from sysid.views.formulas import factored, formula, symbolic, unit_of
 from sysid.views.markup import typeset
 
 
@@ -52,6 +54,14 @@ def test_a_formula_read_back_is_the_same_plant(seed):
     s = 0.2 + 0.7j
     expected = np.polyval(num, s) / np.polyval(den, s) * np.exp(-0.3 * s)
     assert eval(code, {"s": s, "exp": np.exp}) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", [*NAMED.values(), rational(1), rational(5, 2)], ids=repr)
+def test_a_structures_formula_is_its_plant(model):
+    values, s = {name: 2.0 + i for i, name in enumerate(model.names)}, 0.2 + 0.7j
+    code = re.sub(r"(?<=[\w)]) (?=[\w(])|(?<=\))(?=\()", "*", str(symbolic(model, True)))
+    written = eval(code.replace("^", "**"), values | {"s": s, "delay": 0.3, "exp": np.exp})
+    assert written == pytest.approx(model(values)(s) * np.exp(-0.3 * s))
 
 
 def test_a_formula_is_typeset_as_a_fraction_with_powers():

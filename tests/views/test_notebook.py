@@ -38,6 +38,7 @@ def test_every_result_has_a_summary_with_few_digits(fit):
         "<mfrac>": sysid.reduce(control.tf(1, [6, 5, 1]), 1),
         "0.333333": sysid.least_squares(lambda x: [3 * x[0] - 1, 6 * x[0] - 2], [0.0]),
         "&lt;img src=x&gt;": fit.records[0],
+        ">51<": sysid.Record([0, 1], {"T1": [1, 2], "T2": [3, 51]}, [0, 1], setpoint=[[1, 2]] * 2),
     }
     for expected, result in results.items():
         assert expected in as_html(result)

@@ -6,19 +6,30 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.display import visible
 from sysid.gui.state import State
-from sysid.identification.result import Fit
-from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope
+from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, shortened
 
 Figure = dict[str, Any]
 
 _MOST_MARKERS = 1500  # more would be slow to draw, and would merge anyway
+_CANDIDATE = "#8e3f9e"
 _AXIS = {
     "gridcolor": "#edf0f2",
     "zerolinecolor": "#d8dee3",
-    "exponentformat": "power",
+    "tickformat": ".7~g",
     "automargin": True,
     "ticklabelstandoff": 4,
+}
+_ROOM = {"y": 20, "y2": 8, "y3": 8}  # the letters that fit beside each panel on a laptop
+_CORNER = {
+    "xref": "paper",
+    "yref": "paper",
+    "x": 0,
+    "xanchor": "left",
+    "yanchor": "top",
+    "showarrow": False,
+    "bgcolor": "rgba(255, 255, 255, 0.75)",
 }
 _LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#39444d"},
@@ -29,7 +40,7 @@ _LAYOUT = {
 
 def plain(text: str) -> str:
     """Keep Plotly from reading a user's text as markup or as mathematics."""
-    return html.escape(text, quote=False).replace("$", "&#36;")
+    return html.escape(visible(text), quote=False).replace("$", "&#36;")
 
 
 def signals(state: State) -> Figure:
@@ -60,12 +71,19 @@ def signals(state: State) -> Figure:
     if starting := state.view.starting:
         t, fit = starting.window.t, starting.fit
         curves.append(curve("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
+    if record.setpoint is not None:
+        style = {"dash": "dot", "shape": "hv"}
+        curves.append(curve("set point", record.t, record.setpoint, "y", GUIDE, **style))
     onset = record.step_time
     if current := state.view.current:
         t, fit = current.window.t, current.fit
         name, onset = f"model: fit {fit.fit_percent:.2f} %", fit.params.get("t0", onset)
         curves.append(curve(name, t, fit.fitted, "y", MODEL, width=1.8))
         curves.append(curve("residual", t, fit.residuals, "y2", DATA, width=0.8))
+    if candidate := state.candidate:
+        t, fit = candidate.window.t, candidate.fit
+        curves.append(curve("candidate", t, fit.fitted, "y", _CANDIDATE, width=1.8, dash="dash"))
+        curves.append(curve("its residual", t, fit.residuals, "y2", _CANDIDATE, width=0.8))
     if record.u is not None:
         shape = "hv" if record.hold == "zero" else "linear"
         curves.append(curve("input", record.t, record.u, "y3", INPUT, shape=shape))
@@ -75,16 +93,16 @@ def signals(state: State) -> Figure:
 
     names, units, ends = record.names, record.units, record.t[[0, -1]].tolist()
     is_far_from_zero = abs(ends[0]) > 1e3 * (ends[1] - ends[0])  # as Unix times are
-    time = _axis(names.time, units.time, anchor="free", position=0, zeroline=False)
+    time = _axis(shortened(names.time, 50), units.time, anchor="free", position=0, zeroline=False)
     time["autorangeoptions"] = {"minallowed": ends[0], "maxallowed": ends[1]}
     layout = {
         **_LAYOUT,
-        "xaxis": time | {"tickformat": ".13~g" if is_far_from_zero else ""},
+        "xaxis": time | {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else time,
         **_stacked(
             {c["yaxis"] for c in curves},
-            y=_axis(names.output, units.output),
-            y2=_axis("residual"),
-            y3=_axis("step" if record.u is None else names.input, units.input, nticks=3),
+            y=(names.output, units.output),
+            y2=("residual", ""),
+            y3=("step" if record.u is None else names.input, units.input),
         ),
         "shapes": _shades(ends, window.t[[0, -1]].tolist()) if window else [],
         "showlegend": True,
@@ -98,9 +116,64 @@ def signals(state: State) -> Figure:
     return {"data": curves, "layout": layout}
 
 
-def descent(fit: Fit | None) -> Figure:
+def validation(state: State) -> Figure:
+    """Draw the second file's output against the model's."""
+    if isinstance(result := state.validation, str):
+        return {"data": [], "layout": _LAYOUT}
+    record = result.record
+    t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
+    data = [
+        _line("data", t, record.y, DATA, width=3) | {"opacity": 0.55},
+        _line("model", t, result.simulated, MODEL),
+    ]
+    axes = {
+        "xaxis": _axis("time", record.units.time, nticks=6),
+        "yaxis": _axis(shortened(record.names.output, 16), shortened(record.units.output, 8)),
+    }
+    return {"data": data, "layout": _LAYOUT | axes | {"margin": {"l": 8, "r": 8, "t": 28, "b": 8}}}
+
+
+def loop(state: State) -> Figure:
+    """Draw the output after a step in the set point and after one in the load, side by side."""
+    tuning, data = state.loop.tuning, []
+    if tuning is None:
+        return {"data": [], "layout": _LAYOUT}
+    for name, each, colour in (("in use", tuning.current, GUIDE), ("new", tuning, DATA)):
+        if each is not None:
+            t, style = each.responses.t, {"dash": "solid" if each is tuning else "dot"}
+            second = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
+            data.append(_line(name, t, each.responses.setpoint, colour, **style))
+            data.append(_line(name, t, each.responses.load, colour, **style) | second)
+    small = {**_AXIS, "nticks": 4, "automargin": False, "tickfont": {"size": 10}}
+    time = small | {"ticksuffix": plain(f" {tuning.time_unit}"), "showticksuffix": "last"}
+    size = small | {"tickformat": ".3~g"}
+    title = {**_CORNER, "y": 1, "yanchor": "bottom"}
+    layout = {
+        **_LAYOUT,
+        "margin": {"l": 30, "r": 12, "t": 22, "b": 22},
+        "xaxis": time | {"domain": [0, 0.43]},
+        "xaxis2": time | {"domain": [0.57, 1], "anchor": "y2"},
+        "yaxis": size,
+        "yaxis2": size | {"anchor": "x2"},
+        "annotations": [
+            title | {"text": "set-point step"},
+            title | {"text": "load step", "x": 0.57},
+        ],
+        "showlegend": tuning.current is not None,
+        "legend": {
+            "x": 0.43,
+            "xanchor": "right",
+            "y": 0,
+            "font": {"size": 10},
+            "bgcolor": "rgba(0,0,0,0)",
+        },
+    }
+    return {"data": data, "layout": layout}
+
+
+def descent(state: State) -> Figure:
     """Draw the cost against the iteration."""
-    costs = [] if fit is None else fit.trace["cost"].tolist()
+    costs = [] if state.outcome is None else state.outcome.fit.trace["cost"].tolist()
     is_wide = bool(costs) and 0 < 10 * min(costs) < max(costs)
     layout = {
         **_LAYOUT,
@@ -110,6 +183,11 @@ def descent(fit: Fit | None) -> Figure:
     }
     curve = {"y": costs, "mode": "lines+markers", "line": {"color": MODEL}}
     return {"data": [curve], "layout": layout}
+
+
+def _line(name: str, t: Array, y: Array, colour: str, **style: Any) -> Figure:
+    t, y = envelope(t, y)
+    return {"name": name, "x": t, "y": y, "mode": "lines", "line": {"color": colour, **style}}
 
 
 def _thinned(t: Array, y: Array, zoom: tuple[float, float] | None) -> tuple[Array, Array]:
@@ -125,12 +203,19 @@ def _axis(name: str, unit: str = "", **options: Any) -> Figure:
     return {**_AXIS, "title": {"text": title, "standoff": 8, "font": {"size": 12}}, **options}
 
 
-def _stacked(used: set[str], **axes: Figure) -> Figure:
+def _stacked(used: set[str], **names: tuple[str, str]) -> Figure:
     """Share the height among the axes in use. The first has what the others leave."""
-    layout, floor = {}, 0.0
-    for name in (name for name in reversed(axes) if name in used):
-        top = 1.0 if name == "y" else floor + (0.22 if name == "y2" else 0.14)
-        layout[name.replace("y", "yaxis")] = axes[name] | {"domain": [floor, top]}
+    layout: Figure = {"annotations": []}
+    floor = 0.0
+    for axis in (axis for axis in reversed(names) if axis in used):
+        top = 1.0 if axis == "y" else floor + 0.19
+        name, unit = names[axis]
+        options = {"domain": [floor, top], "nticks": 0 if axis == "y" else 4}
+        if len(name + unit) > _ROOM[axis]:  # it would overprint its neighbour, so it goes inside
+            text = _axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
+            layout["annotations"].append({**_CORNER, "text": text, "y": top})
+            name = unit = ""
+        layout[axis.replace("y", "yaxis")] = _axis(name, unit, **options)
         floor = top + 0.05
     return layout
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sysid.gui.fields import FIELDS, RECORD, WINDOW, number
+from sysid.gui.fields import FIELDS, PREFERENCES, number
 
 #: The columns of the parameter table that hold numbers.
 COLUMNS = {
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class Entries:
     """The texts of the fields, and a row for every parameter that has ever been given one."""
 
     texts: Mapping[str, str] = field(
@@ -58,7 +58,7 @@ class Settings:
         text = getattr(self.row(name), column)
         return number(text, f"The {COLUMNS[column]} of {name}") if text else None
 
-    def edited(self, edits: Mapping[str, str]) -> Settings:
+    def edited(self, edits: Mapping[str, str]) -> Entries:
         """Return a copy with new texts, each under a field's key or a `cell_key`."""
         texts, rows = dict(self.texts), dict(self.rows)
         for key, text in edits.items():
@@ -69,14 +69,13 @@ class Settings:
                 rows[name] = rows.get(name, Row())._replace(**{column: text.strip()})
         return replace(self, texts=texts, rows=rows)
 
-    def with_column(self, column: str, texts: Mapping[str, str]) -> Settings:
+    def with_column(self, column: str, texts: Mapping[str, str]) -> Entries:
         """Return a copy with new texts in one column, by parameter name."""
         return self.edited({cell_key(column, name): text for name, text in texts.items()})
 
-    def for_other_data(self) -> Settings:
-        """Return a copy without what describes one kind of record, or was found from it."""
-        blanked = replace(self, chosen="").edited(dict.fromkeys(RECORD | WINDOW, ""))
-        return blanked.with_column("current", dict.fromkeys(self.rows, ""))
+    def for_other_data(self) -> Entries:
+        """Return the user's ways of working, without what describes one kind of log or plant."""
+        return Entries().edited({key: self.texts[key] for key in PREFERENCES})
 
 
 def cell_key(column: str, name: str) -> str:

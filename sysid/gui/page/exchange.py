@@ -2,12 +2,11 @@
 
 One callback carries edits in and changes out, so a click can never overtake the edit before it.
 The page sends all its fields, with a note of what it was last shown: a field that differs from
-the note is an edit. Dash drops a reply when a later request is under way. The note is dropped
-with it, so the next reply makes up for the loss.
+the note, or from the last request under that note, is an edit. Dash drops a reply when a later
+request is under way. The note is dropped with it, so the next reply makes up for the loss.
 """
 
 import zlib
-from collections import deque
 from collections.abc import Callable
 from secrets import token_hex
 from threading import Lock
@@ -17,36 +16,46 @@ from dash import ALL, Dash, Input, Output, ctx, no_update
 from dash import State as Read
 from plotly.io.json import to_json_plotly
 
-from sysid.gui import panels
 from sysid.gui.bench import Bench
-from sysid.gui.fields import WINDOW
-from sysid.gui.layout import MENUS
+from sysid.gui.fields import WINDOW, written
+from sysid.gui.page import panels
+from sysid.gui.page.layout import MENUS, NUDGES
 from sysid.gui.state import State
 
 _PATIENCE = 0.15  # seconds; work that is done by then comes back in the same reply
 _BUSY_PAUSE, _IDLE_PAUSE = 100, 1500  # milliseconds until the page asks again
+_MOST_NOTES = 256
 
-_ACTIONS: dict[str, Callable[[Bench], None]] = {
+#: What each button does. Its id is one of these names, then any arguments, joined by colons.
+_ACTIONS: dict[str, Callable[..., None]] = {
     "fit-start": lambda bench: bench.fit("start"),
     "fit-current": lambda bench: bench.fit("current"),
     "copy": Bench.copy_to_start,
     "clear": Bench.clear,
     "whole": lambda bench: bench.edit(dict.fromkeys(WINDOW, "")),
+    "columns": Bench.show_columns,
+    "role": lambda bench, role, index: bench.assign(role, int(index)),
+    "use": Bench.use_columns,
+    "cancel": Bench.cancel,
+    "candidate": lambda bench, index: bench.show_candidate(int(index)),
+    "take": Bench.take_candidate,
+    "hide": Bench.hide_candidate,
 }
 
 
 def connect(app: Dash, bench: Bench) -> None:
     """Register the callback."""
-    taken: deque[tuple[str, str, str]] = deque(maxlen=256)
+    latest: dict[str, dict[str, str]] = {}  # what the page last sent under each note
     lock = Lock()
 
     def take_edits(held: dict[str, str], shown: dict[str, Any]) -> None:
         """Take each edit once: a request that repeats it must not undo the fit that followed."""
-        edits = {key: text for key, text in held.items() if text != shown["texts"].get(key, text)}
         with lock:
-            new = {k: text for k, text in edits.items() if (shown["note"], k, text) not in taken}
-            taken.extend((shown["note"], key, text) for key, text in new.items())
-            bench.edit(new)
+            before = latest.pop(shown["note"], shown["texts"])
+            latest[shown["note"]] = before | held
+            if len(latest) > _MOST_NOTES:
+                del latest[next(iter(latest))]
+            bench.edit({key: text for key, text in held.items() if text != before.get(key, text)})
 
     @app.callback(
         output={
@@ -61,7 +70,7 @@ def connect(app: Dash, bench: Bench) -> None:
             "fields": Input({"field": ALL}, "value"),
             "clicks": Input({"action": ALL}, "n_clicks"),
             "ticks": Input("timer", "n_intervals"),
-            "nudges": [Input(store, "data") for store in ("opened", "loaded", "dragged")],
+            "nudges": [Input(store, "data") for store in NUDGES],
             "shown": Read("shown", "data"),
         },
     )
@@ -71,7 +80,8 @@ def connect(app: Dash, bench: Bench) -> None:
             take_edits(held, shown)
         for button in ctx.args_grouping["clicks"]:
             if button["triggered"] and button.get("value"):
-                _ACTIONS[button["id"]["action"]](bench)
+                action, *arguments = button["id"]["action"].split(":")
+                _ACTIONS[action](bench, *arguments)
         is_idle = bench.wait(_PATIENCE)
         rows = [cell["id"]["interval"] for cell in ctx.outputs_grouping["intervals"]]
         reply = _changes(bench.state, shown or {}, held, rows)
@@ -113,11 +123,15 @@ def _stamp(value: Any) -> int:
 
 
 def _text(value: Any) -> str:
-    """An emptied menu gives None, and a tick box a list."""
+    """An emptied menu gives None, a tick box a list, and the slider a number."""
+    if isinstance(value, int | float):
+        return written(float(value)) if value else ""
     return "yes" * bool(value) if isinstance(value, list | None) else str(value)
 
 
-def _value(key: str, text: str) -> str | list[str] | None:
+def _value(key: str, text: str) -> str | float | list[str] | None:
+    if key == "pace":
+        return float(text or 0)
     if key.startswith("fixed:"):
         return ["yes"] * bool(text)
     return text or (None if key in MENUS else "")

@@ -1,0 +1,1 @@
+"""What the browser shows, and how its clicks reach the bench."""

@@ -1,0 +1,217 @@
+"""The page's frame and its controls. `panels` fills in whatever depends on the state."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from sysid.gui.fields import FASTEST, FIELDS, FIT, FORM, FORMAT, IN_USE, ROLES, TUNING, WINDOW
+from sysid.gui.page.elements import button, field_id, heading, text_box
+
+#: The stores by which other callbacks ask for the page to be brought up to date.
+NUDGES = ("opened", "validated", "loaded", "dragged")
+MENUS = {*ROLES, "model", *(key for key, field in FIELDS.items() if field.parse is None)}
+#: The page's downloads, by the name of the file.
+RESULTS = {"model.json": "Model", "report.html": "Report", "repeat_fit.py": "Python script"}
+SETUP = "setup.json"
+
+_SOLVING = ("loss", "solver", "max_iterations")
+# Naming the tools leaves out those that would send the plot to Plotly's cloud.
+_TOOLS = {
+    "modeBarButtons": [["select2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
+    "displayModeBar": True,
+    "displaylogo": False,
+    "doubleClick": "autosize",
+    "showTips": False,
+}
+
+
+def page(models: Iterable[str]) -> Component:
+    """Return the page, with every field at its default."""
+    return html.Div(
+        [
+            _header(),
+            html.Aside([_data(), _model(models), _setup()]),
+            html.Main([html.Div(id="messages", role="alert"), _plot(), _parameters()]),
+            _results(),
+            dcc.Interval(id="timer", max_intervals=0),
+            *(dcc.Store(id=name) for name in ("shown", *NUDGES)),
+        ],
+        className="workbench",
+    )
+
+
+def _header() -> Component:
+    links = [_download(name, label) for name, label in RESULTS.items()]
+    doing = [html.Div(id="activity", role="status"), button("cancel", "Cancel", hidden=True)]
+    return html.Header(
+        [
+            html.H1([html.B("sysid"), " workbench"]),
+            html.Div(doing, className="doing"),
+            html.Nav([html.Span("Download"), *links], id="downloads", hidden=True),
+        ]
+    )
+
+
+def _data() -> Component:
+    reading = [
+        _grid(*(_field(role, []) for role in ROLES)),
+        _grid(_field("step"), _field("step_time"), id="step"),
+        button("columns", "Show all columns", "link"),
+        _folded("Sampling and file format", "dt", "time_unit", "hold", *FORMAT, id="rarer"),
+    ]
+    return html.Section(
+        [
+            _opener("open", "Open a data file"),
+            html.Div(id="about"),
+            html.Div(reading, id="reading"),
+            _grid(*map(_field, WINDOW)),
+        ]
+    )
+
+
+def _model(models: Iterable[str]) -> Component:
+    menu = _field("model", ["auto", *models], wide=True)
+    usual = [_field(key) for key in FIT if key not in _SOLVING]
+    return html.Section([_grid(menu, *usual), _folded("Loss and solver", *_SOLVING)])
+
+
+def _setup() -> Component:
+    load = dcc.Upload(html.Button("Load set-up"), id="load")
+    return html.Section(_grid(_download(SETUP, "Save set-up"), load))
+
+
+def _plot() -> Component:
+    hint = html.Span("Drag across the plot to choose the window to fit.", className="quiet")
+    graph = dcc.Graph(id="signals", config=_TOOLS, responsive=True)  # type: ignore[arg-type]
+    offer = [
+        html.Span(id="offered"),
+        button("take", "Use this model", "primary"),
+        button("hide", "Hide"),
+    ]
+    plot = [
+        heading("Response", hint, button("whole", "Clear window")),
+        html.Div(offer, id="offer", hidden=True),
+        html.Div(graph, className="canvas"),
+    ]
+    advice = html.Span("The best guess is selected.", className="quiet")
+    picker = [
+        heading("Which column is which?", advice, button("use", "Use these columns", "primary")),
+        html.Div(id="cards", className="scroll"),
+    ]
+    welcome = [
+        html.H2("No data to show"),
+        html.P("Open a log of a test: CSV or other text, an Excel workbook, or a MATLAB file."),
+    ]
+    return html.Section(
+        [
+            html.Div(plot, id="plot", hidden=True),
+            html.Div(picker, id="picker", hidden=True),
+            html.Div(welcome, id="welcome"),
+        ],
+        className="response",
+    )
+
+
+def _parameters() -> Component:
+    actions = [
+        button("fit-start", "Fit from starting values", "primary"),
+        button("fit-current", "Fit from current values"),
+        button("copy", "Copy current to starting"),
+    ]
+    return html.Section(
+        [
+            heading("Parameters", html.Span(id="formula"), button("clear", "Clear table")),
+            html.Div(id="table", className="scroll"),
+            html.Fieldset(actions, id="actions", disabled=True),
+        ]
+    )
+
+
+def _results() -> Component:
+    about = "The last descent. After a global search, little is left for it."
+    tabs: dict[str, list[Component]] = {
+        "PID settings": _controller(),
+        "Candidates": [html.Div(id="candidates")],
+        "Validation": [
+            _opener("other", "Test on a second file"),
+            html.Div(_picture("retest", 200), id="retested", hidden=True),
+            html.Div(id="validation"),
+        ],
+        "Summary": [html.Div(id="summary")],
+        "Iterations": [
+            _picture("descent", 150),
+            html.Div(id="trace"),
+            html.P(about, className="quiet"),
+        ],
+    }
+    pages = [dcc.Tab(content, label=label, value=label) for label, content in tabs.items()]
+    folder = html.Div(dcc.Tabs(pages, value="PID settings"), id="tabs", hidden=True)
+    return html.Section([html.Div(id="verdict"), folder], className="results")
+
+
+def _controller() -> list[Component]:
+    slider = dcc.Slider(
+        -FASTEST,
+        FASTEST,
+        0.25,
+        value=0,
+        id=field_id("pace"),
+        marks=None,
+        included=False,
+        allow_direct_input=False,
+        updatemode="drag",
+    )
+    usual = ("rule", "kind", "form")
+    return [
+        _grid(*map(_field, usual), id="rule"),
+        html.Div([html.Span("calm"), html.Div(slider), html.Span("fast")], id="pace"),
+        html.Div(id="tuning"),
+        html.Div(_picture("loop", 130), id="responses"),
+        _folded("Settings in use, in the ideal form", *IN_USE, id="in-use"),
+        _folded(
+            "Aims, sampling and scaling", *(k for k in TUNING | FORM if k not in usual), id="aims"
+        ),
+        html.Div(id="about-tuning"),
+    ]
+
+
+def _field(key: str, menu: list[str] | None = None, *, wide: bool = False) -> Component:
+    field = FIELDS[key]
+    if key not in MENUS:
+        control = text_box(key, hint=field.hint)
+    else:
+        control = dcc.Dropdown(
+            list(field.choices) if menu is None else menu,
+            field.default or None,
+            id=field_id(key),
+            placeholder=field.hint,
+            clearable=not field.default,
+            searchable=False,
+            maxHeight=360,
+        )
+    return html.Label([html.Span(field.label), control], className="wide" if wide else "")
+
+
+def _grid(*fields: Component, **options: Any) -> Component:
+    return html.Div(fields, className="fields", **options)
+
+
+def _folded(title: str, *keys: str, **options: Any) -> Component:
+    return html.Details([html.Summary(title), _grid(*map(_field, keys))], **options)
+
+
+def _opener(name: str, label: str) -> Component:
+    target = html.Button([html.B(label), html.Small("or drop it here")], className="drop")
+    return dcc.Upload(target, id=name)
+
+
+def _picture(name: str, height: int) -> Component:
+    return dcc.Graph(
+        id=name, config={"staticPlot": True}, responsive=True, style={"height": height}
+    )
+
+
+def _download(name: str, label: str) -> Component:
+    return html.A(label, href=f"/download/{name}", download=name, className="button")
