@@ -19,11 +19,13 @@ from sysid.errors import FileError, OptionError
 PathLike = str | os.PathLike[str]
 
 #: How each kind of result starts, in every release.
+SAVED_FIT = rb'\s*\{.*?"format":\s*"sysid '  # or a workbench set-up
+BATCH_TABLE = rb"(\xef\xbb\xbf)?source,input,output,model,"
 _RESULTS = (
-    rb'\{\s*"format":\s*"sysid ',  # a saved fit, or a workbench set-up
+    SAVED_FIT,
+    BATCH_TABLE,
     rb'\{\s*"(model|rule|fit_percent)":.*"warnings":',  # what --json prints
     rb"<!doctype html>.*(<title>Model of |sysid)",  # a report
-    rb"(\xef\xbb\xbf)?source,input,output,model,",  # a batch's table
     rb"\x89PNG|\xff\xd8\xff|%PDF-|(<\?xml[^>]*>\s*)?<(!DOCTYPE )?svg",  # a plot
 )
 _HEAD = 1 << 16  # bytes that are read to tell
@@ -60,7 +62,7 @@ def check_writable(path: PathLike, *, force: bool = False) -> os.stat_result | N
             return old
         if not stat.S_ISREG(old.st_mode):
             raise FileError("it is a folder" if target.is_dir() else "it is not a file")
-        if not (force or is_replaceable(target)):
+        if not (force or _is_replaceable(target)):
             raise FileError(
                 "that would replace a file that sysid did not write, and it may hold measured "
                 "data. Choose another name, or give force=True"
@@ -70,10 +72,22 @@ def check_writable(path: PathLike, *, force: bool = False) -> os.stat_result | N
         return old
 
 
-def is_replaceable(path: Path) -> bool:
-    """Whether this regular file is an earlier result, or is text that cannot be a record."""
+def starts_as(path: PathLike, result: bytes) -> bool:
+    """Whether `path` is a regular file that holds this kind of result."""
+    with suppress(OSError, ValueError, RuntimeError):
+        file = Path(path).expanduser()
+        return file.is_file() and bool(re.match(result, _head(file), re.DOTALL))
+    return False
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(_HEAD)
+        return file.read(_HEAD)
+
+
+def _is_replaceable(path: Path) -> bool:
+    """Whether this regular file is an earlier result, or is text that cannot be a record."""
+    head = _head(path)
     if any(re.match(start, head, re.DOTALL) for start in _RESULTS):
         return True
     is_short_text = len(head) < _HEAD and not re.search(rb"[\x00-\x08]", head)

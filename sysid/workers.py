@@ -23,13 +23,13 @@ _PARENT_POLL = 0.25  # seconds
 def process_pool(tasks: int, jobs: int | None = None) -> Executor:
     """Return an executor for this many tasks. A lone task is not worth starting a process."""
     if tasks < 2:
-        return _InPlace()
+        return InPlace()
     import loky
 
     return _Processes(min(jobs or loky.cpu_count(), tasks))
 
 
-class _InPlace(Executor):
+class InPlace(Executor):
     """Runs a task in the caller's own thread, where Ctrl+C reaches it."""
 
     def submit(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:

@@ -1,24 +1,76 @@
-"""The flags. Each is named after its Python option, and one that is left out is not passed on."""
+"""The flags. Each is named after its Python option, and one that is left out is not passed on.
+
+A command has stages, such as read, fit and tune, and each stage is one Python call. Where two
+stages have an option of one name, the first keeps the plain flag and the other's gets a prefix.
+"""
 
 import argparse
 import re
-from collections.abc import Callable
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from sysid import __version__
+from sysid import __version__, choices
+from sysid.cli import values
 
-_MODELS = (
-    "auto (default), inertial, fopdt, double_inertial, sopdt, oscillatory, integrating, "
-    "charge_amplifier, converter, or 'rational(POLES,ZEROS)'"
-)
-_SOLVERS = ("lm", "dnls", "gauss-newton", "hartley", "scipy")
-_INITIAL = ("auto", "rest", "estimate")
+_PREFIXES = {"read": "data"}  # any other stage's is its name
+# The usage leaves the dozens of flags to --help, so that they do not bury an error.
+_PLANT = "(FILE [FILE ...] | --num B [B ...] --den A [A ...])"
+_OPERANDS = {"validate": "MODEL.json FILE", "reduce": _PLANT, "tune": _PLANT, "gui": "[FILE]"}
+_EITHER_WAY = argparse.BooleanOptionalAction
+
+
+class Call(NamedTuple):
+    """A parsed command line."""
+
+    words: Sequence[str]
+    command: str
+    options: dict[str, dict[str, Any]]  # that were given, by stage
+    flags: dict[str, dict[str, str]]  # the flag of every option, by stage
+
+
+def parse(words: Sequence[str]) -> Call:
+    """Return the call that `words` make, or exit with the usage."""
+    found = vars(build_parser().parse_args(words))
+    call = Call(words, found.pop("command"), defaultdict(dict), found.pop("flags"))
+    for place, value in found.items():
+        stage, _, name = place.rpartition(".")
+        call.options[stage or "command"][name] = value
+    return call
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(argument_default=argparse.SUPPRESS, **settings)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e-3 is not a flag
+
+
+class _Stage:
+    """A group of flags, whose options go to one call."""
+
+    def __init__(self, parser: argparse.ArgumentParser, stage: str, title: str) -> None:
+        self.stage, self.flags = stage, parser.get_default("flags")
+        self.group = parser.add_argument_group(title)
+
+    def __call__(self, option: str, help: str, metavar: Any = None, **settings: Any) -> None:
+        flag = f"--{option.replace('_', '-')}"
+        if any(flag in taken.values() for taken in self.flags.values()):
+            flag = f"--{_PREFIXES.get(self.stage, self.stage)}{flag[1:]}"
+        self.flags[self.stage][option] = flag
+        settings |= {"metavar": metavar} if metavar else {}
+        self.group.add_argument(flag, dest=f"{self.stage}.{option}", help=help, **settings)
+
+    def choice(self, option: str, words: Sequence[str], help: str) -> None:
+        self(option, f"{help} (default: {words[0]})", choices=words, type=str.lower)
+
+    def switch(self, option: str, help: str) -> None:
+        shape = {"nargs": "?", "const": True, "type": values.switch}
+        self(option, f"{help} (default: auto)", "yes|no|auto", **shape)
+        self.negation(option, f"the same as {self.flags[self.stage][option]} no")
+
+    def negation(self, option: str, help: str) -> None:
+        flag, dest = f"--no{self.flags[self.stage][option][1:]}", f"{self.stage}.{option}"
+        self.group.add_argument(flag, dest=dest, action="store_false", help=help)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -31,85 +83,71 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sysid {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose, example, add_flags in (
-        (
-            "fit",
-            "fit one model to one or more files",
-            "log.csv --input Q1 --output T1 --save heater.json",
-            _fit,
-        ),
+        ("fit", "fit one model to one or more files", "log.csv --save heater.json", _fit),
         ("validate", "test a saved model on other data", "heater.json repeat.csv", _validate),
         ("reduce", "reduce a model's order", "--num 1 --den 1 4 6 4 1 --model fopdt", _reduce),
-        ("tune", "suggest PI or PID settings", "heater.json --rule amigo --kind pid", _tune),
-        (
-            "batch",
-            "fit each of many files, into one table",
-            "logs/*.csv --model fopdt --table fits.csv",
-            _batch,
-        ),
+        ("tune", "suggest PI or PID settings", "log.csv --rule amigo --kind pid", _tune),
+        ("batch", "fit each of many files, into one table", "logs/*.csv --table fits.csv", _batch),
         ("gui", "open the workbench in a browser", "log.csv", _gui),
     ):
-        description, epilog = (
-            f"{purpose[0].upper()}{purpose[1:]}.",
-            f"Example: sysid {name} {example}",
+        command = commands.add_parser(
+            name,
+            usage=f"%(prog)s {_OPERANDS.get(name, 'FILE [FILE ...]')} [flags]",
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=f"Example: sysid {name} {example}",
         )
-        add_flags(commands.add_parser(name, help=purpose, description=description, epilog=epilog))
+        command.set_defaults(flags=defaultdict(dict))
+        add_flags(command)
     return parser
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="text, Excel or MATLAB files")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="data, or - for standard input")
     _reading(parser)
     _fitting(parser)
-    results = _results(parser)
-    results.add_argument("--report", metavar="HTML", help="write a self-contained report")
-    results.add_argument("--save", metavar="JSON", help="save the model for the other commands")
+    add = _results(parser)
+    add("report", "write a self-contained report", "HTML")
+    add("save", "save the model for the other commands", "JSON")
 
 
 def _validate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("saved", metavar="MODEL.json", help="a model from sysid fit --save")
-    parser.add_argument(
-        "file", metavar="FILE", help="other data; its columns default to the model's"
-    )
-    parser.add_argument("--initial", choices=_INITIAL, help="the initial state (default: auto)")
+    add = parser.add_argument
+    add("saved", metavar="MODEL.json", help="a model from sysid fit --save")
+    add("file", metavar="FILE", help="other data; its columns default to the model's")
+    _Stage(parser, "validate", "the test").choice("initial", choices.INITIALS, "the initial state")
     _reading(parser)
     _results(parser)
 
 
 def _reduce(parser: argparse.ArgumentParser) -> None:
     _plant(parser)
-    add = parser.add_argument_group("the reduced model").add_argument
-    add("--order", type=int, metavar="N", help="its number of poles")
-    add("--zeros", type=int, metavar="N", help="its number of zeros (default: order - 1)")
-    add("--model", metavar="NAME", help="a named structure, such as fopdt, in place of --order")
-    add("--delay", action=argparse.BooleanOptionalAction, help="give it a dead time")
-    add("--match-dc", action=argparse.BooleanOptionalAction, help="keep the DC gain (default)")
-    add(
-        "--controller",
-        type=_ratio,
-        metavar="K|NUM/DEN",
-        help="match the loop closed by this gain or ratio, as 2,1/5,0",
-    )
-    add("--horizon", type=float, metavar="T", help="fit the step response up to this time only")
-    add(
-        "--start", type=_ratio, metavar="NUM/DEN", help="descend from this ratio, as 3/50,35,17,3.5"
-    )
-    add("--solver", choices=_SOLVERS, help="default: lm")
+    add = _Stage(parser, "reduce", "the reduced model")
+    add("order", "its number of poles", "N", type=int)
+    add("zeros", "its number of zeros (default: order - 1)", "N", type=int)
+    add("model", "a named structure, such as fopdt, in place of --order", "NAME")
+    add("delay", "give it a dead time", action=_EITHER_WAY)
+    add("match_dc", "keep the DC gain (default)", action=_EITHER_WAY)
+    add("controller", "match the loop closed by this, as 2,1/5,0", "K|NUM/DEN", type=values.ratio)
+    add("horizon", "fit the step response up to this time only", "T", type=float)
+    add("start", "descend from this ratio, as 3/50,35,17,3.5", "NUM/DEN", type=values.ratio)
+    add.choice("solver", choices.SOLVERS, "the solver")
     _results(parser)
+    _reading(parser)
+    _fitting(parser)
 
 
 def _tune(parser: argparse.ArgumentParser) -> None:
     _plant(parser)
-    add = parser.add_argument_group("the controller").add_argument
-    add("--delay", type=float, metavar="T", help="the plant's dead time, in place of the model's")
-    add("--rule", choices=("simc", "lambda", "imc", "amigo"), type=str.lower, help="default: simc")
-    add("--kind", choices=("pi", "pid"), type=str.lower, help="default: pi")
-    add(
-        "--tau-c",
-        type=float,
-        metavar="T",
-        help="the closed-loop time constant; larger is more robust",
-    )
+    _tuning(_Stage(parser, "tune", "the controller"))
+    add = _Stage(parser, "settings", "the settings as your controller takes them")
+    add.choice("form", choices.FORMS, "its form")
+    add("time_unit", "its unit of time, such as s or min", "UNIT")
+    add("input_span", "the span of the plant's input, which is 100 %%", "X", type=float)
+    add("output_span", "the span of the measurement, which is 100 %%", "X", type=float)
     _results(parser)
+    _reading(parser)
+    _fitting(parser)
 
 
 def _batch(parser: argparse.ArgumentParser) -> None:
@@ -117,152 +155,85 @@ def _batch(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=int, metavar="N", help="the number of processes (default: all cores)")
     where("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers can see the files")
-    parser.add_argument("--table", metavar="CSV", help="write the whole table here")
+    add = _Stage(parser, "results", "results")
+    add("table", "write the whole table here", "CSV")
+    add("tune", "add controller settings; so does any flag of the controller", action="store_true")
+    add("force", "let the table replace a file of data", action="store_true", default=False)
     _reading(parser)
     _fitting(parser)
+    _tuning(_Stage(parser, "tune", "the controller"))
 
 
 def _gui(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="a file to open")
-    parser.add_argument("--port", type=int, metavar="N", help="default: any free one")
-    parser.add_argument(
-        "--no-browser", dest="browser", action="store_false", help="only print the address"
-    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="a file to open")
+    add("--port", type=int, metavar="N", help="default: any free one")
+    add("--no-browser", dest="browser", action="store_false", help="only print the address")
 
 
 def _plant(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("saved", nargs="?", metavar="MODEL.json", help="a model from sysid fit --save")
-    add("--num", nargs="+", type=_numbers, metavar="B", help="or a numerator, in descending powers")
-    add("--den", nargs="+", type=_numbers, metavar="A", help="and its denominator")
+    add("files", nargs="*", metavar="FILE", help="a model from sysid fit --save, or data to fit")
+    add("--num", **values.NUMBERS, metavar="B", help="or a numerator, in descending powers")
+    add("--den", **values.NUMBERS, metavar="A", help="and its denominator")
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the data (what is clear needs no flag)").add_argument
-    add("--time", metavar="C", help="the time column, by name or as col1, col2, ...")
-    add("--input", metavar="C", help="the input column")
-    add(
-        "--no-input",
-        dest="input",
-        action="store_false",
-        help="no column is the input: it is a step",
-    )
-    add("--output", metavar="C", help="the output column")
-    add("--dt", type=float, metavar="X", help="the sample interval, if there is no time column")
-    add("--window", nargs=2, type=float, metavar=("START", "STOP"), help="use only these times")
-    add(
-        "--step",
-        type=float,
-        metavar="X",
-        help="the size of a step that was not recorded (default: 1)",
-    )
-    add("--step-time", type=_or_word(float), metavar="T", help="when it happened, or 'estimate'")
-    add(
-        "--hold", choices=("zero", "linear"), help="the input between samples (default: zero, held)"
-    )
-    add(
-        "--sheet",
-        type=_or_word(int),
-        metavar="NAME",
-        help="a workbook's sheet, or its number from 0",
-    )
-    add("--encoding", metavar="NAME", help="the code page of text that is not Unicode")
-    add("--separator", metavar="S", help="one character, 'tab' or 'space'")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
-    add(
-        "--dayfirst",
-        action=argparse.BooleanOptionalAction,
-        help="whether 01/02/2024 is in February",
-    )
-    add("--names", **_by_name(str), metavar="ROLE=TEXT", help="labels for time, input and output")
-    add("--units", **_by_name(str), metavar="ROLE=TEXT", help="their units, as time=min output=K")
+    add = _Stage(parser, "read", "reading the data (what is clear needs no flag)")
+    add("time", "the time column, by name or as col1, col2, ...", "C")
+    add("input", "the input column; repeat the flag for several", "C", action=values.Columns)
+    add.negation("input", "no column is the input: it is a step")
+    add("output", "the output column; repeat the flag for several", "C", action=values.Columns)
+    add("setpoint", "the set point, if a controller was running", "C", action=values.Columns)
+    add.negation("setpoint", "no column is a set point")
+    add("dt", "the sample interval, if there is no time column", "X", type=float)
+    add("window", "fit only these times", ("START", "STOP"), nargs=2, type=float)
+    add("step", "the size of a step that was not recorded (default: 1)", "X", type=float)
+    add("step_time", "when it happened, or 'estimate'", "T", type=values.or_word(float))
+    add.choice("hold", choices.HOLDS, "the input between samples")
+    add("sheet", "a workbook's sheet, or its number from 0", "NAME", type=values.or_word(int))
+    add("encoding", "the code page of text that is not Unicode", "NAME")
+    add("separator", "one character, 'tab' or 'space'", "S")
+    add("decimal", "the decimal mark", "MARK", choices=choices.DECIMAL_MARKS)
+    add("dayfirst", "whether 01/02/2024 is in February", action=_EITHER_WAY)
+    add("names", "labels for time, input and output", "ROLE=TEXT", **values.by_name(str))
+    add("units", "their units, as time=min output=K", "ROLE=TEXT", **values.by_name(str))
 
 
 def _fitting(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the model").add_argument
-    add("--model", metavar="NAME", help=_MODELS)
-    for name in ("delay", "offset"):
-        add(
-            f"--{name}",
-            nargs="?",
-            const=True,
-            type=_switch,
-            metavar="yes|no|auto",
-            help=f"fit the {name} (default: auto, if the data support it)",
-        )
-        add(f"--no-{name}", dest=name, action="store_false", help=f"the same as --{name} no")
-    add("--initial", choices=_INITIAL, help="the initial state (default: auto)")
-    add("--start", **_by_name(float), metavar="NAME=X", help="starting values; none is needed")
-    add("--fixed", **_by_name(float), metavar="NAME=X", help="values to hold")
-    add("--bounds", **_by_name(_range), metavar="NAME=LOW:HIGH", help="a side may be left empty")
-    add("--constraints", nargs="+", action="extend", metavar="TEXT", help="such as 'T1 >= 2*T2'")
-    add("--loss", choices=("linear", "huber", "cauchy"), help="a robust loss discounts spikes")
-    add("--solver", choices=_SOLVERS, help="default: lm")
-    add("--simulator", choices=("exact", "control"), help="default: exact")
-    add("--max-iterations", type=int, metavar="N", help="the limit for the last descent")
+    add = _Stage(parser, "fit", "the model to fit")
+    models = f"{', '.join(choices.MODELS)} or 'rational(POLES,ZEROS)' (default: auto)"
+    add("model", f"{models}; OUTPUT/INPUT=NAME for one channel", "NAME", action=values.Structures)
+    add.switch("delay", "fit a dead time")
+    add.switch("offset", "fit an offset")
+    add.switch("disturbance", "estimate a disturbance model with the plant")
+    add.switch("unstable", "allow poles in the right half-plane")
+    add("actuator", "a static element before the plant", choices=choices.ACTUATORS, type=str.lower)
+    add.choice("initial", choices.INITIALS, "the initial state")
+    add("start", "starting values; none is needed", "NAME=X", **values.by_name(float))
+    add("fixed", "values to hold", "NAME=X", **values.by_name(float))
+    add("bounds", "a side may be left empty", "NAME=LOW:HIGH", **values.by_name(values.interval))
+    add("constraints", "such as 'T1 >= 2*T2'", "TEXT", nargs="+", action="extend")
+    add.choice("loss", choices.LOSSES, "a robust loss discounts spikes")
+    add.choice("solver", choices.SOLVERS, "the solver of the last descent")
+    add.choice("simulator", choices.SIMULATORS, "control is python-control, and slower")
+    add("max_iterations", "the limit for the last descent", "N", type=int)
 
 
-def _results(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("results")
-    group.add_argument("--json", action="store_true", help="print JSON in place of the summary")
-    group.add_argument("--plot", metavar="PNG", help="write a picture (.png, .svg or .pdf)")
-    return group
+def _tuning(add: _Stage) -> None:
+    add.choice("rule", choices.RULES, "the tuning rule")
+    add.choice("kind", choices.KINDS, "the kind of controller")
+    add("tau_c", "the closed-loop time constant; larger is more robust", "T", type=float)
+    add("ms", "the optimal rule's limit on the peak sensitivity (default: 1.6)", "X", type=float)
+    add("dt", "the controller's sample interval", "T", type=float)
+    add("derivative_filter", "N, for the filter time td/N (default: 100)", "N", type=float)
+    add("current", "the settings in use, as KP TI TD, to compare with", "X", **values.NUMBERS)
+    add("delay", "the plant's dead time, in place of the model's", "T", type=float)
 
 
-def _by_name(convert: Callable[[str], Any]) -> dict[str, Any]:
-    """Settings for a flag that takes NAME=VALUE items, apart or joined by commas, into a dict."""
-
-    class Collect(argparse.Action):
-        def __call__(
-            self, parser: Any, namespace: Any, values: Any, option_string: Any = None
-        ) -> None:
-            found = vars(namespace).setdefault(self.dest, {})
-            for item in (item for text in values for item in re.split(r",(?=\s*\w+=)", text)):
-                try:
-                    name, value = item.split("=", 1)
-                    found[name.strip()] = convert(value)
-                except ValueError:
-                    parser.error(f"{option_string} expects {self.metavar}, not {item!r}")
-
-    return {"nargs": "+", "action": Collect}
-
-
-def _range(text: str) -> tuple[float | None, float | None]:
-    low, high = (float(side) if side.strip() else None for side in re.split("[:,]", text))
-    return low, high
-
-
-def _switch(text: str) -> bool | str:
-    meanings: dict[str, bool | str] = {
-        "yes": True,
-        "true": True,
-        "no": False,
-        "false": False,
-        "auto": "auto",
-    }
-    if text.lower() not in meanings:
-        raise argparse.ArgumentTypeError(
-            f"expected yes, no or auto, not {text!r}; to set a value, use --fixed"
-        )
-    return meanings[text.lower()]
-
-
-def _or_word(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    def parse(text: str) -> Any:
-        try:
-            return convert(text)
-        except ValueError:
-            return text
-
-    return parse
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(number) for number in re.split(r"[,\s]+", text.strip("[], "))]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected numbers, not {text!r}") from None
-
-
-def _ratio(text: str) -> list[list[float]]:
-    return [_numbers(part) for part in text.split("/", 1)]
+def _results(parser: argparse.ArgumentParser) -> _Stage:
+    add = _Stage(parser, "results", "results")
+    add("json", "print JSON in place of the summary", action="store_true")
+    add("plot", "write a picture (.png, .svg or .pdf)", "PNG")
+    add("force", "let a result replace a file of data", action="store_true", default=False)
+    return add

@@ -1,141 +1,179 @@
-"""What each command does with its flags."""
+"""What each command does with its flags. Each imports only what it needs, to start quickly."""
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
-from typing import Any
+import io
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import sysid
-from sysid.arrays import as_count
-from sysid.cli import output
-from sysid.errors import OptionError, SysidError
-from sysid.files import write_atomically
+from sysid.cli import facts, output
+from sysid.cli.advice import flags_of, in_flags
+from sysid.cli.arguments import Call
+from sysid.cli.streams import complain, progress, say
+from sysid.errors import DataError, OptionError, SysidError
+from sysid.files import BATCH_TABLE, SAVED_FIT, starts_as, write_atomically
+from sysid.strict_json import strict_dumps
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 _SCHEDULER_PATIENCE = 10  # seconds
 
 
-def fit(
-    files: list[str],
-    json: bool = False,
-    plot: str | None = None,
-    report: str | None = None,
-    save: str | None = None,
-    **options: Any,
-) -> None:
+def fit(call: Call) -> None:
     """Fit one model to all the files."""
-    from sysid.views.fit_plots import draw_fit
-
-    output.check_targets(files, picture=plot, others=[report, save])
-    reading = _take_reading_options(options)
-    records = [_read(file, **reading) for file in files]
-    with output.progress("structures", always=False) as advance:
-        found = sysid.fit(records, progress=advance, **options)
-    if save:
-        found.save(save)
-    if report:
-        found.report(report)
-    facts = ("model", "params", "stderr", "delay", "fit_percent", "converged", "warnings", "notes")
-    extra = {
-        "interval": found.interval(),
-        "num": found.plant.num,
-        "den": found.plant.den,
-        "units": records[0].units._asdict(),
-    }
-    output.show(found, draw_fit, plot, facts if json else None, extra)
+    output.check_targets(call)
+    found, results = _fitted(call), call.options["results"]
+    if results.get("save"):
+        found.save(results["save"], force=results["force"])
+    if results.get("report"):
+        found.report(results["report"], force=results["force"])
+    _show(call, found, facts.of_fit)
 
 
-def validate(
-    saved: str, file: str, json: bool = False, plot: str | None = None, **options: Any
-) -> None:
+def validate(call: Call) -> None:
     """Test a saved model on a file."""
-    from sysid.views.fit_plots import draw_validation
-
-    output.check_targets([saved, file], picture=plot)
-    model, reading = sysid.load(saved), _take_reading_options(options)
+    output.check_targets(call)
+    model, file = sysid.load(call.options["command"]["saved"]), call.options["command"]["file"]
+    source = _rereadable(file)
     own = model.records[0]
     alike: dict[str, Any] = {"output": own.names.output, "hold": own.hold}
     alike |= {"input": False, "step": own.step} if own.u is None else {"input": own.names.input}
-    record = None
-    with suppress(SysidError):  # the file may name its columns differently
-        record = _read(file, **alike | reading)
-    validation = model.validate(record or _read(file, **reading), **options)
-    facts = ("fit_percent", "white", "independent", "passed", "warnings", "notes")
-    output.show(validation, draw_validation, plot, facts if json else None)
+    try:
+        record = _read(call, source(), **alike)
+    except SysidError:  # the file may name its columns differently
+        record = _read(call, source())
+    with in_flags(call, "validate"):
+        validation = model.validate(record, **call.options["validate"])
+    _show(call, validation, facts.of_validation)
 
 
-def reduce(json: bool = False, plot: str | None = None, **options: Any) -> None:
-    """Reduce a saved model or a ratio of polynomials."""
-    system = _take_plant(options, plot)
+def reduce(call: Call) -> None:
+    """Reduce a saved model, the fit of some data, or a ratio of polynomials."""
+    output.check_targets(call)
+    options = call.options["reduce"]
     for name in options.keys() & {"controller", "start"}:
         num, *den = options[name]
-        options[name] = (
-            num[0] if len(num) == 1 and not den else _transfer_function(num, *den or [[1.0]])
-        )
-    reduction = sysid.reduce(system, **options)
-    facts = ("model", "params", "delay", "error", "relative_error", "converged", "warnings")
-    extra = output.coefficients(reduction.tf)
-    if reduction.closed_loop is not None:
-        extra["closed_loop"] = output.coefficients(reduction.closed_loop)
-    output.show(reduction, lambda r, fig: r.plot(fig=fig), plot, facts if json else None, extra)
+        is_gain = len(num) == 1 and not den
+        options[name] = num[0] if is_gain else _transfer_function(num, *den or [[1.0]])
+    system, is_fresh = _plant(call)
+    with in_flags(call, "reduce"):
+        reduction = sysid.reduce(system, **options)
+    _show(call, reduction, facts.of_reduction, system if is_fresh else None)
 
 
-def tune(json: bool = False, plot: str | None = None, **options: Any) -> None:
-    """Tune a controller for a saved model or a ratio of polynomials."""
-    from sysid.views.tuning_views import plot_tuning
-
-    tuning = sysid.tune(_take_plant(options, plot), **options)
-    facts = ("rule", "kind", "kp", "ti", "td", "tau_c", "gain_margin", "phase_margin", "ms")
-    output.show(
-        tuning, plot_tuning, plot, (*facts, "spread", "warnings", "notes") if json else None
-    )
+def tune(call: Call) -> None:
+    """Tune a controller for a saved model, the fit of some data, or a ratio of polynomials."""
+    output.check_targets(call)
+    plant, is_fresh = _plant(call)
+    with in_flags(call, "tune"):
+        tuning = sysid.tune(plant, **call.options["tune"])
+    _show(call, tuning, facts.of_tuning, plant if is_fresh else None)
 
 
-def batch(
-    files: list[str],
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    table: str | None = None,
-    **options: Any,
-) -> int:
+def batch(call: Call) -> int:
     """Fit each file on its own. The status is 1 if any failed."""
-    output.check_targets(files, others=[table])
+    from sysid.identification.batch import UNFINISHED, Interrupted
+
+    output.check_targets(call)
+    given, results = call.options["command"], call.options["results"]
+    files = _without_table(given["files"], results.get("table"))
+    options = call.options["read"] | call.options["fit"]
+    options["tune"] = call.options["tune"] or results.get("tune", False)
     with (
-        _workers(len(files), jobs, scheduler) as executor,
-        output.progress("files", always=True) as advance,
+        _terminated_as_interrupted() as signals,
+        _workers(len(files), given.get("jobs"), given.get("scheduler")) as executor,
     ):
-        results = sysid.fit_many(files, executor=executor, progress=advance, **options)
-    if table:
-        write_atomically(table, output.spreadsheet(results))
-    output.show_batch(results)
-    return int(results["error"].ne("").any())
+        try:
+            with progress("files", always=True) as advance, in_flags(call, "fit"):
+                advance(0, len(files))
+                table = sysid.fit_many(files, executor=executor, progress=advance, **options)
+            status = int(table["error"].ne("").any())
+        except Interrupted as stop:
+            table, status = stop.table, 128 + max(signals, default=signal.SIGINT)
+        finished = table[table["error"] != UNFINISHED]
+        if results.get("table") and len(finished):  # an earlier table beats an empty one
+            write_atomically(results["table"], output.spreadsheet(table), force=results["force"])
+    if len(finished) < len(table):
+        complain(f"interrupted after {len(finished)} of {len(table)} files.")
+    if len(finished):
+        output.show_batch(finished, flags_of(call, "fit"))
+    return status
 
 
-def gui(file: str | None = None, **options: Any) -> None:
+def gui(call: Call) -> None:
     """Serve the workbench until interrupted."""
-    sysid.workbench(file, **options)
+    options = call.options["command"]
+    sysid.workbench(options.pop("file", None), **options)
 
 
-def _take_reading_options(options: dict[str, Any]) -> dict[str, Any]:
-    names = {"window", *inspect.signature(sysid.read).parameters}
-    return {name: options.pop(name) for name in names & options.keys()}
+def _show(call: Call, result: Any, describe: Callable[[Any], facts.Facts], fit: Any = None) -> None:
+    """Give a command's result, after the fit that it was built on if the command made that too."""
+    output.write_plot(call, result)
+    if call.options["results"].get("json"):
+        say(strict_dumps(describe(result) | ({"fit": facts.of_fit(fit)} if fit else {})))
+        return
+    if fit:
+        say(output.summary(call, "fit", fit) + "\n")
+    say(output.summary(call, call.command, result))
 
 
-def _read(file: str, window: Sequence[float] | None = None, **options: Any) -> sysid.Record:
-    record = sysid.read(file, **options)
-    return record.window(*window) if window else record
+def _read(call: Call, source: Any, **defaults: Any) -> sysid.Record:
+    options = defaults | call.options["read"]
+    window = options.pop("window", None)
+    with in_flags(call, "read"):
+        record = sysid.read(source, **options)
+        return record.window(*window) if window else record
 
 
-def _take_plant(options: dict[str, Any], plot: str | None) -> Any:
-    saved, num, den = (options.pop(name, None) for name in ("saved", "num", "den"))
-    if bool(saved) == bool(num or den) or bool(num) != bool(den):
-        raise OptionError("Give either a saved model, or both --num and --den.")
-    output.check_targets([saved] if saved else [], picture=plot)
-    if saved:
-        return sysid.load(saved)
-    return _transfer_function(*([number for part in p for number in part] for p in (num, den)))
+def _rereadable(file: str) -> Callable[[], Any]:
+    """Standard input can be read only once, so keep it."""
+    if file != "-" or sys.stdin is None:
+        return lambda: file
+    from sysid.readers.limits import MAX_BYTES
+
+    content = sys.stdin.buffer.read(MAX_BYTES + 1)
+    return lambda: io.BytesIO(content)
+
+
+def _fitted(call: Call) -> Any:
+    records = [_read(call, file) for file in call.options["command"]["files"]]
+    with progress("structures", always=False) as advance, in_flags(call, "fit"):
+        return sysid.fit(records, progress=advance, **call.options["fit"])
+
+
+def _plant(call: Call) -> tuple[Any, bool]:
+    """Return the plant to work on, and whether it was fitted just now."""
+    files, num, den = (call.options["command"].get(name, []) for name in ("files", "num", "den"))
+    if bool(files) == bool(num or den) or bool(num) != bool(den):
+        raise OptionError("Give either a saved model or a file of data, or both --num and --den.")
+    if files and not any(map(_is_saved_model, files)):
+        return _fitted(call), True
+    if files[1:]:
+        raise OptionError("Give one saved model, or only files of data.")
+    for stage in ("read", "fit"):
+        for option in call.options[stage]:
+            raise OptionError(f"{call.flags[stage][option]} applies only to a file of data.")
+    return sysid.load(files[0]) if files else _transfer_function(num, den), False
+
+
+def _is_saved_model(file: str) -> bool:
+    """Tell a model from data. JSON that is neither is a damaged model, and so is named as one."""
+    if starts_as(file, SAVED_FIT):
+        return True
+    if Path(file).suffix.lower() != ".json":
+        return Path(file).is_fifo()  # looking into a pipe would empty it
+    try:
+        sysid.read(file)
+    except SysidError as error:
+        return not hasattr(error, "suggestion") and isinstance(error, DataError)
+    return False
 
 
 def _transfer_function(num: list[float], den: list[float]) -> Any:
@@ -143,12 +181,45 @@ def _transfer_function(num: list[float], den: list[float]) -> Any:
 
     if not any(den):
         raise OptionError("The denominator is zero.")
-    return control.tf(num, den)
+    return control.tf(num, den, 0)
+
+
+def _without_table(files: Sequence[str], table: str | None) -> list[str]:
+    """When ``batch *.csv --table fits.csv`` is run again, the pattern matches the table too."""
+    if not table or not starts_as(table, BATCH_TABLE):
+        return list(files)
+    own = Path(table).expanduser().resolve()
+    kept = [file for file in files if Path(file).resolve() != own]
+    if not kept:
+        raise OptionError(f"{table} is the table of an earlier batch. Give files of data.")
+    if len(kept) < len(files):
+        complain(f"note: {table} is the table of an earlier batch, so it is not fitted.")
+    return kept
+
+
+@contextmanager
+def _terminated_as_interrupted() -> Iterator[list[int]]:
+    """Let a request to terminate keep the finished rows, as Ctrl+C does. Yield those received."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield received
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield received
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextmanager
 def _workers(tasks: int, jobs: int | None, scheduler: str | None) -> Iterator[Executor]:
-    from sysid.identification.batch import process_pool
+    from sysid.arrays import as_count
+    from sysid.workers import process_pool
 
     if scheduler is None:
         with process_pool(tasks, None if jobs is None else as_count(jobs, "--jobs")) as pool:

@@ -1,104 +1,101 @@
-"""Results on stdout and in files; progress and failures on stderr."""
+"""A command's results: summaries, JSON, pictures and tables."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import inspect
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sysid.errors import FileError, OptionError
-from sysid.files import write_atomically
-from sysid.strict_json import strict_dumps
+from sysid.cli.advice import flags_of, in_flags, reworded
+from sysid.cli.arguments import Call
+from sysid.cli.streams import complain, say
+from sysid.errors import OptionError
+from sysid.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_FORMATS = {"save": "JSON", "report": "HTML", "table": "CSV"}
+#: Endings that promise a format. A file with any other may hold what it likes.
+_PROMISING = (
+    ".json",
+    ".html",
+    ".csv",
+    ".mat",
+    ".xlsx",
+    ".xls",
+    ".npz",
+    ".pkl",
+    ".docx",
+    *_PICTURES,
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def check_targets(
-    sources: Sequence[str], picture: str | None = None, others: Sequence[str | None] = ()
-) -> None:
-    """Refuse, before any work, a result that could not be written or would replace another file."""
-    if picture and Path(picture).suffix.lower() not in _PICTURES:
-        raise OptionError(
-            f"The name of the plot must end in one of {', '.join(_PICTURES)}: {picture}."
-        )
-    taken = {Path(source).expanduser().resolve() for source in sources}
-    for target in filter(None, [picture, *others]):
-        path = Path(target).expanduser().resolve()
-        if path in taken:
+def check_targets(call: Call) -> None:
+    """Refuse, before any work, a result that could not be written or would replace data."""
+    results, taken = call.options["results"], set()
+    for kind in filter(results.get, ["plot", *_FORMATS]):
+        target = results[kind]
+        ending = Path(target).suffix.lower()
+        if kind == "plot" and ending not in _PICTURES:
+            raise OptionError(
+                f"The name of the plot must end in one of {', '.join(_PICTURES)}: {target}."
+            )
+        with in_flags(call, "results"):
+            check_writable(target, force=results["force"])
+        if (path := Path(target).expanduser().resolve()) in taken:
             raise OptionError(
                 f"Writing {target} would replace another file of this command. Choose another name."
             )
-        if not path.parent.is_dir():
-            raise FileError(f"Cannot write {target}: its folder does not exist.")
         taken.add(path)
+        if kind in _FORMATS and ending in _PROMISING and ending[1:].upper() != _FORMATS[kind]:
+            complain(
+                f"warning: --{kind} writes {_FORMATS[kind]}, although {target} ends in {ending}."
+            )
 
 
-@contextmanager
-def progress(unit: str, *, always: bool) -> Iterator[Callable[[int, int], None]]:
-    """Yield a callback that draws a bar; unless `always`, only on a terminal and for long work."""
-    from tqdm import tqdm
-
-    layout = "{n_fmt}/{total_fmt} {desc} |{bar}| {elapsed}"
-    shyness: dict[str, Any] = {} if always else {"disable": None, "delay": 1.0, "leave": False}
-    with tqdm(desc=unit, bar_format=layout, mininterval=0.5, **shyness) as bar:
-
-        def advance(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        yield advance
-
-
-def show(
-    result: Any,
-    draw: Callable[[Any, Any], Any],
-    picture: str | None,
-    facts: Sequence[str] | None,
-    extra: dict[str, Any] | None = None,
-) -> None:
-    """Write the picture if one is wanted. Print the summary, or these attributes as JSON."""
-    if picture:
+def write_plot(call: Call, result: Any) -> None:
+    """Write the picture, if one is wanted."""
+    if target := call.options["results"].get("plot"):
         from sysid.views import canvas
 
-        kind = Path(picture).suffix[1:].lower()
-        write_atomically(picture, canvas.picture(draw(result, canvas.sheet()), kind))
-    if facts is None:
-        print(result)
-    else:
-        print(strict_dumps({name: getattr(result, name) for name in facts} | (extra or {})))
+        takes_figure = "fig" in inspect.signature(result.plot).parameters
+        figure = result.plot(fig=canvas.sheet()) if takes_figure else result.plot()
+        picture = canvas.picture(figure, Path(target).suffix[1:].lower())
+        write_atomically(target, picture, force=call.options["results"]["force"])
 
 
-def coefficients(system: Any) -> dict[str, Any]:
-    """Return a transfer function's polynomials."""
-    return {"num": system.num[0][0], "den": system.den[0][0]}
+def summary(call: Call, stage: str, result: object) -> str:
+    """Return a result's text, with flags in the advice of its notes and warnings."""
+    head, *remarks = re.split(r"(?m)^(?=Note: |Warning: )", str(result))
+    stages = ("fit" if remark.startswith("Warning: The fit has") else stage for remark in remarks)
+    return head + "".join(map(reworded, remarks, (flags_of(call, name) for name in stages)))
 
 
-def show_batch(results: pd.DataFrame) -> None:
+def show_batch(results: pd.DataFrame, flags: Mapping[str, str]) -> None:
     """Print the parameters, then the notes and warnings; a failure goes to stderr."""
     from sysid.views.summaries import remarks
 
     wordy = ["input", "output", "converged", "notes", "warnings", "error"]
-    brief = results.drop(columns=[*wordy, *results.filter(regex="_stderr$")])
+    brief = results.drop(columns=[*wordy, *results.filter(regex="_stderr$|^process_")])
     brief["model"] = brief["model"].mask(results["error"] != "", "FAILED")
-    print(brief.to_string(index=False, na_rep="", float_format="{:.5g}".format))
-    if lines := remarks(_by_source(results, "notes"), _by_source(results, "warnings")):
-        print("", *lines, sep="\n")
     for source, error in results[["source", "error"]].to_numpy():
         if error:
             place = "" if source in error else f"{source}: "
-            print(f"sysid: error: {place}{error}", file=sys.stderr)
+            complain(f"error: {place}{reworded(error, flags)}")
+    say(brief.to_string(index=False, na_rep="", float_format="{:.5g}".format))
+    if lines := remarks(*(_by_source(results, kind, flags) for kind in ("notes", "warnings"))):
+        say("\n".join(["", *lines]))
 
 
-def _by_source(results: pd.DataFrame, column: str) -> list[str]:
+def _by_source(results: pd.DataFrame, column: str, flags: Mapping[str, str]) -> list[str]:
     """Give each text once, after the files that it applies to."""
     groups = results.groupby(column, sort=False)["source"]
-    return [f"{', '.join(sources)}: {text}" for text, sources in groups if text]
+    return [f"{', '.join(sources)}: {reworded(text, flags)}" for text, sources in groups if text]
 
 
 def spreadsheet(table: pd.DataFrame) -> str:

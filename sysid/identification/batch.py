@@ -18,7 +18,7 @@ from sysid.identification.selection.structure import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
 from sysid.records.record import Record
-from sysid.workers import process_pool
+from sysid.workers import InPlace, process_pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -192,7 +192,9 @@ def _tuned(found: Fit, options: dict[str, Any]) -> Row:
 
 
 def _submitted(pool: Executor, job: _Job, source: Any) -> Future[Row]:
-    if isinstance(source, str | os.PathLike):  # a worker may have another folder, and another home
+    if hasattr(source, "readline") or (isinstance(source, str) and source == "-"):
+        pool = InPlace()  # a stream cannot be sent to a worker
+    elif isinstance(source, str | os.PathLike):  # a worker may have another folder
         source = Path(os.path.expanduser(os.fsdecode(source))).absolute()  # noqa: PTH111
     try:
         return pool.submit(job.run, source)

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.choices import SIMULATORS
 from sysid.errors import require_choice
 from sysid.lti.exact import ExactResponse
 from sysid.lti.polynomials import roots, time_scaled, trimmed
 from sysid.lti.trains import Simulator, Train, unit_step
-
-SIMULATORS = ("exact", "control")
 
 
 def choose_simulator(name: str) -> Simulator:

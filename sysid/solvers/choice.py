@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sysid.choices import SOLVERS as NAMES
 from sysid.errors import require_choice
 from sysid.solvers.dnls import DNLS
 from sysid.solvers.gauss_newton import GaussNewton, Hartley
@@ -9,13 +10,9 @@ from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.loop import Solver
 from sysid.solvers.scipy_check import Scipy
 
-SOLVERS: dict[str, type[Solver]] = {
-    "lm": LevenbergMarquardt,
-    "gauss-newton": GaussNewton,
-    "hartley": Hartley,
-    "dnls": DNLS,
-    "scipy": Scipy,
-}
+SOLVERS: dict[str, type[Solver]] = dict(
+    zip(NAMES, (LevenbergMarquardt, GaussNewton, Hartley, DNLS, Scipy), strict=True)
+)
 
 
 def choose_solver(

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.choices import LOSSES as LOSSES
 from sysid.solvers.loop import Descent, Status
-
-LOSSES = ("linear", "huber", "cauchy")
 
 _ROUNDS = 200
 

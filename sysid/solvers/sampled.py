@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysid.arrays import Array, as_floats, read_only
+from sysid.choices import LOSSES
 from sysid.errors import SolverError, SysidError, require_choice
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.covariance import describe_unidentifiable, invert_free
@@ -16,7 +17,7 @@ from sysid.solvers.differences import differentiate
 from sysid.solvers.loop import Descent, Solver, Status, minimize, trace_rows
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization, truncated
 from sysid.solvers.region import Region
-from sysid.solvers.robust import LOSSES, influence, reweight
+from sysid.solvers.robust import influence, reweight
 from sysid.solvers.solution import CostSurface, Solution
 from sysid.solvers.weights import whitener
 

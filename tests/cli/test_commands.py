@@ -1,30 +1,15 @@
 import csv
+import inspect
 import json
+import shlex
 import subprocess
 import sys
 
 import pytest
 
 import sysid
-from sysid.cli import main
+from sysid.cli.arguments import parse
 from tests.helpers import record
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch, project):
-    """Run a command in a scratch folder; DATA stands for the project's data folder."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *more):
-        try:
-            status = main(
-                [word.replace("DATA", str(project / "data")) for word in (*line.split(), *more)]
-            )
-        except SystemExit as stop:
-            status = stop.code
-        return (status, *capsys.readouterr())
-
-    return run
 
 
 def as_json(outcome):
@@ -185,3 +170,76 @@ def test_help_imports_nothing_heavy(project):
     )
     assert "--input" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_tune_and_reduce_fit_a_file_of_data_first(run, tmp_path):
+    record().to_pandas().to_csv(tmp_path / "log.csv", index=False)
+    fit = sysid.fit(sysid.read("log.csv").window(0, 30), "sopdt")
+    tuned = as_json(run("tune log.csv --window 0 30 --model sopdt --kind pid --json"))
+    assert (tuned["kp"], tuned["fit"]["params"]) == (sysid.tune(fit, kind="pid").kp, fit.params)
+    status, out, _ = run("reduce log.csv --window 0 30 --fit-model sopdt --model fopdt")
+    assert status == 0
+    assert out.startswith(str(fit).splitlines()[0])
+    assert str(sysid.reduce(fit, model="fopdt")) in out
+
+
+def test_a_saved_model_is_known_by_its_content(run, tmp_path):
+    sysid.fit(record(), "fopdt").save("model.csv")
+    assert "fit" not in as_json(run("tune model.csv --json"))
+    assert "--input applies only to a file of data" in run("tune model.csv --input u")[2]
+    (tmp_path / "cut.json").write_text((tmp_path / "model.csv").read_text()[:300])
+    assert "damaged" in run("tune cut.json")[2]
+
+
+def test_columns_may_be_repeated():
+    words = "fit a --input Q1 --input Q2 --output T1 --output T1 --model T1/Q2=none --no-setpoint"
+    options = parse(
+        [*words.split(), "--model", "T1/Q1=fopdt", "--fixed", "a/b.k=1,c/d.T=2"]
+    ).options
+    assert options["read"] == {"input": ["Q1", "Q2"], "output": "T1", "setpoint": False}
+    assert options["fit"]["model"] == {("T1", "Q2"): None, ("T1", "Q1"): "fopdt"}
+    assert options["fit"]["fixed"] == {"a/b.k": 1, "c/d.T": 2}
+
+
+@pytest.mark.parametrize(
+    ("line", "stages"),
+    [
+        ("fit a", {"read": sysid.read, "fit": sysid.fit}),
+        ("batch a", {"read": sysid.read, "fit": sysid.fit, "tune": sysid.tune}),
+        ("tune a", {"read": sysid.read, "fit": sysid.fit, "tune": sysid.tune}),
+        ("reduce a", {"read": sysid.read, "fit": sysid.fit, "reduce": sysid.reduce}),
+    ],
+)
+def test_every_option_has_a_flag(line, stages):
+    flags = parse(line.split()).flags
+    for stage, function in stages.items():
+        options = set(list(inspect.signature(function).parameters)[1:]) - {"progress"}
+        assert options <= flags[stage].keys()
+        assert all(flags[stage][name].endswith(name.replace("_", "-")) for name in options)
+
+
+def test_options_of_one_name_are_both_within_reach():
+    options = parse(shlex.split("tune a --dt 1 --data-dt 2 --delay 3 --no-fit-delay")).options
+    assert options["tune"] == {"dt": 1, "delay": 3}
+    assert (options["read"], options["fit"]) == ({"dt": 2}, {"delay": False})
+    options = parse(["batch", "a", "--dt", "1", "--tune-dt", "2"]).options
+    assert (options["read"], options["tune"]) == ({"dt": 1}, {"dt": 2})
+
+
+def test_a_batch_tunes_on_request(run, tmp_path):
+    record([2], [5, 1], 1.0).to_pandas().to_csv(tmp_path / "a.csv", index=False)
+    assert "kp" not in run("batch a.csv --model fopdt")[1]
+    assert "phase_margin" in run("batch a.csv --model fopdt --tune")[1]
+    run("batch a.csv --model fopdt --tau-c 3 --table t.csv")
+    with (tmp_path / "t.csv").open(encoding="utf-8") as file:
+        assert float(next(csv.DictReader(file))["kp"]) == pytest.approx(5 / (2 * 4), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "line", ["validate m.json log.csv", "tune m.json", "reduce m.json --order 1"]
+)
+def test_every_command_plots(run, tmp_path, line):
+    record().to_pandas().to_csv(tmp_path / "log.csv", index=False)
+    sysid.fit(record(), "sopdt").save("m.json")
+    assert run(f"{line} --plot p.svg")[0] == 0
+    assert "<svg" in (tmp_path / "p.svg").read_text("utf-8")

@@ -137,3 +137,8 @@ def test_the_defaults_of_python_control_change_nothing(monkeypatch, default_dt):
     for trains in (step, pulse):
         found = power_responses([-5.0], trains, t, ControlResponse)[0]
         assert found == pytest.approx(power_responses([-5.0], trains, t)[0], abs=1e-12)
+
+
+@pytest.mark.parametrize("t", [[0.0], [-2.0, -1.0]])
+def test_nothing_happens_until_the_step(t):
+    assert step_responses(np.ones(1), np.array([2.0, 1]), np.array(t)).tolist() == [0] * len(t)

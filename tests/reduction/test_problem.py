@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from sysid.lti.systems import realization_of
+from sysid.lti.systems import Realization, realization_of
+from sysid.reduction.balancing import Balancing
 from sysid.reduction.basis import Unstable, routh_basis
 from sysid.reduction.criteria import AllTime, UpToHorizon
 from sysid.reduction.family import Family, Target, aligned
 from sysid.reduction.feedback import Controller
 from sysid.reduction.problem import Mismatch
-from sysid.reduction.source import Transient
+from sysid.reduction.source import Transient, without_parasitic_poles
 
 SYSTEM = realization_of(control.tf([-1, 2], [1, 3, 5, 4, 1]))
 
@@ -63,3 +64,19 @@ def test_the_gradient_agrees_with_differences(source_delay, delay, real, control
     factor, projection, _ = problem.linearize(x)
     slopes = [(problem.cost(x + h) - problem.cost(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))]
     assert 2 * projection @ factor == pytest.approx(slopes, rel=1e-5, abs=1e-8)
+
+
+def test_balanced_reductions_of_full_order_have_the_systems_poles():
+    signal = source(0.0)
+    balancing, expected = Balancing(signal), np.poly(signal.a)
+    assert np.poly(balancing.truncated(4)) == pytest.approx(expected)
+    assert np.poly(balancing.perturbed(4)) == pytest.approx(expected)
+
+
+def test_a_parasitic_pole_leaves_its_gain_behind():
+    a = np.array([[-1, 2, 3], [0, -2, 1], [4e14, -1e14, -3e15]])
+    stiff = Realization(a, np.array([1, 2, 5e15]), np.array([1.0, -1, 2]), 0.5)
+    slow = without_parasitic_poles(stiff)
+    s = np.array([0.1j, 1j, 10j])
+    expected = [stiff.c @ np.linalg.solve(z * np.eye(3) - a, stiff.b) + 0.5 for z in s]
+    assert (len(slow.a), slow.response(s)) == (2, pytest.approx(expected))

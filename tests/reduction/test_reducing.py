@@ -268,3 +268,19 @@ def test_it_draws_in_the_users_figure():
     left, right = Figure((5, 4)).subfigures(1, 2)
     assert sysid.reduce(PLANT, 1).plot(fig=left) is left
     assert (len(left.axes), len(right.axes), *left.figure.get_size_inches()) == (4, 0, 5, 4)
+
+
+def test_the_plotted_phase_lags_by_the_delay():
+    phase = sysid.reduce(delayed(1 / (s + 1) ** 2, 2.0), model="fopdt").plot(fig=Figure()).axes[3]
+    omega, degrees = phase.lines[0].get_data()
+    assert np.radians(degrees) == pytest.approx(-2 * np.arctan(omega) - 2 * omega)
+
+
+def test_warnings_give_times_in_the_users_unit():
+    warnings = sysid.reduce(delayed(7 / (50 * s + 1) ** 2, 120.0), 1).warnings
+    assert "a dead time of 120," in warnings[0]
+
+
+def test_the_cost_up_to_a_long_horizon_is_the_error():
+    result = sysid.reduce(PLANT, 2, horizon=80)
+    assert result.trace["cost"].iloc[-1] == pytest.approx(result.error, rel=1e-3)

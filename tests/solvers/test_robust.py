@@ -44,3 +44,25 @@ def test_standard_errors_match_the_scatter(loss):
     noise = rng.normal(size=(100, 100)) * np.where(rng.random((100, 100)) < 0.1, 20, 1)
     runs = [least_squares(lambda x, y=y: H @ x - y, [0, 0], lambda x: H, loss=loss) for y in noise]
     assert np.std([run.x / run.stderr for run in runs]) == pytest.approx(1, abs=0.15)
+
+
+def test_the_standard_error_of_a_location_is_hubers(loss):
+    """Its variance is E[ψ²]/E[ψ′]²/(n − 1), in which ψ′ comes from differences here."""
+    y = np.random.default_rng(3).standard_t(2, 400)
+    found = least_squares(lambda x: x - y, [0.0], loss=loss)
+    residuals = found.x - y
+    edge = TUNING[loss] * 1.4826 * np.median(abs(residuals))
+
+    def psi(r):
+        return r.clip(-edge, edge) if loss == "huber" else r / (1 + (r / edge) ** 2)
+
+    slope = np.mean(psi(residuals + 1e-7) - psi(residuals - 1e-7)) / 2e-7
+    expected = np.sqrt(np.mean(psi(residuals) ** 2) / 399) / slope
+    assert found.stderr[0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_all_rounds_share_one_iteration_limit(decay, loss):
+    residual = _spiked(decay).residual
+    limit = len(least_squares(residual, [1, 1], loss=loss).trace) - 3
+    found = least_squares(residual, [1, 1], loss=loss, max_iterations=limit)
+    assert (found.converged, len(found.trace) - 1) == (False, limit)

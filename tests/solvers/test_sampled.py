@@ -179,3 +179,9 @@ def test_scipy_starts_on_a_bound_beside_which_the_residual_is_undefined():
     found = least_squares(residual, [0, 0], lambda x: np.eye(2), bounds=(0, None), solver="scipy")
     assert found.x[0] == 0
     assert found.cost <= 5
+
+
+def test_an_undetermined_parameter_has_no_covariance_with_any_other(decay):
+    covariance = least_squares(lambda x: decay.residual([x[0] * x[2], x[1]]), [1, 1, 1]).covariance
+    assert (np.isnan(covariance) == ~np.eye(3, dtype=bool)).all()
+    assert np.isinf(covariance.diagonal()).tolist() == [True, False, True]
