@@ -1,6 +1,9 @@
 """The ``sysid`` command: arguments in, public calls, results on stdout."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +14,8 @@ from sysid.errors import SysidError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if argv is None:
+        _prepare_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks "→"
@@ -31,3 +36,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         return 141
+
+
+def _prepare_process() -> None:
+    """Most of a command's time goes on imports. These settings suit a process that is ours."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a fit uses one; the rest would only spin
+    gc.set_threshold(200_000)  # imports make this many objects, and next to no garbage
+    atexit.register(gc.freeze)  # nor is there any point in looking for it on the way out

@@ -225,6 +225,7 @@ def _tuning(add: _Stage) -> None:
     add.choice("kind", choices.KINDS, "the kind of controller")
     add("tau_c", "the closed-loop time constant; larger is more robust", "T", type=float)
     add("ms", "the optimal rule's limit on the peak sensitivity (default: 1.6)", "X", type=float)
+    add("noise_gain", "its limit on the controller's gain at high frequency", "X", type=float)
     add("dt", "the controller's sample interval", "T", type=float)
     add("derivative_filter", "N, for the filter time td/N (default: 100)", "N", type=float)
     add("current", "the settings in use, as KP TI TD, to compare with", "X", **values.NUMBERS)

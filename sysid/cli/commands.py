@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,7 +75,11 @@ def tune(call: Call) -> None:
     plant, is_fresh = _plant(call)
     with in_flags(call, "tune"):
         tuning = sysid.tune(plant, **call.options["tune"])
-    _show(call, tuning, facts.of_tuning, plant if is_fresh else None)
+        settings = tuning.settings(**call.options["settings"])
+    describe = partial(facts.of_tuning, settings=settings)
+    _show(call, tuning, describe, plant if is_fresh else None)
+    if call.options["settings"] and not call.options["results"].get("json"):
+        say(output.settings_table(settings, tuning.time_unit, **call.options["settings"]))
 
 
 def batch(call: Call) -> int:

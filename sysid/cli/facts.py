@@ -24,9 +24,13 @@ def of_reduction(reduction: Any) -> Facts:
     return facts | _ratio(reduction.tf) | ({} if loop is None else {"closed_loop": _ratio(loop)})
 
 
-def of_tuning(tuning: Any) -> Facts:
-    settings = "rule kind kp ti td tau_c gain_margin phase_margin ms"
-    return _members(tuning, f"{settings} spread warnings notes")
+def of_tuning(tuning: Any, settings: Facts) -> Facts:
+    loop = "kp ti td gain_margin phase_margin ms iae overshoot settling_time"
+    return _members(tuning, f"rule kind {loop} tau_c dt derivative_filter spread") | {
+        "settings": settings,
+        "current": tuning.current and _members(tuning.current, loop),
+        **_members(tuning, "quality time_unit warnings notes"),
+    }
 
 
 def _members(result: object, names: str) -> Facts:

@@ -76,6 +76,21 @@ def summary(call: Call, stage: str, result: object) -> str:
     return head + "".join(map(reworded, remarks, (flags_of(call, name) for name in stages)))
 
 
+def settings_table(
+    settings: Mapping[str, Any], own_unit: str, form: str = "ideal", **scales: Any
+) -> str:
+    """Return the numbers to type into a controller, each with its unit."""
+    time = scales.pop("time_unit", own_unit)
+    gain = "%/%" if scales else ""  # what is left are the spans
+    units = {"kp": gain, "band": "%", "ti": time, "td": time}
+    units |= {"ki": f"{gain} per {time}", "kd": f"{gain} {time}"} if time else {}
+    lines = ["", f"Settings in {form} form"]
+    for name, value in settings.items():
+        text = value if isinstance(value, str) else f"{value:.5g}"
+        lines.append(f"  {name:<8}{text} {units.get(name, '').strip()}".rstrip())
+    return "\n".join(lines)
+
+
 def show_batch(results: pd.DataFrame, flags: Mapping[str, str]) -> None:
     """Print the parameters, then the notes and warnings; a failure goes to stderr."""
     from sysid.views.summaries import remarks

@@ -11,6 +11,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sysid.choices import KINDS, RULES
 from sysid.errors import OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.identification.fit import fit
@@ -173,6 +174,8 @@ def _tuning_options(wanted: Any) -> dict[str, Any] | None:
     options = {} if wanted is True else dict(wanted)
     for name in options:
         require_choice("option of tune", name, list(inspect.signature(tune).parameters)[1:])
+    require_choice("rule", options.get("rule", RULES[0]), RULES)
+    require_choice("kind", options.get("kind", KINDS[0]), KINDS)
     return options
 
 

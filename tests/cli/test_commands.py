@@ -1,13 +1,16 @@
 import csv
 import inspect
 import json
+import re
 import shlex
 import subprocess
 import sys
 
+import control
 import pytest
 
 import sysid
+from sysid import choices
 from sysid.cli.arguments import parse
 from tests.helpers import record
 
@@ -243,3 +246,37 @@ def test_every_command_plots(run, tmp_path, line):
     sysid.fit(record(), "sopdt").save("m.json")
     assert run(f"{line} --plot p.svg")[0] == 0
     assert "<svg" in (tmp_path / "p.svg").read_text("utf-8")
+
+
+def test_flags_reach_the_controller(run):
+    line = "tune --num 2 --den 5 1 --delay 1 --rule optimal --ms 1.4 --dt 0.1 --current 1,5,0"
+    found = as_json(run(f"{line} --derivative-filter 8 --form parallel --json"))
+    assert (found["ms"], found["dt"]) == (pytest.approx(1.4, abs=0.01), 0.1)
+    assert (found["derivative_filter"], found["current"]["iae"]) == (8, pytest.approx(5, rel=0.02))
+    assert found["settings"]["ki"] == pytest.approx(found["kp"] / found["ti"])
+
+
+def test_settings_in_the_controllers_own_units(run):
+    sysid.fit(record([2], [60, 1], 6, noise=0, units={"time": "s"}), "fopdt").save("m.json")
+    spans = "--input-span 100 --output-span 200"
+    out = run(f"tune m.json --tau-c 9 --form band --time-unit min {spans}")[1]
+    # kp = 60/(2·15) = 2, which is 4 % per %.
+    assert out.split()[-11:] == shlex.split("band 25 % ti 1 min td 0 min action reverse")
+
+
+@pytest.mark.parametrize(
+    ("words", "call"),
+    [
+        (choices.HOLDS, lambda word: record(hold=word)),
+        (choices.INITIALS, lambda word: sysid.fit(record(), initial=word)),
+        (choices.MODELS[1:], lambda word: sysid.fit(record(), word)),
+        (choices.RULES, lambda word: sysid.tune(control.tf(1, [1, 1]), rule=word)),
+        (choices.KINDS, lambda word: sysid.tune(control.tf(1, [1, 1]), kind=word)),
+        (choices.FORMS, lambda word: sysid.tune(control.tf(1, [1, 1])).settings(word)),
+    ],
+)
+def test_the_flags_offer_the_words_that_the_library_does(words, call):
+    with pytest.raises(sysid.SysidError) as refusal:
+        call("?")
+    offered = re.findall(r"\b[a-z_]+\b(?!\()", str(refusal.value).partition("Choose from:")[2])
+    assert set(offered) - {"auto"} == set(words) - {"auto"}

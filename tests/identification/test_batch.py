@@ -32,7 +32,9 @@ def test_the_default_processes_take_a_model_made_of_a_lambda():
     assert table["k"].tolist() == pytest.approx([2, 4], rel=0.01)
 
 
-@pytest.mark.parametrize("options", [{"modle": "fopdt"}, {"model": "fodpt"}])
+@pytest.mark.parametrize(
+    "options", [{"modle": "fopdt"}, {"model": "fodpt"}, {"tune": {"rule": "smic"}}]
+)
 def test_a_misspelt_option_is_an_error_and_not_a_row(options):
     with pytest.raises(sysid.SysidError, match="Did you mean"):
         sysid.fit_many([record()], **options)
