@@ -16,11 +16,11 @@ from sysid.tuning.controller import DERIVATIVE_FILTER
 from sysid.tuning.design import tune
 from sysid.tuning.forms import FORMS, TIME_UNITS
 from sysid.tuning.request import KINDS, RULES
-from sysid.views.settings import RULE_TITLES
 
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
 FASTEST = 2  # the slider's end; the calm one is its negative
+_RULE_TITLES = {"simc": "SIMC", "lambda": "Lambda", "amigo": "AMIGO"}
 USUAL_MS: float = signature(tune).parameters["ms"].default
 
 
@@ -121,7 +121,7 @@ FIT = {
 }
 #: The arguments of `tune`. Its `dt` is not the record's, so that field has another name.
 TUNING = {
-    "rule": _menu("Rule", **{RULE_TITLES.get(rule, rule): rule for rule in RULES}, default="SIMC"),
+    "rule": _menu("Rule", **{_RULE_TITLES.get(rule, rule): rule for rule in RULES}, default="SIMC"),
     "kind": _menu("Controller", **{kind.upper(): kind for kind in KINDS}, default="PI"),
     "tau_c": Field("Loop time τc", "automatic", number),
     "ms": Field("Peak sensitivity", f"{USUAL_MS:g}", number),

@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from sysid.views.formulas import Fraction, unit_of
 from sysid.views.summaries import Summary
+from sysid.views.tuning_views import title
 
 if TYPE_CHECKING:
     from sysid import Tuning
-
-#: How the rules are written, where that is not their own name.
-RULE_TITLES = {"simc": "SIMC", "lambda": "Lambda", "amigo": "AMIGO"}
 
 _FORMS = {
     "ideal": "kp (1 + 1/(ti s) + td s)",
@@ -36,27 +34,15 @@ def tuning_summary(tuning: Tuning, form: str = "ideal", **scaling: Any) -> Summa
         for each in filter(None, [tuning, tuning.current])
     ]
     rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
-    rule = RULE_TITLES.get(tuning.rule, tuning.rule)
-    title = f"{tuning.kind.upper()} controller by the {rule} rule"
-    if tuning.rule == "current":
-        title = f"The {tuning.kind.upper()} controller in use"
+    notes, warnings = list(tuning.notes), list(tuning.warnings)
     if tuning.tau_c:
-        title += f", for τc = {_amount(tuning.tau_c, tuning.time_unit)}"
-    if tuning.quality:
-        title += f", from a {tuning.quality} fit"
-    in_use = (
-        [text for text in tuning.current.warnings if text not in tuning.warnings]
-        if tuning.current
-        else []
-    )
-    return Summary(
-        title,
-        [("C(s)", Fraction(_FORMS[form], ""))],
-        ("", "new", "in use") if tuning.current else (),
-        rows,
-        tuning.notes,
-        [*tuning.warnings, *in_use],
-    )
+        aim = _amount(tuning.tau_c, tuning.time_unit)
+        notes.insert(0, f"The rule aimed at a closed-loop time constant of {aim}.")
+    if tuning.current:
+        warnings += [text for text in tuning.current.warnings if text not in warnings]
+    headings = ("", "new", "in use") if tuning.current else ()
+    formula = ("C(s)", Fraction(_FORMS[form], ""))
+    return Summary(title(tuning), [formula], headings, rows, notes, warnings)
 
 
 def _settings(tuning: Tuning, form: str, scaling: dict[str, Any]) -> dict[str, str]:
