@@ -14,7 +14,7 @@ from sysid.tuning.classical import by_rule
 from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
 from sysid.tuning.margins import lower_gain_margin, margins
 from sysid.tuning.optimal import Limits, optimal
-from sysid.tuning.plants import feedback_sign, settles, slightly_damped, unstable_poles
+from sysid.tuning.plants import feedback_sign, off_the_axis, settles, unstable_poles
 from sysid.tuning.request import (
     KINDS,
     RULE_ALIASES,
@@ -109,12 +109,12 @@ def tune(
 
     notes = []
     if rule != "optimal" and tau_c is None and subject.evidence and not settles(subject.plant):
-        notes.append(f'The plant is unstable, so rule="optimal" was used in place of "{rule}".')
+        notes.append(f'The plant is not stable, so rule="optimal" was used in place of "{rule}".')
         rule = "optimal"
     if rule == "optimal":
         if tau_c is not None:
             raise OptionError("The optimal rule has no tau_c. Set its pace with ms.")
-        subject = subject._replace(plant=slightly_damped(subject.plant))
+        subject = subject._replace(plant=off_the_axis(subject.plant))
         design = _optimised(subject, template, kind == "pid", ms, noise_gain)
     elif noise_gain is not None:
         raise OptionError('Only rule="optimal" takes noise_gain. Slow the others with tau_c.')
@@ -161,11 +161,11 @@ def _current(subject: Subject, controller: Controller) -> Tuning:
     if design.margins.ms == math.inf and controller.kp * feedback_sign(subject.plant) < 0:
         design = design.doubted(
             "The current kp has the wrong sign for this plant, so its loop is unstable. "
-            "The kp of a direct-acting controller is negative here."
+            "Give the kp of a direct-acting controller as a negative number."
         )
     elif design.margins.ms > FRAGILE:
         design = design.doubted(
-            f"With the current settings the loop is {verdict(design.margins.ms)}."
+            f"With the current settings, the loop is {verdict(design.margins.ms)}."
         )
     return _result(subject, design, "current", "pid" if controller.td else "pi", None)
 
@@ -176,14 +176,14 @@ def _result(
     """Add what holds for any design: the spread of its margins, and the plant's own doubts."""
     spread = spread_of(design, subject.draws)
     notes, warnings = list(design.notes), list(design.warnings)
-    if unstable_poles(subject.plant) and design.margins.ms < math.inf:
+    needs_feedback = unstable_poles(subject.plant) and design.margins.ms < math.inf
+    if needs_feedback and (least := lower_gain_margin(design.controller, subject.plant)) > 0.01:
         notes.append(
             "The plant needs its feedback: the loop is also unstable if the gain falls to "
-            f"{lower_gain_margin(design.controller, subject.plant):.2g} of its value, as it may "
-            "when the actuator saturates."
+            f"{least:.2g} of its value, as it may when the actuator saturates."
         )
     if subject.evidence:
-        warnings += review_spread(design, spread)
+        warnings += review_spread(design, spread, "current loop" if rule == "current" else "loop")
     if subject.quality == "poor":
         warnings.insert(
             0, "The fit is poor, so do not rely on these settings. Fit a better record."

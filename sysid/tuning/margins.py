@@ -56,6 +56,12 @@ def lower_gain_margin(controller: Controller, plant: FullPlant) -> float:
     return float(1 / gains[gains > 1].min(initial=math.inf))
 
 
+@np.errstate(all="ignore")
+def crossover_frequencies(controller: Controller, plant: FullPlant) -> Array:
+    """Return the frequencies at which the loop's gain is 1."""
+    return _Nyquist(controller, plant).gain_crossovers()[0]
+
+
 class _Nyquist:
     """The loop's gain and continuous phase, on a grid that resolves its rational part."""
 

@@ -16,7 +16,7 @@ K. J. Åström and T. Hägglund, Advanced PID Control, ISA, 2006, pose the probl
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +39,9 @@ _SLACK = 1e-5  # by which SLSQP may miss a constraint
 #: At the least possible peak there is no integral action left, so we settle for this much more.
 _CONCESSION = 1.1
 _HOPELESS = 100.0  # a peak sensitivity that is as good as unstable
-#: Without dead time the optimum may be an infinite gain. The default ceiling on kp is this many
-#: times the inverse of the plant's gain near its fastest corner: above what the rules give.
-_CEILING = 4.0
+#: Without dead time or sampling the optimum may be an infinite gain. Unless the noise gain is
+#: limited, the loop then has to fade by this many times its fastest corner: twice SIMC's default.
+_BANDWIDTH = 8.0
 
 
 class Limits(NamedTuple):
@@ -131,27 +131,36 @@ class _Search:
         return feedback_sign(self.plants[0])
 
     @cached_property
+    def lateness(self) -> float:
+        """The dead time that limits the loop, whatever its source."""
+        return max(self.plants[0].delay + (self.template.dt or 0) / 2, 1 / self.limits.blind)
+
+    @cached_property
     def times(self) -> tuple[float, float]:
         """The shortest time that feedback could act on, and the plant's longest."""
-        plant, dt = self.plants[0], self.template.dt
-        lateness = max(plant.delay + (dt or 0) / 2, 1 / self.limits.blind)
-        scales = time_scales(plant, dt) + ([lateness] if lateness else [])
-        if not scales:
+        scales = time_scales(self.plants[0], self.template.dt)
+        if not (scales or self.lateness):
             raise OptionError("Nothing in this plant sets a time scale. Pass delay or dt.")
-        return lateness or min(scales), max(scales)
+        return self.lateness or min(scales) / _BANDWIDTH, max([*scales, self.lateness])
 
     @cached_property
     def ranges(self) -> Array:
         """The lowest and the highest ti and td. Cancelling a resonance stretches both."""
-        (short, long), damping = self.times, max(least_damping(self.plants[0]), 1e-3)
-        return np.array([[short * damping / 30, long * 1e3], [short / 30, long / damping * 3]])
+        short, long = self.times
+        widths = [max(abs(pole.real / pole), 1e-3) / abs(pole) for pole in self.ringing]
+        narrowest = min([short, *widths]) if self.pid else short
+        damping = max(least_damping(self.plants[0]), 1e-3)
+        return np.array([[narrowest / 20, long * 1e3], [short / 30, long / damping * 3]])
 
     @cached_property
-    def ceiling(self) -> float:
-        """The largest kp."""
-        s = 1j * np.array([0.5, 1.1, 2]) / self.times[0]
-        default = _CEILING / abs(self.plants[0].rational_response(s)).min()
-        return self.limits.noise_gain or float(default)
+    def ringing(self) -> list[complex]:
+        """The slowest few resonances."""
+        return sorted((p for p in self.plants[0].poles if p.imag > abs(p.real)), key=abs)[:3]
+
+    @cached_property
+    def faded_gain(self) -> float:
+        """The plant's gain where a loop that nothing else limits has to have faded."""
+        return float(abs(self.plants[0].rational_response(np.array([1j / self.times[0]]))[0]))
 
     @cached_property
     def fine(self) -> Ensemble:
@@ -166,9 +175,13 @@ class _Search:
 
     def _headroom(self, controller: Controller) -> Array:
         """Return the factor by which the gain may rise before noise limits it."""
-        noise = controller._replace(dt=self.limits.interval).noise_gain
-        allowed = self.limits.noise_gain or math.inf
-        return np.minimum(self.ceiling / abs(controller.kp), allowed / noise)
+        if self.limits.noise_gain:
+            return self.limits.noise_gain / controller._replace(dt=self.limits.interval).noise_gain
+        if self.lateness:
+            return np.full(np.shape(controller.ti), np.inf)
+        # The sizes of the terms are added, or the integral and the derivative would cancel here.
+        terms = 1 + self.times[0] / controller.ti + controller.td / self.times[0]
+        return 1 / (abs(controller.kp) * terms * self.faded_gain)
 
     def _clearances(self, controller: Controller) -> Array:
         """Return the least distance from −1 in each band of frequencies."""
@@ -182,8 +195,7 @@ class _Search:
             return np.geomspace(low, high, 120), np.zeros(120)
         axes = np.geomspace(low, high, 36), np.append(0, np.geomspace(shortest, longest, 18))
         ti, td = (grid.ravel() for grid in np.meshgrid(*axes))
-        ringing = [pole for pole in self.plants[0].poles if pole.imag > abs(pole.real)]
-        for pole in sorted(ringing, key=abs)[:3]:
+        for pole in self.ringing:
             widths = np.geomspace(max(abs(pole.real / pole), 1e-3), 2, 12)
             ti, td = np.append(ti, widths / abs(pole)), np.append(td, 1 / widths / abs(pole))
         return ti, td
@@ -246,18 +258,16 @@ class _Search:
     def _refine(self, start: Controller, ms: float) -> Controller | None:
         """Descend from `start`, which need not be admissible, to a controller that is."""
 
-        def slack(x: Array) -> Array:
-            controller = self._at(x)
-            margin = self._clearances(controller) - 1 / ms
-            return np.append(margin, np.log(self._headroom(controller)))
+        @cache  # SLSQP asks for the cost and for the constraints at the same points
+        def judge(*x: float) -> tuple[float, Array]:
+            controller = self._at(np.array(x))
+            clearances = self._clearances(controller)
+            slack = np.append(clearances - 1 / ms, np.log(self._headroom(controller)).clip(max=2))
+            if clearances.min() > 0:
+                return math.log(self.inversion.load_iae(controller)), slack
+            return math.log(abs(controller.ti / controller.kp)) + 10, slack
 
-        def cost(x: Array) -> float:
-            controller = self._at(x)
-            if self.fine.are_stable(self.fine.loops(controller))[0]:
-                return math.log(self.inversion.load_iae(controller))
-            return math.log(abs(controller.ti / controller.kp)) + 10
-
-        found = _descend(cost, slack, *self._coordinates(start))
+        found = _descend(lambda x: judge(*x)[0], lambda x: judge(*x)[1], *self._coordinates(start))
         return None if found is None else self._at(found)
 
     def _checked(self, controller: Controller, ms: float) -> Optimum:
@@ -282,8 +292,8 @@ def _highest_gains(loops: Array, ms: float, ceilings: Array) -> tuple[Array, Arr
     # An interval starts after a gap if all that start before it have ended.
     enters.sort(axis=1)
     leaves.sort(axis=1)
-    after_gap = enters > np.hstack([0 * ceilings, leaves[:, :-1]])
-    rows, columns = np.nonzero(after_gap & (enters <= ceilings))
+    after_gap = enters > np.hstack([np.zeros_like(ceilings), leaves[:, :-1]])
+    rows, columns = np.nonzero(after_gap & (enters <= ceilings) & (enters < np.inf))
     return rows, enters[rows, columns]
 
 

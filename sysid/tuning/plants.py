@@ -82,13 +82,13 @@ def as_seen(plant: FullPlant, dt: float | None) -> FullPlant | SampledPlant:
     return SampledPlant(from_matrices(in_delta, 0.0), folded.tolist(), lateness * dt, dt)
 
 
-def slightly_damped(plant: FullPlant) -> FullPlant:
-    """Move undamped poles a hair to the left, as Nyquist's contour would pass to their right."""
+def off_the_axis(plant: FullPlant) -> FullPlant:
+    """Move undamped poles a hair to the right, so that a stable loop has to damp them."""
     poles = np.array(plant.poles, complex)
-    undamped = (poles != 0) & (abs(poles.real) <= 1e-7 * abs(poles))
+    undamped = (poles != 0) & (abs(poles.real) <= 1e-9 * abs(poles))
     if isinstance(plant, LargePlant) or not undamped.any():
         return plant
-    poles[undamped] = 1j * poles[undamped].imag - 1e-7 * abs(poles[undamped])
+    poles[undamped] = 1j * poles[undamped].imag + 1e-7 * abs(poles[undamped])
     return Plant(plant.num, plant.den[0] * np.poly(poles).real, plant.delay)
 
 

@@ -97,6 +97,12 @@ def _from_system(thing: Any, delay: float | None) -> Subject:
     import control
 
     system, own_delay = (thing.tf, thing.delay) if is_result(thing) else (thing, 0.0)
+    if not isinstance(system, control.LTI):
+        raise ModelError(
+            "The plant must be a Fit, a Reduction or a python-control system, not "
+            f"{type(thing).__name__}. Fit a record first. Of a model with several inputs or "
+            "outputs, take one channel, as in matrix[output, input]."
+        )
     check_system(system, "The plant")
     delay = float(own_delay if delay is None else delay)
     if isinstance(system, control.StateSpace):

@@ -8,6 +8,7 @@ import numpy as np
 from sysid.arrays import Array, read_only
 from sysid.tuning.controller import Controller, Operators
 from sysid.tuning.inversion import Inversion
+from sysid.tuning.margins import crossover_frequencies
 from sysid.tuning.plants import FullPlant, time_scales
 
 SETTLING_BAND = 0.02  # of the final value, as in python-control's step_info
@@ -44,8 +45,9 @@ class Performance(NamedTuple):
 def performance(controller: Controller, plant: FullPlant, is_stable: bool) -> Performance:
     """Follow the loop until it has settled, or has shown that it never will."""
     own = [time for time in (controller.ti, controller.filter_time) if 0 < time < math.inf]
+    own += list(1 / crossover_frequencies(controller, plant))
     scales = [*time_scales(plant, controller.dt), *own] or [1.0]
-    inversion = Inversion(plant, controller.dt, min(scales) / 4, _FINENESS)
+    inversion = Inversion(plant, controller.dt, min(scales) / 16, _FINENESS)
     finals = _final_values(controller, plant, max(scales))
     t, signals = _simulate(controller, inversion, finals, is_stable)
     delay, deviations = inversion.plant.delay, abs(signals[:2] - finals[:, None])

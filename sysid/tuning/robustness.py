@@ -69,7 +69,7 @@ def spread_of(design: Design, plants: Sequence[Plant]) -> Spread:
     return dict(zip(Margins._fields, zip(lows, highs, strict=True), strict=True))
 
 
-def review_spread(design: Design, spread: Spread) -> list[str]:
+def review_spread(design: Design, spread: Spread, loop: str) -> list[str]:
     """Warn if the uncertainty admits a worse verdict than the best fit gets."""
     if not spread:
         return [
@@ -81,6 +81,6 @@ def review_spread(design: Design, spread: Spread) -> list[str]:
         return []
     outcome = "be unstable" if worst == math.inf else f"reach a peak sensitivity of {worst:.3g}"
     return [
-        f"Within the uncertainty of the fit, the loop may {outcome}. "
+        f"Within the uncertainty of the fit, the {loop} may {outcome}. "
         "Detune it, or fit a longer record with a larger step."
     ]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.tuning.responses import SETTLING_BAND
 from sysid.views import canvas
 from sysid.views.summaries import remarks
@@ -39,7 +40,7 @@ def title(tuning: Tuning) -> str:
     return f"{tuning.kind.upper()} controller {_RULES[tuning.rule]}{doubt}"
 
 
-def setting_rows(tuning: Tuning) -> dict[str, str]:
+def _setting_rows(tuning: Tuning) -> dict[str, str]:
     """Write the ideal form's settings, each with its unit."""
     times = {"ti": tuning.ti, "td": tuning.td if tuning.kind == "pid" else None}
     times |= {"tau_c": tuning.tau_c, "dt": tuning.dt}
@@ -47,7 +48,7 @@ def setting_rows(tuning: Tuning) -> dict[str, str]:
     return {"kp": f"{tuning.kp:.5g}", **rows, "action": str(tuning.settings()["action"])}
 
 
-def behaviour_rows(tuning: Tuning) -> dict[str, str]:
+def _behaviour_rows(tuning: Tuning) -> dict[str, str]:
     """Write the margins and the figures of the step responses."""
     rows = {text: f"{getattr(tuning, name):.3g}{sign}" for name, (text, sign) in _MARGINS.items()}
     if tuning.ms == math.inf:
@@ -69,7 +70,7 @@ def summarize(tuning: Tuning) -> str:
         for name, (text, sign) in _MARGINS.items()
         if name in tuning.spread
     }
-    for rows_of in (setting_rows, behaviour_rows):
+    for rows_of in (_setting_rows, _behaviour_rows):
         columns = [rows_of(each) for each in shown]
         names = dict.fromkeys(name for column in columns for name in column)
         rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
@@ -78,7 +79,8 @@ def summarize(tuning: Tuning) -> str:
         lines += ["", *_table([["", "new", "", "current"], *rows] if tuning.current else rows)]
     if tuning.dt:
         lines += ["", textwrap.indent(tuning.difference_equation(), "  ")]
-    lines += ["", *remarks(tuning.notes, tuning.warnings)]
+    warnings = dict.fromkeys(text for each in shown for text in each.warnings)
+    lines += ["", *remarks(tuning.notes, warnings)]
     return "\n".join(line.rstrip() for line in lines).rstrip()
 
 
@@ -89,24 +91,24 @@ def plot_tuning(tuning: Tuning, figure: Figure) -> Figure:
         axes.axhline(aim, color=canvas.GUIDE, linewidth=1, linestyle=":")
     if tuning.ms < math.inf:
         _mark_settling(grid[0, 0], tuning)
-    shown = [tuning.current, tuning] if tuning.current else [tuning]
-    for each in shown:
-        t, *signals = each.responses
-        name, colour = ("new", canvas.DATA) if each is tuning else ("current", canvas.MODEL)
-        for axes, signal in zip(grid.flat, signals, strict=True):
-            is_held = each.dt and axes in grid[1]
-            style = "steps-post" if is_held else "default"
-            axes.plot(t, signal, color=colour, label=name, drawstyle=style)
-    _cut_kick(grid[1, 0], shown)
+    shown = [tuning, tuning.current] if tuning.current else [tuning]
+    end = max(each.responses.t[-1] for each in shown)
+    _draw(grid, tuning, end, label="new", color=canvas.DATA, zorder=3)
     if tuning.current:
+        if tuning.current.ms == math.inf > tuning.ms:  # a runaway would flatten the new curves
+            shown.pop()
+            for axes in grid.flat:
+                low, high = axes.get_ylim()
+                axes.set_ylim(1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low)
+        _draw(grid, tuning.current, end, label="current", color=canvas.MODEL)
         grid[0, 1].legend(frameon=False)
+    _cut_kick(grid[1, 0], shown)
     for axes, cause in zip(grid[0], ("set point", "load, at the plant's input"), strict=True):
         axes.set_title(f"Unit step in the {cause}", loc="left", fontsize="medium")
-    output, drive = (
-        canvas.shortened(name, 24) for name in (tuning.names.output, tuning.names.input)
-    )
+    # python-control calls an output that has no name y[0].
+    output = canvas.shortened(tuning.names.output, 24).replace("y[0]", "output")
     grid[0, 0].set_ylabel(canvas.label(output, tuning.units.output))
-    grid[1, 0].set_ylabel(f"controller output\n{canvas.label(drive, tuning.units.input)}")
+    grid[1, 0].set_ylabel(canvas.label("controller output", tuning.units.input))
     for axes in grid[1]:
         axes.set_xlabel(canvas.label("time", tuning.time_unit))
         axes.ticklabel_format(axis="x", scilimits=(-2, 4))
@@ -127,8 +129,18 @@ def _table(rows: list[list[str]]) -> list[str]:
     ]
 
 
+def _draw(grid: Array, tuning: Tuning, end: float, **style: Any) -> None:
+    """Draw the four responses. A loop that has settled stays so until `end`."""
+    t, *signals = tuning.responses
+    if t[-1] < end and tuning.ms < math.inf:
+        t, signals = np.append(t, end), [np.append(signal, signal[-1]) for signal in signals]
+    held = "steps-post" if tuning.dt else "default"
+    for axes, signal, joint in zip(grid.flat, signals, ["default"] * 2 + [held] * 2, strict=True):
+        axes.plot(t, signal, drawstyle=joint, **style)
+
+
 def _mark_settling(axes: Axes, tuning: Tuning) -> None:
-    rows = behaviour_rows(tuning)
+    rows = _behaviour_rows(tuning)
     text = "\n".join(f"{name} {rows[name]}" for name in ("overshoot", "settling time"))
     axes.axhspan(1 - SETTLING_BAND, 1 + SETTLING_BAND, color=canvas.GUIDE, alpha=0.12, linewidth=0)
     axes.axvline(tuning.settling_time, color=canvas.GUIDE, linewidth=1, linestyle=":")

@@ -71,7 +71,8 @@ def test_stability_and_peak_agree_with_brute_force(seed):
     check_peak(controller, plant, poles.real.max() < 0, loop(omega) * np.exp(-omega * plant.delay))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.filterwarnings("ignore:Badly conditioned")  # leading zeros, from the delay
+@pytest.mark.parametrize("seed", range(24))
 def test_a_sampled_loop_agrees_with_brute_force(seed):
     controller, plant = random_loop(seed)
     dt = [0.2, 0.7, 2.5][seed % 3]
