@@ -5,7 +5,9 @@ that a crash of the interpreter is reported too.
 """
 
 import gzip
+import hashlib
 import io
+import json
 import re
 import tempfile
 import zipfile
@@ -30,6 +32,7 @@ _TOKENS = [
     *(b"inf", b"null", b"true", b'"', b'""', b",", b";", b"\n", b"\0", b"\x1b[2J", b"\xff", b"[]"),
     *(b"{}", b"12:30", b"9999-12-31", b"1,000", b"5 mV", b"time", "–٣²".encode()),
 ]
+_VALUES = [None, True, 0, -1, 1e308, 10**30, "", "text", "nan", [], [1], [[1, 2]], {}, {"k": 1}]
 
 
 @cache
@@ -72,9 +75,11 @@ def originals() -> dict[str, bytes]:
 
 
 def mutated(content: bytes, random: np.random.Generator) -> bytes:
-    """Return `content` with a few faults. Those of a zip archive are mostly inside a member."""
+    """Return `content` with a few faults. Most get past the checksum, where there is one."""
     if content.startswith(b"PK") and random.random() < 0.8:
         return _with_mutated_member(content, random)
+    if b'"checksum"' in content and random.random() < 0.8:
+        return _with_mutated_value(content, random)
     data = bytearray(content)
     for _ in range(random.integers(1, 4)):
         at, length = int(random.integers(len(data) + 1)), int(random.geometric(0.1))
@@ -134,6 +139,23 @@ def _with_mutated_member(content: bytes, random: np.random.Generator) -> bytes:
             member = source.read(name)
             target.writestr(name, mutated(member, random) if name == chosen else member)
     return buffer.getvalue()
+
+
+def _with_mutated_value(content: bytes, random: np.random.Generator) -> bytes:
+    """Change or remove one value of a saved fit, and make its checksum right again."""
+    saved = json.loads(content)
+    del saved["checksum"]
+    value = saved
+    while isinstance(value, dict | list) and value and (value is saved or random.random() < 0.7):
+        keys = list(value) if isinstance(value, dict) else range(len(value))
+        parent, key = value, keys[random.integers(len(keys))]
+        value = parent[key]
+    if random.random() < 0.2:
+        del parent[key]
+    else:
+        parent[key] = _VALUES[random.integers(len(_VALUES))]
+    checksum = hashlib.sha256(json.dumps(saved, sort_keys=True).encode()).hexdigest()
+    return json.dumps(saved | {"checksum": checksum}).encode()
 
 
 def _written(write) -> bytes:

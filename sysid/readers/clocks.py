@@ -36,8 +36,9 @@ def find_clock(table: SourceTable, free: Sequence[Column], spare: int) -> Clock:
     for column in table.columns:
         if column.words is not None and names_time(column.name):
             raise DataError(
-                f"Cannot read {column.words[0]!r} as a time, in the column {column.name!r}. Write "
-                "it like 2024-03-01 12:30:00, or give the sample interval, as in dt=0.1."
+                f"Cannot read {str(column.words[0])[:40]!r} as a time, in the column "
+                f"{column.name!r}. Write it like 2024-03-01 12:30:00, or give the sample interval, "
+                "as in dt=0.1."
             )
     even = [column for column in even if not (column.heading and is_counter(column))] or even
     if len(even) > 1 and spare > 1:

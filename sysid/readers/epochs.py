@@ -21,7 +21,8 @@ def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
     for unit, per_second in (("s", 1), ("ms", 1e3), ("µs", 1e6), ("ns", 1e9)):
         if 1e9 <= np.median(head) / per_second <= 2.5e9:
             return t, unit, [f"{name} was taken to be Unix time in {unit}."]
-    if any(word in folded(name) for word in ("dat", "stamp")) and _are_serial_dates(head):
+    is_date = any(word in folded(name) for word in ("dat", "stamp"))
+    if _are_serial_dates(head) and (is_date or _are_whole_seconds(head)):
         seconds = np.round((t - head[0]) * 86400, 3)  # a spreadsheet keeps milliseconds
         return seconds, "s", [f"{name} was taken to be a spreadsheet date. {_ESCAPE}"]
     if _are_clock_times(head) and _are_clock_times(t[np.isfinite(t)]):
@@ -50,6 +51,13 @@ def _are_hours_and_minutes(t: Array) -> bool:
 def _are_serial_dates(t: Array) -> bool:
     """Say whether `t` counts days since 1900, with the long fractions that clock times give."""
     return bool(36526 <= np.median(t) <= 55000 and (np.abs(t - t.round(3)) > 1e-8).any())
+
+
+def _are_whole_seconds(days: Array) -> bool:
+    """Say whether endless fractions, which no one logs as a time, turn into whole seconds."""
+    seconds = days * 86400
+    is_endless = (np.abs(days - days.round(7)) > 1e-9).any()
+    return bool(is_endless and (np.abs(seconds - seconds.round()) < 1e-3).all())
 
 
 def _are_clock_times(t: Array) -> bool:

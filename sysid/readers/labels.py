@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 _TIME_UNITS = {
     spelling: unit
@@ -54,6 +55,7 @@ def time_unit(text: str) -> str:
     return _TIME_UNITS.get(word) or _TIME_UNITS.get(word[:-1] if plural else word, "")
 
 
+@lru_cache(maxsize=1024)  # asked of every cell that has one
 def is_unit(text: str) -> bool:
     """Say whether `text` is a common unit, or a ratio that starts with one."""
     numerator = unicodedata.normalize("NFKC", text).partition("/")[0].strip()

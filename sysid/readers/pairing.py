@@ -24,9 +24,11 @@ from sysid.readers.vocabulary import Hint, hint_of
 
 _INPUTS, _OUTPUTS = (Hint.INPUT, Hint.ACTUATOR), (Hint.OUTPUT, Hint.QUANTITY)
 _MOST_RANKED = 30  # columns on each side
+# Round figures, checked on measured heater, motor and oscilloscope logs.
 _ANSWERS = 0.2  # an output answers an input that leaves less than this share of it unexplained
 _AGREES = 0.6  # or less than this, if both have names that suggest so
 _AHEAD = 3.0  # and a rival pair must leave this many times as much
+_EXACT = 0.002  # what the bank of lags itself may leave of an exact response
 
 
 class Pair(NamedTuple):
@@ -182,7 +184,7 @@ def _ranked(
     rivals = {pair: share for pair, share in shares.items() if pair != (drive, response)}
     # A second input that is answered too would be left out of the model, unasked.
     is_ahead = all(
-        share > (_AHEAD * least if pair[0] in (drive, response) else 1 - _ANSWERS)
+        share > (_AHEAD * least + _EXACT if pair[0] in (drive, response) else 1 - _ANSWERS)
         for pair, share in rivals.items()
     )
     answers = shares[drive, response] < (_AGREES if _is_named(drive, response) else _ANSWERS)

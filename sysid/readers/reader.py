@@ -11,7 +11,7 @@ import numpy as np
 
 from sysid.arrays import Array, as_number
 from sysid.display import visible
-from sysid.errors import DataError, OptionError, SysidError
+from sysid.errors import DataError, OptionError, SysidError, require_choice
 from sysid.readers.labels import listed, time_unit
 from sysid.readers.roles import Roles, UnclearColumns, assign_roles, doubts, other_signals
 from sysid.readers.samples import Samples, plain_values, take_samples
@@ -91,6 +91,7 @@ def read(
         As for `Record`. Giving `step` or `step_time` with no `input` implies ``input=False``.
     names, units : mapping, optional
         Text for "time", "input" and "output", in place of the source's. Nothing is converted.
+        For several signals, a list, or a mapping by the source's names.
 
     Returns
     -------
@@ -244,8 +245,9 @@ def _units(samples: Samples, roles: Roles, given: dict[str, Any]) -> dict[str, A
         if not isinstance(stated, Mapping):
             units[role] = stated
         elif columns:
-            own = {column.name: column.unit for column in columns}
-            units[role] = own | dict(stated) if stated else list(own.values())
+            for name in stated:
+                require_choice(role, name, (column.name for column in columns))
+            units[role] = [stated.get(column.name, column.unit) for column in columns]
     return units
 
 

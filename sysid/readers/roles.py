@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sysid.errors import DataError, OptionError
-from sysid.readers.behaviour import abruptness, is_followed, is_stepped, switches, varies
+from sysid.readers.behaviour import abruptness, is_followed, is_stepped, outline, switches, varies
 from sysid.readers.clocks import (
     Clock,
     find_clock,
@@ -16,7 +16,7 @@ from sysid.readers.clocks import (
     own_clock,
 )
 from sysid.readers.labels import names_flag, words
-from sysid.readers.pairing import choose_pair
+from sysid.readers.pairing import Pair, choose_pair
 from sysid.readers.table import Column, SourceTable
 from sysid.readers.vocabulary import Hint, hint_of
 
@@ -49,7 +49,10 @@ class UnclearColumns(DataError, OptionError):
             tuple(columns),
         )
         call = ", ".join(f"{option}={value!r}" for option, value in self.suggestion.items())
-        super().__init__(f"{problem} The best guess is read(source, {call})." if call else problem)
+        advice = f" The best guess is read(source, {call})." if call else ""
+        if self.suggestion.get("input"):
+            advice += " If the input is a step that was not recorded, give input=False."
+        super().__init__(problem + advice)
 
 
 class Roles(NamedTuple):
@@ -190,6 +193,8 @@ def _with_signals(
         raise DataError(f"No column is left to be the output. {_listing(table)}")
     drive, response = next(iter(roles.inputs), None), next(iter(roles.outputs), None)
     pair = choose_pair(signals, drive, response, wants_input=wants_input)
+    if drive is response is None and _is_from_controller(pair, signals):
+        pair = Pair(pair.output, pair.input or pair.output, pair.is_clear)
     inputs = roles.inputs or ([pair.input] if pair.input else [])
     guess = roles._replace(inputs=inputs, outputs=roles.outputs or [pair.output])
     if pair.is_clear:
@@ -200,6 +205,18 @@ def _with_signals(
             "missing."
         )
     return guess, "It is not clear which column is the input and which the output."
+
+
+def _is_from_controller(pair: Pair, signals: Sequence[Column]) -> bool:
+    """Say whether "Input" is what follows the set point, as Arduino's PID library names it."""
+    if pair.input is None or "input" not in words(pair.input.name).split():
+        return False
+    targets = [outline(c.values) for c in signals if hint_of(c.name) is Hint.SETPOINT]
+    u, y = outline(pair.input.values), outline(pair.output.values)
+    return not is_stepped(pair.input.values) and any(
+        target.any() and 5 * np.median(np.abs(u - target)) < np.median(np.abs(y - target))
+        for target in targets
+    )
 
 
 def _setpoints(roles: Roles, signals: Sequence[Column]) -> list[Column]:

@@ -133,7 +133,8 @@ def check_stamps(time: Array, signals: Mapping[str, Array | None]) -> None:
 
 def _named_columns(values: Any, role: str, names: Any) -> tuple[list[str], list[Any]]:
     """Split a mapping or a DataFrame. A bare matrix is split only if `names` has its columns'."""
-    if isinstance(values, Mapping) or (hasattr(values, "columns") and 1 not in values.shape[:1]):
+    is_frame = hasattr(values, "columns") and hasattr(values, "items")
+    if isinstance(values, Mapping) or (is_frame and len(values) != 1):  # one row is one signal
         pairs = list(values.items())
         if len(pairs) == 1 and not isinstance(pairs[0][0], str):
             return [role], [pairs[0][1]]

@@ -74,3 +74,21 @@ def test_matlab_files(reference_data, name):
     record, variables = sysid.read(path), loadmat(path)
     assert_array_equal(record.t, variables["t"].ravel())
     assert_array_equal(record.y, variables["y"].ravel())
+
+
+@pytest.mark.parametrize(
+    ("name", "drive", "response", "is_closed_loop"),
+    [
+        ("measured/heater_step.csv", "Q1", "T1", False),
+        ("measured/heater_sine.csv", "Q1", "T1", False),
+        ("field/oven_pulse.log", "PWM controller", "Oven temperature", False),
+        ("field/rc_sensor_floor.csv", "u", "v", False),
+        ("field/air_duct.mat", "Heizung", "Temperatur", False),
+        ("field/level_closed_loop.mat", "PumpeRechts", "NiveauTank2", True),
+        ("field/hoop_closed_loop.mat", "u", "y", True),
+        ("field/refinery_flow.txt", "2111FIC10201.MV", "2111FIC10201.PV", True),
+    ],
+)
+def test_roles_that_need_no_option(reference_data, name, drive, response, is_closed_loop):
+    record = sysid.read(reference_data / name)
+    assert (*record.names[1:], record.setpoint is not None) == (drive, response, is_closed_loop)

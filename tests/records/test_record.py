@@ -1,3 +1,5 @@
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,3 +84,16 @@ def test_scaling_time_renames_its_unit():
 def test_bad_arguments_name_their_cause(arrays, options, cause):
     with pytest.raises(SysidError, match=cause):
         Record(*arrays, **options)
+
+
+def test_a_step_moves_with_durations():
+    spans = pd.to_timedelta(np.subtract(T, 2), unit="s")
+    for stamps in (spans, spans.to_pytimedelta()):
+        assert Record(stamps, Y, step_time=0).step_time == 2
+        assert Record(stamps, Y).step_time == "estimate"
+
+
+def test_summer_time_adds_no_hour():
+    stamps = pd.date_range("2024-03-31 00:58", periods=4, freq="min", tz="UTC")
+    local = [stamp.astimezone(ZoneInfo("Europe/Warsaw")) for stamp in stamps.to_pydatetime()]
+    assert_array_equal(Record(local, Y).t, [0, 60, 120, 180])

@@ -27,8 +27,10 @@ def read_json(path: Path, start: bytes, decimal: str | None) -> SourceTable | No
     limits.require_within(limits.MAX_WORKBOOK_BYTES, path.stat().st_size, "bytes of JSON")
     try:
         content = json.loads(path.read_bytes())
-    except ValueError:
-        return None
+    except ValueError as cause:
+        if "\n" in head.strip():  # a line for each row can still be read as text
+            return None
+        raise DataError(f"The JSON is not valid: {cause}.") from None
     frame, rest = _largest_table(content)
     if frame.empty:
         raise DataError("The JSON holds no table. Save a list of rows, or a list for each signal.")

@@ -99,12 +99,13 @@ class ColumnBuilder:
         for row in np.flatnonzero(np.array([number is None for number in numbers])[codes]):
             self._unread[offset + int(row)] = str(texts[codes[row]]).strip()
         for suffix in filter(None, dict.fromkeys(suffixes)):
-            rows = np.flatnonzero((np.array(suffixes) == suffix)[codes])
+            rows = np.flatnonzero((np.array(suffixes, dtype=object) == suffix)[codes])
             self._suffixed.setdefault(suffix, []).append(offset + rows)
         grouped = (
             text for text in texts if self._decimal not in str(text) and reads_two_ways(text)
         )
-        if not self._note and (text := next(grouped, None)):
+        has_marks = ("," if self._decimal == "." else ".") in "".join(map(str, texts))
+        if has_marks and not self._note and (text := next(grouped, None)):
             self._note = f"Numbers like {text} were read as thousands; decimal= can change that."
         return np.array(numbers, dtype=float)[codes]
 

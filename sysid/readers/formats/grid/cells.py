@@ -18,7 +18,8 @@ MISSING = ("", "NaN", "nan", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", 
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "high": 1.0, "low": 0.0}
 _DASHES = str.maketrans("−–—‒‐", "-----")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d?\d?[.,]\d\d\d")
-_WITH_UNIT = re.compile(r".*\d\s*(\D+)")
+_USUAL = re.compile(r"(-?\d+(?:\.\d+)?) ?([a-zA-Z%]*)", re.ASCII)  # spared the general way
+_WITH_UNIT = re.compile(r"(.*\d)\s*(\D+)")
 _NUMBER = {
     decimal: re.compile(
         rf"""(?:[+-]\ *)?
@@ -73,6 +74,8 @@ def quantity_in(cell: Cell, decimal: str) -> tuple[float | None, str]:
     """Return the number in `cell` as `number_in` does, and the unit or SI prefix after it."""
     if not isinstance(cell, str):
         return float(cell), ""
+    if decimal == "." and (usual := _USUAL.fullmatch(cell)) and _is_suffix(usual[2]):
+        return float(usual[1]), usual[2]
     text = _plain(cell)
     digits, suffix = _split_suffix(text)
     if _NUMBER[decimal].fullmatch(digits):
@@ -118,9 +121,11 @@ def reads_two_ways(cell: Cell) -> bool:
 
 def _split_suffix(text: str) -> tuple[str, str]:
     match = None if text[-1:].isdigit() else _WITH_UNIT.fullmatch(text)
-    if match and match[1] != "-" and (match[1] in PREFIXES or is_unit(match[1])):
-        return text[: match.start(1)].rstrip(), match[1]
-    return text, ""
+    return (match[1], match[2]) if match and _is_suffix(match[2]) else (text, "")
+
+
+def _is_suffix(text: str) -> bool:
+    return not text or text in PREFIXES or (text != "-" and is_unit(text))
 
 
 def _plain(text: str) -> str:

@@ -32,10 +32,8 @@ def read_text(
     with path.open(encoding=encoding, errors="replace") as file:
         lines = _first_lines(file)
         mark = find_separator(lines, decimal) if separator is None else checked_separator(separator)
-        file.seek(0)
         tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
         if is_segmented(lines, file, tab):
-            file.seek(0)
             table = read_segments(file, tab, decimal)
         elif separator is None and (template := find_template(lines, mark, decimal)):
             table = read_printed(file, lines, template, decimal)

@@ -6,6 +6,7 @@ each channel, among them the start `X0` and the interval `Delta_X`, which may di
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -28,8 +29,8 @@ class _Segment:
     lines: list[int] = field(default_factory=list)
 
 
-def is_segmented(lines: Sequence[str], rest: Iterable[str], separator: str) -> bool:
-    """Say whether the file that starts with `lines` has several segments, or several clocks."""
+def is_segmented(lines: Sequence[str], file: TextIO, separator: str) -> bool:
+    """Say whether `file`, which starts with `lines`, has several segments, or several clocks."""
     if not lines[0].startswith("LabVIEW Measurement"):
         return False
     settings = {row[0]: row[1:] for line in lines[:50] if (row := line.strip().split(separator))}
@@ -38,12 +39,14 @@ def is_segmented(lines: Sequence[str], rest: Iterable[str], separator: str) -> b
     clocks = (set(settings.get(name, ())) - {""} for name in ("X0", "Delta_X"))
     if any(len(values) > 1 for values in clocks) or _TIME in settings[_TIME]:
         return True
-    return sum(line.startswith(_END) for line in rest) > 2  # the file's, and the first segment's
+    file.seek(0)
+    return sum(line.startswith(_END) for line in file) > 2  # the file's, and the first segment's
 
 
-def read_segments(lines: Iterable[str], separator: str, decimal: str | None) -> SourceTable:
+def read_segments(file: TextIO, separator: str, decimal: str | None) -> SourceTable:
     """Join the segments. Channels on clocks of their own get rows of their own."""
-    segments = [segment for segment in _segments(lines, separator) if segment.rows]
+    file.seek(0)
+    segments = [segment for segment in _segments(file, separator) if segment.rows]
     if not segments:
         raise DataError("No rows of numbers were found.")
     settings = segments[0].settings
@@ -59,6 +62,7 @@ def read_segments(lines: Iterable[str], separator: str, decimal: str | None) -> 
     numbers = np.concatenate([segment.lines for segment in segments])
     columns = [_column(rows, place, settings, decimal) for place in range(len(names))]
     signals, clocks, clock = [], [], columns[0]
+    time = clock if clock.count else replace(clock, name="time")
     for column in columns:
         if column.heading == _TIME:
             clock = column
@@ -68,9 +72,8 @@ def read_segments(lines: Iterable[str], separator: str, decimal: str | None) -> 
     own = [t for t, column in zip(clocks, signals, strict=True) if column.count]
     notes = [f"The {len(segments)} segments were joined."] if len(segments) > 1 else []
     if all(np.array_equal(t, own[0], equal_nan=True) for t in own):
-        time = replace(columns[0], values=own[0], unit="s")
-        return SourceTable([time, *signals], numbers, "line", notes=notes)
-    return _stacked(columns[0], [c for c in signals if c.count], own, numbers, notes)
+        return SourceTable([replace(time, values=own[0]), *signals], numbers, "line", notes=notes)
+    return _stacked(time, [c for c in signals if c.count], own, numbers, notes)
 
 
 def _segments(lines: Iterable[str], separator: str) -> Iterator[_Segment]:
@@ -130,7 +133,7 @@ def _stacked(
         for at, column in enumerate(signals)
     ]
     stamps = np.concatenate(clocks)
-    time = replace(time, values=stamps, unit="s", unread={})
+    time = replace(time, values=stamps, unread={})
     notes = [*notes, "The channels have clocks of their own, which were merged."]
     rows = np.tile(lines, len(signals))
     return SourceTable([time, *columns], rows, "line", notes=notes, is_long=True)

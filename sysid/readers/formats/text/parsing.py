@@ -1,10 +1,11 @@
 """Have pandas parse delimited text of a known form, and catch rows that do not keep to it."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -21,8 +22,7 @@ from sysid.readers.formats.text.splitting import SPACES, Rows, split
 from sysid.readers.table import SourceTable
 
 _WIDEST_REMARK = 50  # fields
-# pandas 2 reads only the first 17 digits of a number, and counts its leading zeros among them.
-_LONG_FIXED = re.compile(r"[-+]?(?=[0.,]{6})[\d.,]{19}")
+_LONG_FIXED = re.compile(r"(?<![\d.])0(?=[0.,]{5})[\d.,]{18}")  # many zeros, then many digits
 _RARE = 0.05  # more rows than this share are short by habit, not by accident
 
 
@@ -75,7 +75,7 @@ class DelimitedParser:
             "keep_default_na": False,
             "skip_blank_lines": False,
         }
-        if any(_LONG_FIXED.match(str(cell)) for cell in self.layout.cells(self.grid)):
+        if _counts_zeros() and any(map(_LONG_FIXED.search, self.lines[self.skip :])):
             options["float_precision"] = "round_trip"
         stamps = [place for place, kind in kinds.items() if kind is Kind.STAMP]
         if not stamps and self._is_plain():
@@ -169,6 +169,12 @@ class DelimitedParser:
                     np.count_nonzero(np.frombuffer(block, np.uint8) == ord(self.separator))
                 )
         return self.separator != SPACES and count == rows * (self._width - 1)
+
+
+@cache
+def _counts_zeros() -> bool:
+    """Say whether pandas counts leading zeros among the 17 digits that it reads, as 2.2 does."""
+    return bool(pd.read_csv(io.StringIO(f"0.{'0' * 20}1"), header=None).iat[0, 0] == 0)
 
 
 def _misaligned(line: int, how: str) -> DataError:

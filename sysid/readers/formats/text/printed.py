@@ -200,8 +200,13 @@ def _cut(line: str, decimal: str) -> tuple[Template, list[str]]:
     """Return the template of `line`, and its values."""
     is_grouped = "," in line and line.count(":") + line.count("=") > 1
     parts = _VALUE[decimal, is_grouped].split(_NOISE.sub("", line))
-    gaps, values = tuple(" ".join(gap.split()) for gap in parts[::2]), parts[1::2]
-    return Template(gaps, decimal, bool(values) and ":" in values[0]), values
+    values = parts[1::2]
+    return _template(tuple(parts[::2]), decimal, bool(values) and ":" in values[0]), values
+
+
+@lru_cache(maxsize=1024)  # most lines are alike
+def _template(gaps: tuple[str, ...], decimal: str, is_stamped: bool) -> Template:
+    return Template(tuple(" ".join(gap.split()) for gap in gaps), decimal, is_stamped)
 
 
 def _is_regular(template: Template) -> bool:

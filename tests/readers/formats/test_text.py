@@ -237,3 +237,125 @@ def test_decimal_settles_a_comma_before_three_digits(read_text, decimal, first):
 def test_a_refusal_names_the_file_and_the_cause(read_text, content, cause):
     with pytest.raises(SysidError, match=f"log.csv: .*{cause}"):
         read_text(content)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda t, u, y: f"t: {t} pwm: {u} temp: {y}" + " heating" * (t < 9),
+        lambda t, u, y: f"t={t} mode={'on_duty' if u else 'idle'} pwm={u} temp={y}",
+        lambda t, u, y: f"t={t} temp={y}" + f" pwm={u}" * (t in (0, 4)),
+        lambda t, u, y: f"pwm: {u}\n" * (t in (0, 4)) + f"t: {t} temp: {y}",
+        lambda t, u, y: f"t={t} pwm={u} out=" + (f"{1000 * y:.0f} mV" if t < 7 else f"{y} V"),
+        lambda t, u, y: f"t={t} pwm={u} temp={y}" + " err=3" * (t == 11),
+    ],
+)
+def test_labelled_lines_may_differ(read_text, line):
+    lines = [line(t, u, y) for t, (u, y) in enumerate(zip(U, Y, strict=True))]
+    assert_whole(read_text("\n".join(lines)))
+
+
+def test_a_label_may_first_show_far_down(read_text, monkeypatch):
+    monkeypatch.setattr("sysid.readers.formats.grid.body.BLOCK_ROWS", 500)
+    lines = [f"t={t} temp={t % 9}" + " pwm=7" * (t == 1200) for t in range(1300)]
+    record = read_text("\n".join(lines))
+    assert (record.t[0], record.names.input, set(record.u)) == (1200, "pwm", {7})
+    assert "no input: 1200 rows" in notes(record)
+
+
+def test_thousands_after_a_label_are_not_decimals(read_text):
+    content = "".join(f"t: {t} pwm: 5 rpm: {200 * t:,}\n" for t in range(24))
+    with pytest.raises(SysidError, match="comma in '1,000'"):
+        read_text(content)
+    assert_allclose(read_text(content, decimal=".").y, 200 * T)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "values", "unit"),
+    [
+        ("y", "0|0|0|40 %|41 %", [0, 0, 0, 40, 41], "%"),
+        ("y", "–9.5|—2|1.5", [-9.5, -2, 1.5], ""),
+        ("y", "950|20.01k|21k|1.5M", [950, 20010, 21000, 1.5e6], ""),
+        ("y", "500u|900m|1.1|950m", [5e-4, 0.9, 1.1, 0.95], ""),
+        ("y", "1 m|2 m|250 cm", [1, 2, 2.5], "m"),
+        ("y (V)", "900 mV|950 mV|1.1 V", [0.9, 0.95, 1.1], "V"),
+        ("y (bar)", "900 mbar|950 mbar|990 mbar", [0.9, 0.95, 0.99], "bar"),
+        ("y (°C)", "20 C|21 C|23 C", [20, 21, 23], "°C"),
+    ],
+)
+def test_cells_are_brought_to_one_unit(read_text, heading, cells, values, unit):
+    lines = [f"{t},{cell}\n" for t, cell in enumerate(cells.split("|"))]
+    record = read_text(f"time,{heading}\n" + "".join(lines))
+    assert_allclose(record.y, values)
+    assert record.units.output == unit
+
+
+def test_a_time_in_its_cells_unit_is_converted_to_the_headings(read_text):
+    record = read_text(text("{t} ms,{u},{y}", "time (s),u,y\n"))
+    assert_allclose(record.t, T / 1000)
+    assert "ms were converted to s" in notes(record)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [with_line(12, "10,50,4k"), with_line(12, "10,50,3l"), text("{t},{u},{y} V") + "24,50,3 A"],
+)
+def test_a_stray_unit_is_refused(read_text, content):
+    with pytest.raises(SysidError, match="as a number"):
+        read_text(content)
+
+
+@pytest.mark.parametrize("header", ["time,rpm,pwm", "time,pwm,flow", "time (ms),pwm,rpm"])
+def test_a_second_table_with_other_columns_is_refused(read_text, header):
+    with pytest.raises(SysidError, match="second header, in line 12"):
+        read_text(with_line(12, header))
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step"),
+    [
+        ([f"2024-03-31 {x}" for x in ("01:58 CET", "01:59 CET", "03:00 CEST")], 60),
+        ([f"2024-11-03 {x}" for x in ("01:59 EDT", "01:00 EST", "01:01 EST")], 60),
+        ([f"2024-10-27 {x}" for x in ("01:30 BST", "01:00 GMT", "01:30 GMT")], 1800),
+        ([f"{n // 60 % 24}{n % 60:02}" for n in range(1430, 1520, 5)], 300),
+        ([45362 + n / 1440 for n in range(9)], 60),
+        (["-0:00:01", "0:00:00", "0:00:01"], 1),
+        ([f"0.{n:022}" for n in range(1234, 1240)], 1e-22),
+    ],
+)
+def test_even_stamps_stay_even(read_text, stamps, step):
+    record = read_text("time,y\n" + "".join(f"{x},{n}.5\n" for n, x in enumerate(stamps)))
+    assert_allclose(np.diff(record.t), [step] * (len(stamps) - 1), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "cause"),
+    [("9999-12-31 12:00:00 CET", "backwards"), ("2024-03-01 12:00:10 EST", "zones CET, EST")],
+)
+def test_a_stamp_from_elsewhere_is_refused(read_text, stamp, cause):
+    lines = rows("2024-03-01 12:00:{t:02} CET,{u},{y}")
+    lines[10] = f"{stamp},50,40\n"
+    with pytest.raises(SysidError, match=cause):
+        read_text(HEADER + "".join(lines))
+
+
+def test_a_row_of_tag_names_is_found_above_other_rows(read_text):
+    header = "DATA,8\ntagname,F1.MV,F1.PV\ndesc,Valve,Feed\nmax=4,min=0\n"
+    content = text("2024-03-01 12:00:{t:02},{u},{y}", header)
+    assert read_text(content).names[1:] == ("F1.MV", "F1.PV")
+    assert_whole(read_text(content, input="col2", output="col3"))
+
+
+def test_spice_nodes_are_not_units(read_text):
+    record = read_text(text(header="time,V(g),V(d)\n"))
+    assert (record.names[1:], record.units[1:]) == (("V(g)", "V(d)"), ("", ""))
+    assert read_text(text(header="t(s),I(mA),V(V)\n")).units == ("s", "mA", "V")
+
+
+def test_escape_codes_become_text(read_text):
+    content = text(header="time,u (\x1b[1m),\x1b]0;y\x07\n")
+    record = read_text(content, output="\x1b]0;y\x07")
+    assert record.names.output == r"\x1b]0;y\x07"
+    with pytest.raises(SysidError) as refusal:
+        read_text(content, output="z")
+    assert all(map(str.isprintable, [*record.names, *record.notes, str(refusal.value)]))
