@@ -178,8 +178,9 @@ def _ranked(
                 is_copy = np.ptp(u) and np.ptp(y) and abs(np.corrcoef(u, y)[0, 1]) > 0.9999
                 shares[drive, response] = 1.0 if is_copy or response in mute else float(share)
     least = min(shares.values())
+    reach = min(_AHEAD * least + _EXACT, least + 0.1)
     # Among pairs that the data do not tell apart, Q1 goes with T1, and then the first wins.
-    close = [pair for pair, share in shares.items() if share <= min(_AHEAD * least, least + 0.1)]
+    close = [pair for pair, share in shares.items() if share <= reach]
     drive, response = max(close, key=lambda pair: _are_kin(*pair))
     rivals = {pair: share for pair, share in shares.items() if pair != (drive, response)}
     # A second input that is answered too would be left out of the model, unasked.

@@ -263,7 +263,7 @@ def _inferences(table: SourceTable, roles: Roles, *is_open: bool) -> list[str]:
     parts = [
         f"{role} is {name}"
         for (role, name), was_open in zip(filled.items(), is_open, strict=True)
-        if was_open and name and name.lower() != role
+        if was_open and name and name.lower().replace(" ", "") != role.replace(" ", "")
     ]
     return [f"Inferred: {', '.join(parts)}."] if parts else []
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OUTPUT_HEIGHT, _INPUT_HEIGHT = 2.4, 1.4  # inches
-_LETTERS_PER_INCH = 10
+_LETTERS_PER_INCH = 13  # of an axis label
 
 
 def draw_record(record: Record, fig: Figure | None) -> Figure:
@@ -45,7 +45,7 @@ def _draw_output(axes: Axes, record: Record) -> None:
         _draw_held(axes, record, record.t, record.setpoint, GUIDE, "--", "set point")
     elif record.u is None and isinstance(record.step_time, float):
         axes.axvline(record.step_time, color=GUIDE, linestyle=":", label=f"step of {record.step:g}")
-    _finish(axes, record.names.output, record.units.output, _OUTPUT_HEIGHT)
+    _finish(axes, record.names.output, record.units.output)
 
 
 def _draw_input(axes: Axes, record: Record) -> None:
@@ -54,7 +54,7 @@ def _draw_input(axes: Axes, record: Record) -> None:
     if record.history:
         t, u = np.append(record.history.t, record.t[0]), np.append(record.history.u, record.u[0])
         _draw_held(axes, record, t, u, GUIDE, "-", "before the window")
-    _finish(axes, record.names.input, record.units.input, _INPUT_HEIGHT)
+    _finish(axes, record.names.input, record.units.input)
 
 
 def _draw_held(
@@ -64,7 +64,8 @@ def _draw_held(
     axes.plot(*envelope(t, values), dashes, color=colour, linewidth=1, drawstyle=style, label=name)
 
 
-def _finish(axes: Axes, name: str, unit: str, height: float) -> None:
+def _finish(axes: Axes, name: str, unit: str) -> None:
+    height = axes.bbox.height / axes.figure.dpi
     name_panel(axes, name, unit, int(_LETTERS_PER_INCH * height))
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)

@@ -69,7 +69,7 @@ def test_a_table_and_a_pickle_hold_everything(record):
 
 
 def test_the_plot_shows_every_signal(record):
-    figure = pyplot.figure()
+    figure = pyplot.figure(figsize=(8, 10))
     assert record.window(2, None).plot(fig=figure) is figure
     labels = [axes.get_ylabel() for axes in figure.axes]
     assert labels == ["T1 (°C)", "T2 (°C)", "Q1", "Q2", "fan (rpm)"]

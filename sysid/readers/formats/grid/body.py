@@ -117,7 +117,8 @@ def assemble(
     layout, time_base = with_settings(grid, layout, decimal)
     sample = grid[layout.start :]
     builders: dict[int, ColumnBuilder] = {}
-    numbers, count = [], 0
+    numbers: list[Array] = []
+    count = 0
     for block in blocks:
         count += len(block)
         limits.require_within(limits.MAX_ROWS, count, "rows")
