@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sysid.cli.arguments import Call
+from sysid.cli.arguments import Invocation
 from sysid.errors import SysidError
 
 _QUOTED = r"""(?:"[^"]*"|'(?:[^'\\]|\\.)*')"""
@@ -19,7 +19,7 @@ _COLUMNS = ("input", "output", "setpoint")  # their flags are repeated for a lis
 
 
 @contextmanager
-def in_flags(call: Call, stage: str) -> Iterator[None]:
+def in_flags(call: Invocation, stage: str) -> Iterator[None]:
     """Reword the errors of one stage of a command."""
     try:
         yield
@@ -35,7 +35,7 @@ def in_flags(call: Call, stage: str) -> Iterator[None]:
         raise SysidError(text) from None
 
 
-def flags_of(call: Call, stage: str) -> dict[str, str]:
+def flags_of(call: Invocation, stage: str) -> dict[str, str]:
     """Return the flag of every option. Where stages share a name, `stage` has it."""
     stages = [*reversed(call.flags), *["read"] * (stage == "fit"), stage]
     return {option: flag for name in stages for option, flag in call.flags[name].items()}

@@ -20,7 +20,7 @@ _OPERANDS = {"validate": "MODEL.json FILE", "reduce": _PLANT, "tune": _PLANT, "g
 _EITHER_WAY = argparse.BooleanOptionalAction
 
 
-class Call(NamedTuple):
+class Invocation(NamedTuple):
     """A parsed command line."""
 
     words: Sequence[str]
@@ -29,10 +29,10 @@ class Call(NamedTuple):
     flags: dict[str, dict[str, str]]  # the flag of every option, by stage
 
 
-def parse(words: Sequence[str]) -> Call:
+def parse(words: Sequence[str]) -> Invocation:
     """Return the call that `words` make, or exit with the usage."""
     found = vars(build_parser().parse_args(words))
-    call = Call(words, found.pop("command"), defaultdict(dict), found.pop("flags"))
+    call = Invocation(words, found.pop("command"), defaultdict(dict), found.pop("flags"))
     for place, value in found.items():
         stage, _, name = place.rpartition(".")
         call.options[stage or "command"][name] = value

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import sysid
 from sysid.cli import facts, output
 from sysid.cli.advice import flags_of, in_flags
-from sysid.cli.arguments import Call
+from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, progress, say
 from sysid.errors import DataError, OptionError, SysidError
 from sysid.files import BATCH_TABLE, SAVED_FIT, starts_as, write_atomically
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SCHEDULER_PATIENCE = 10  # seconds
 
 
-def fit(call: Call) -> None:
+def fit(call: Invocation) -> None:
     """Fit one model to all the files."""
     output.check_targets(call)
     found, results = _fitted(call), call.options["results"]
@@ -38,7 +38,7 @@ def fit(call: Call) -> None:
     _show(call, found, facts.of_fit)
 
 
-def validate(call: Call) -> None:
+def validate(call: Invocation) -> None:
     """Test a saved model on a file."""
     output.check_targets(call)
     model, file = sysid.load(call.options["command"]["saved"]), call.options["command"]["file"]
@@ -55,7 +55,7 @@ def validate(call: Call) -> None:
     _show(call, validation, facts.of_validation)
 
 
-def reduce(call: Call) -> None:
+def reduce(call: Invocation) -> None:
     """Reduce a saved model, the fit of some data, or a ratio of polynomials."""
     output.check_targets(call)
     options = call.options["reduce"]
@@ -69,7 +69,7 @@ def reduce(call: Call) -> None:
     _show(call, reduction, facts.of_reduction, system if is_fresh else None)
 
 
-def tune(call: Call) -> None:
+def tune(call: Invocation) -> None:
     """Tune a controller for a saved model, the fit of some data, or a ratio of polynomials."""
     output.check_targets(call)
     plant, is_fresh = _plant(call)
@@ -82,7 +82,7 @@ def tune(call: Call) -> None:
         say(output.settings_table(settings, tuning.time_unit, **call.options["settings"]))
 
 
-def batch(call: Call) -> int:
+def batch(call: Invocation) -> int:
     """Fit each file on its own. The status is 1 if any failed."""
     from sysid.identification.batch import UNFINISHED, Interrupted
 
@@ -112,13 +112,15 @@ def batch(call: Call) -> int:
     return status
 
 
-def gui(call: Call) -> None:
+def gui(call: Invocation) -> None:
     """Serve the workbench until interrupted."""
     options = call.options["command"]
     sysid.workbench(options.pop("file", None), **options)
 
 
-def _show(call: Call, result: Any, describe: Callable[[Any], facts.Facts], fit: Any = None) -> None:
+def _show(
+    call: Invocation, result: Any, describe: Callable[[Any], facts.Facts], fit: Any = None
+) -> None:
     """Give a command's result, after the fit that it was built on if the command made that too."""
     output.write_plot(call, result)
     if call.options["results"].get("json"):
@@ -129,7 +131,7 @@ def _show(call: Call, result: Any, describe: Callable[[Any], facts.Facts], fit: 
     say(output.summary(call, call.command, result))
 
 
-def _read(call: Call, source: Any, **defaults: Any) -> sysid.Record:
+def _read(call: Invocation, source: Any, **defaults: Any) -> sysid.Record:
     options = defaults | call.options["read"]
     window = options.pop("window", None)
     with in_flags(call, "read"):
@@ -147,13 +149,13 @@ def _rereadable(file: str) -> Callable[[], Any]:
     return lambda: io.BytesIO(content)
 
 
-def _fitted(call: Call) -> Any:
+def _fitted(call: Invocation) -> Any:
     records = [_read(call, file) for file in call.options["command"]["files"]]
     with progress("structures", always=False) as advance, in_flags(call, "fit"):
         return sysid.fit(records, progress=advance, **call.options["fit"])
 
 
-def _plant(call: Call) -> tuple[Any, bool]:
+def _plant(call: Invocation) -> tuple[Any, bool]:
     """Return the plant to work on, and whether it was fitted just now."""
     files, num, den = (call.options["command"].get(name, []) for name in ("files", "num", "den"))
     if bool(files) == bool(num or den) or bool(num) != bool(den):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sysid.cli.advice import flags_of, in_flags, reworded
-from sysid.cli.arguments import Call
+from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, say
 from sysid.errors import OptionError
 from sysid.files import check_writable, write_atomically
@@ -35,7 +35,7 @@ _PROMISING = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def check_targets(call: Call) -> None:
+def check_targets(call: Invocation) -> None:
     """Refuse, before any work, a result that could not be written or would replace data."""
     results, taken = call.options["results"], set()
     for kind in filter(results.get, ["plot", *_FORMATS]):
@@ -58,7 +58,7 @@ def check_targets(call: Call) -> None:
             )
 
 
-def write_plot(call: Call, result: Any) -> None:
+def write_plot(call: Invocation, result: Any) -> None:
     """Write the picture, if one is wanted."""
     if target := call.options["results"].get("plot"):
         from sysid.views import canvas
@@ -69,7 +69,7 @@ def write_plot(call: Call, result: Any) -> None:
         write_atomically(target, picture, force=call.options["results"]["force"])
 
 
-def summary(call: Call, stage: str, result: object) -> str:
+def summary(call: Invocation, stage: str, result: object) -> str:
     """Return a result's text, with flags in the advice of its notes and warnings."""
     head, *remarks = re.split(r"(?m)^(?=Note: |Warning: )", str(result))
     stages = ("fit" if remark.startswith("Warning: The fit has") else stage for remark in remarks)

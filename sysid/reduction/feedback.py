@@ -24,8 +24,8 @@ _REWEIGHTINGS = 6
 _DESCENTS = 8
 
 
-class Controller(NamedTuple):
-    """Two polynomials of one length, and the unit in which the loop's output is measured."""
+class Feedback(NamedTuple):
+    """A controller's two polynomials, of one length, and the unit of the loop's output."""
 
     num: Array
     den: Array
@@ -50,7 +50,7 @@ class Controller(NamedTuple):
 
 
 def search_in_loop(
-    source: Transient, criterion: Criterion, target: Target, controller: Controller
+    source: Transient, criterion: Criterion, target: Target, controller: Feedback
 ) -> list[Scored]:
     """Return plants whose loops are stable and close to `source`, best first."""
     gain = None if target.gain is None else source.gain
@@ -76,7 +76,7 @@ def search_in_loop(
 
 
 def _frequency_fits(
-    source: Transient, controller: Controller, target: Target, order: int, first_weight: Array
+    source: Transient, controller: Feedback, target: Target, order: int, first_weight: Array
 ) -> Iterator[Plant]:
     """Fit plants of `order` to the loop T by Sanathanan and Koerner's reweighting.
 

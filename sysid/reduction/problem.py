@@ -22,7 +22,7 @@ from sysid.solvers.problem import (
 )
 
 if TYPE_CHECKING:
-    from sysid.reduction.feedback import Controller
+    from sysid.reduction.feedback import Feedback
 
 
 class Scored(NamedTuple):
@@ -36,7 +36,7 @@ class Mismatch:
     """The error over all parameters; with a controller, that of the loop around the model."""
 
     def __init__(
-        self, criterion: Criterion, family: Family, controller: Controller | None = None
+        self, criterion: Criterion, family: Family, controller: Feedback | None = None
     ) -> None:
         self.criterion, self.family, self.controller = criterion, family, controller
         #: Outside a loop the numerator enters linearly, so DNLS need not damp it.

@@ -14,7 +14,7 @@ from sysid.lti.systems import signal_names
 from sysid.reduction import request
 from sysid.reduction.diagnosis import diagnose
 from sysid.reduction.family import aligned
-from sysid.reduction.feedback import Controller
+from sysid.reduction.feedback import Feedback
 from sysid.reduction.result import Reduction
 from sysid.reduction.task import Task, descend
 from sysid.reduction.units import oscillation, parameters
@@ -80,7 +80,7 @@ def reduce(
     See Also
     --------
     fit : A model from measurements, in place of a system.
-    tune : Controller settings for the result.
+    tune : Feedback settings for the result.
 
     References
     ----------
@@ -126,7 +126,7 @@ def reduce(
     loop = None
     if feedback is not None:
         law = aligned(*feedback)
-        loop = Controller(law.num, law.den).loop(reduced)
+        loop = Feedback(law.num, law.den).loop(reduced)
     energy = source.amplitude**2 * source.time
     settling = full.delay + source.time * source.time_to_spend(_SETTLED)
     return Reduction(

@@ -7,7 +7,7 @@ in a typical time constant, and the output in the unit that gives the signal an 
 import math
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 from scipy.linalg import lapack
 
 from sysid.arrays import Array
@@ -130,6 +130,8 @@ class Transient:
 
     def time_to_spend(self, share: float) -> float:
         """Return how long after the delay the response has spent this share of its energy."""
+        from scipy.optimize import brentq
+
         left, late = (1 - share) * self.energy(self.state), self._tick
         if left <= 0:
             return 0.0
@@ -139,7 +141,7 @@ class Transient:
 
         while excess(late) > 0:
             late *= 4
-        return float(optimize.brentq(excess, 0, late, xtol=1e-4 * late))
+        return float(brentq(excess, 0, late, xtol=1e-4 * late))
 
     def project(self, state: Array, basis: Basis) -> tuple[Array, Array]:
         """Return the coordinates of the free response from `state`, and a state for the rest.

@@ -13,7 +13,7 @@ from sysid.models.ratio import Rational
 from sysid.models.structure import PoleModel
 from sysid.reduction.criteria import AllTime, Criterion, UpToHorizon
 from sysid.reduction.family import Family, Target, aligned
-from sysid.reduction.feedback import Controller, search_in_loop
+from sysid.reduction.feedback import Feedback, search_in_loop
 from sysid.reduction.problem import Mismatch
 from sysid.reduction.request import FullOrder, stable_poles
 from sysid.reduction.search import search
@@ -107,12 +107,12 @@ class Task:
         return Mismatch(AllTime(self.source), family, self.controller).error(plant)
 
 
-def _normalised(controller: Polynomials, source: Transient) -> tuple[Units, Controller]:
+def _normalised(controller: Polynomials, source: Transient) -> tuple[Units, Feedback]:
     """Measure the plant's gain in the unit that gives the controller a size of 1."""
     scaled = aligned(*controller).time_scaled(1 / source.time)
     num, den = scaled.num, scaled.den
     top, bottom = abs(num).max(), abs(den).max()
-    return Units(source.time, bottom / top), Controller(num / top, den / bottom, source.amplitude)
+    return Units(source.time, bottom / top), Feedback(num / top, den / bottom, source.amplitude)
 
 
 def _require_reachable_gain(target: Target, name: str) -> None:

@@ -42,12 +42,10 @@ def invert(factor: Array, singular: float = 1e-8) -> Inverse:
     root = right[kept].T / values[kept] / norms[:, None]
     if kept.all():
         return Inverse(root, ())
-    from scipy.sparse.csgraph import connected_components
-
     linked = abs(right[~kept].T @ right[~kept]) > 1e-8
-    count, labels = connected_components(linked, directed=False)
-    groups = (np.flatnonzero((labels == label) & linked.diagonal()) for label in range(count))
-    return Inverse(root, tuple(tuple(group.tolist()) for group in groups if group.size))
+    lost = np.flatnonzero(linked.diagonal())
+    chained = np.linalg.matrix_power(linked[np.ix_(lost, lost)], len(lost))  # by any path
+    return Inverse(root, tuple(dict.fromkeys(tuple(lost[row].tolist()) for row in chained)))
 
 
 def invert_free(factor: Array, free: Array) -> Inverse:

@@ -11,7 +11,7 @@ from sysid.errors import OptionError, require_choice
 from sysid.solvers.loop import Move, Notes, Point, Status, Stepper, StepRule
 
 #: A run that is still going after this many iterations is crawling along a curved valley.
-_PATIENCE = 1000
+_RESTART_AFTER = 1000
 
 #: λ has units unless D is the current diag(JᵀJ), so its floor only keeps it from reaching zero.
 _FLOOR = 1e-200
@@ -230,8 +230,8 @@ class _StepsWithRestart:
         if self.taken == 0:
             self.start = point.x
         self.taken += 1
-        if self.taken == _PATIENCE + 1:
-            relative = replace(self.settings, scaling="start", max_iterations=_PATIENCE)
+        if self.taken == _RESTART_AFTER + 1:
+            relative = replace(self.settings, scaling="start", max_iterations=_RESTART_AFTER)
             other = relative.descend(point.problem, self.start, point.region)
             if other.cost < point.cost:
                 self.steps = DampedSteps(self.settings)

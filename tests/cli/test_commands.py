@@ -1,5 +1,6 @@
 import csv
 import inspect
+import io
 import json
 import re
 import shlex
@@ -280,3 +281,16 @@ def test_the_flags_offer_the_words_that_the_library_does(words, call):
         call("?")
     offered = re.findall(r"\b[a-z_]+\b(?!\()", str(refusal.value).partition("Choose from:")[2])
     assert set(offered) - {"auto"} == set(words) - {"auto"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["fit - --model sopdt", "validate m.json -", "tune - --model sopdt", "batch - absent.csv"],
+)
+def test_data_on_standard_input(run, monkeypatch, line):
+    sysid.fit(record(names={"input": "valve", "output": "flow"}), "sopdt").save("m.json")
+    text = record(seed=1).to_pandas().to_csv(index=False)  # so validate must read it twice
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    status, out, _ = run(line)
+    assert status == line.startswith("batch")
+    assert re.search(r" 9[67]\.\d", out)  # the fit in %, with noise of 3 % of the spread

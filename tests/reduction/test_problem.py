@@ -10,7 +10,7 @@ from sysid.reduction.balancing import Balancing
 from sysid.reduction.basis import Unstable, routh_basis
 from sysid.reduction.criteria import AllTime, UpToHorizon
 from sysid.reduction.family import Family, Target, aligned
-from sysid.reduction.feedback import Controller
+from sysid.reduction.feedback import Feedback
 from sysid.reduction.problem import Mismatch
 from sysid.reduction.source import Transient, without_parasitic_poles
 
@@ -50,7 +50,7 @@ def test_the_state_advances_as_the_matrix_exponential_does(time):
         (0.0, 0.8, False, None),
         (2.0, 0.8, False, None),
         (0.5, 1.5, True, None),
-        (0.0, 0.0, False, Controller(np.array([1, 0.3]), np.array([1.0, 0]), 0.5)),
+        (0.0, 0.0, False, Feedback(np.array([1, 0.3]), np.array([1.0, 0]), 0.5)),
     ],
 )
 def test_the_gradient_agrees_with_differences(source_delay, delay, real, controller, is_sampled):

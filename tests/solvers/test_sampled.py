@@ -185,3 +185,13 @@ def test_an_undetermined_parameter_has_no_covariance_with_any_other(decay):
     covariance = least_squares(lambda x: decay.residual([x[0] * x[2], x[1]]), [1, 1, 1]).covariance
     assert (np.isnan(covariance) == ~np.eye(3, dtype=bool)).all()
     assert np.isinf(covariance.diagonal()).tolist() == [True, False, True]
+
+
+def test_separate_groups_of_parameters_are_named_apart():
+    t = np.linspace(0, 1, 9)
+    found = least_squares(
+        lambda x: (x[0] + x[3]) * t + x[1] + x[4] + x[5] + x[2] * t**2 - 1, [0] * 6
+    )
+    assert "x0 and x3 cannot" in found.message
+    assert "x1, x4 and x5 cannot" in found.message
+    assert "x2" not in found.message
