@@ -43,12 +43,14 @@ def progress(unit: str, *, always: bool) -> Iterator[Callable[[int, int], None]]
 
     def advance(done: int, total: int) -> None:
         nonlocal bar
-        with suppress(OSError):
+        try:
             if bar is None and is_wanted and (always or time.monotonic() > start + _QUICK):
                 bar = stack.enter_context(_bar(unit, total, leave=always))
             if bar is not None:
                 bar.total = total
                 bar.update(done - bar.n)
+        except OSError:
+            _abandon(sys.stderr)
 
     with ExitStack() as stack:
         yield advance
