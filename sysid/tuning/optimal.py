@@ -38,6 +38,7 @@ _TRUST = math.log(3)  # how far one run of SLSQP may move each setting
 _SLACK = 1e-5  # by which SLSQP may miss a constraint
 #: At the least possible peak there is no integral action left, so we settle for this much more.
 _CONCESSION = 1.1
+_RESOLVED = 4.0  # above this peak, the coarse grid can step over the circle around −1
 _HOPELESS = 100.0  # a peak sensitivity that is as good as unstable
 #: Without dead time or sampling the optimum may be an infinite gain. Unless the noise gain is
 #: limited, the loop then has to fade by this many times its fastest corner: twice SIMC's default.
@@ -117,7 +118,7 @@ class _Search:
         ms = self.limits.ms
         if near and (best := self._refine(near, ms)):
             return self._checked(best, ms)
-        starts = self._candidates(ms)
+        starts = self._candidates(min(ms, _RESOLVED))
         if not starts:
             if (calmest := self._calmest()) is None:
                 return None
@@ -224,7 +225,7 @@ class _Search:
 
     def _calmest(self) -> Controller | None:
         """Return the controller with the least peak sensitivity."""
-        ms, starts = self.limits.ms, list[Controller]()
+        ms, starts = min(self.limits.ms, _RESOLVED), list[Controller]()
         while not starts and ms < _HOPELESS:
             ms *= max(1.5, ms / 2)
             starts = self._candidates(ms)

@@ -75,7 +75,9 @@ def as_seen(plant: FullPlant, dt: float | None) -> FullPlant | SampledPlant:
     """Return the plant as a controller that runs every `dt`, or continuously, sees it."""
     if dt is None:
         return plant
-    (a, b, c, d), lateness = sampled(plant.realization, plant.delay, dt)
+    # A controller reads the output before it moves the input, so no feedthrough is instant.
+    delay = max(plant.delay, 1e-6 * dt) if feedthrough(plant) else plant.delay
+    (a, b, c, d), lateness = sampled(plant.realization, delay, dt)
     in_delta = Realization((a - np.eye(len(a))) / dt, b / dt, c, d).balanced()
     poles = np.array(plant.poles, complex)
     folded = poles - 2j * np.pi / dt * np.round(poles.imag * dt / (2 * np.pi))

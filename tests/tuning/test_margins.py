@@ -121,3 +121,8 @@ def test_a_large_state_space_plant_needs_no_polynomials():
     crossover = 30 * math.tan(math.pi / 60)
     expected = crossover / 0.5 / math.cos(math.pi / 60) ** 30
     assert found.gain_margin == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_sampled_controller_sees_feedthrough_a_sample_late():
+    found = margins(Controller(0.25, math.inf, dt=1), Plant(np.array([2.0]), np.ones(1)))
+    assert (found.gain_margin, found.ms) == pytest.approx((2, 2))

@@ -105,3 +105,8 @@ def test_units_change_nothing_but_units():
     plain = sysid.tune(LAG, delay=1, rule="optimal")
     scaled = sysid.tune(-2e6 / (5e-6 * s + 1), delay=1e-6, rule="optimal")
     assert (-scaled.kp * 1e6, scaled.ti * 1e6) == pytest.approx((plain.kp, plain.ti), rel=5e-3)
+
+
+def test_a_loose_limit_is_not_used_up():
+    loose, none = (sysid.tune(LAG, delay=1, rule="optimal", ms=ms) for ms in (20, 1e6))
+    assert loose.ms < 6 and none.iae == pytest.approx(loose.iae, rel=1e-3)
