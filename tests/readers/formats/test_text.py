@@ -255,6 +255,14 @@ def test_labelled_lines_may_differ(read_text, line):
     assert_whole(read_text("\n".join(lines)))
 
 
+def test_labels_may_take_turns(read_text):
+    assert_whole(read_text(text("pwm: {u}\nrpm: {y}", ""), dt=1))
+
+
+def test_whole_numbers_from_a_monitor_are_not_one_decimal(read_text):
+    assert_allclose(read_text(text("12:00:{t:02} -> {u},1{t:02}", "")).y, 100 + T)
+
+
 def test_a_label_may_first_show_far_down(read_text, monkeypatch):
     monkeypatch.setattr("sysid.readers.formats.grid.body.BLOCK_ROWS", 500)
     lines = [f"t={t} temp={t % 9}" + " pwm=7" * (t == 1200) for t in range(1300)]

@@ -133,8 +133,8 @@ def _with_header(layout: Layout, grid: CellGrid, above: list[int]) -> Layout:
     units = {} if below is None else {at: unit.strip("()[] ") for at, unit in rows[below].items()}
     units = {place: unit for place, unit in units.items() if unit != "-"}
     names = {at: name if at else name.lstrip("#% ") for at, name in rows[chosen].items()}
-    if chosen in tagged:
-        del names[0]
+    if chosen in tagged and chosen != plain[0]:
+        del names[0]  # it names the row, and not the stamps
     return replace(layout, headings=names, units=units, names_row=chosen, units_row=below)
 
 

@@ -36,7 +36,7 @@ def common_unit(counts: Mapping[str, int], heading: str) -> tuple[str, dict[str,
     if converted := [suffix for suffix, factor in factors.items() if factor != 1]:
         target = (usual if is_foreign else unit) or "plain numbers"
         note = f"values in {', '.join(converted)} were converted to {target}."
-    elif is_foreign and _bare(usual)[:1] != _bare(heading)[:1]:  # not "C" under "Celsius"
+    elif is_foreign and not _bare(heading).startswith(_bare(usual)):  # not "C" under "Celsius"
         note = f"the heading says {heading} but the cells say {usual}. Nothing was converted."
     return unit, factors | {"": 1.0}, note
 

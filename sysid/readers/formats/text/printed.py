@@ -41,7 +41,7 @@ _VALUE = {
     for decimal in ".,"
     for is_grouped in (False, True)
 }
-_DRIVES = (Hint.INPUT, Hint.ACTUATOR, Hint.SETPOINT)
+_DRIVES = (Hint.INPUT, Hint.ACTUATOR)
 _MOST_LABELS = 500
 _PUNCTUATION = " ,;|>()[]{}\"'=-"
 _LABEL = re.compile(r"""(?P<before>.*?)(?P<label>[^\W\d][^,;|>{"':=]*?)["']? ?[:=][ "']*""")
@@ -85,7 +85,9 @@ def find_template(lines: Sequence[str], separator: str, decimal: str | None) -> 
         rows = [line for line in sample if _cut(line, template.decimal)[0] == template]
         ours = digits_read([_cut(line, template.decimal)[1] for line in rows])
         theirs = digits_read([split([line], separator)[0][0] for line in rows])
-        if 3 * count > len(sample) and (ours > theirs or any(_labels(template)[0])):
+        # Behind the arrow of Arduino's monitor, the comma in 200,494 parts two numbers.
+        is_monitor = template.is_stamped and template.gaps[1] == "->"
+        if 3 * count > len(sample) and (ours > theirs or is_monitor or any(_labels(template)[0])):
             return template
     return None
 

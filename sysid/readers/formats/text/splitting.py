@@ -43,7 +43,8 @@ def find_separator(lines: Sequence[str], decimal: str | None) -> str:
 def spread_lines(lines: Sequence[str]) -> list[str]:
     """Return the first `lines` that are not blank, and a few dozen from among the rest."""
     filled = [line for line in lines if line.strip()]
-    return filled[:20] + filled[20 :: len(filled) // 40 + 1]
+    stride = (len(filled) // 40 + 1) | 1  # odd, so that lines which take turns are both seen
+    return filled[:20] + filled[20::stride]
 
 
 def digits_read(grid: Rows) -> int:
