@@ -234,9 +234,12 @@ def test_labview_channels_keep_their_own_rates(read_text):
 
 
 @pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 100), marks=pytest.mark.slow)])
-def test_a_damaged_file_gives_a_result_or_a_refusal(tmp_path, seeds):
+@pytest.mark.parametrize("is_fit", [False, True], ids=["data", "saved fit"])
+def test_a_damaged_file_gives_a_result_or_a_refusal(tmp_path, seeds, is_fit):
     for name, content in mutation.originals().items():
+        if is_fit != (name == "fit.json"):
+            continue
         (tmp_path / name).write_bytes(content)
-        (sysid.load if name == "fit.json" else sysid.read)(tmp_path / name)
+        (sysid.load if is_fit else sysid.read)(tmp_path / name)
         endings = {mutation.outcome(name, seed, tmp_path) for seed in seeds}
         assert endings <= set(mutation.HANDLED), name

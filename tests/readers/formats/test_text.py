@@ -260,7 +260,8 @@ def test_labels_may_take_turns(read_text):
 
 
 def test_whole_numbers_from_a_monitor_are_not_one_decimal(read_text):
-    assert_allclose(read_text(text("12:00:{t:02} -> {u},1{t:02}", "")).y, 100 + T)
+    record = read_text(text("12:00:{t:02} -> {u},1{y:.0f}", ""))
+    assert_allclose([record.u, record.y], [U, 100 + Y.round()])
 
 
 def test_a_label_may_first_show_far_down(read_text, monkeypatch):
