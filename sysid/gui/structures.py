@@ -1,6 +1,6 @@
 """The models on offer."""
 
-from sysid.identification.selection.ranking import STRUCTURES
+from sysid.identification.selection.structure import STRUCTURES
 from sysid.models.catalogue import NAMED, WITH_DELAY, find_model
 from sysid.models.structure import Model, PoleModel
 

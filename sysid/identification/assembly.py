@@ -1,5 +1,6 @@
 """From a normalised estimate to a Fit in the user's units."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,23 +8,27 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.frozen import FrozenDict
-from sysid.identification.assessment.diagnosis import warnings_about
+from sysid.identification.assessment.control_band import spread
+from sysid.identification.assessment.diagnosis import diagnose
+from sysid.identification.assessment.doubts import verdict
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.evidence import gain_shift
+from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
-from sysid.identification.problem.experiment import is_constant, sample_count
-from sysid.identification.problem.predictor import Prediction
-from sysid.identification.selection.ranking import Candidate, unknowns
+from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
+from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
+from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.task import Task
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
 from sysid.records.record import Record
 from sysid.solvers.loop import trace_rows
 
 
-def assemble(
-    estimate: Estimate, candidates: Sequence[Candidate], records: Sequence[Record]
-) -> FitData:
+def assemble(estimate: Estimate, ranking: Sequence[Candidate], task: Task) -> FitData:
     """Assemble the result."""
+    records, candidates = task.records, ranking if task.is_auto else []
     space = estimate.space
     reported = np.flatnonzero(space.present(estimate.terms))
     names = [space.names[index] for index in reported]
@@ -40,26 +45,46 @@ def assemble(
         for index, record in enumerate(records)
         for note in (*record.notes, *_assumptions(estimate, index, record))
     ]
-    count = sample_count(estimate.at.experiments)
+    count = sample_count(task.experiments)
     if candidates and (compared := sample_count(candidates[0].at.experiments)) < count:
         notes.append(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
+    uncertainty = uncertainty_of(estimate, reported, plant, _gain_doubt(candidates))
+    finest = finest_time(estimate.at) * space.scales.time
+    own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
+    in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
+    doubts = diagnose(estimate, records, task.loops, in_band, task.is_auto)
     return FitData(
         model=space.model.name,
         params=FrozenDict(params),
         converged=estimate.converged,
         notes=tuple(notes),
-        doubts=tuple(warnings_about(estimate, records)),
+        quality=verdict(doubts),
+        doubts=tuple(doubt.text for doubt in doubts),
         plant=plant,
         dimensions=tuple(space.parameters[index].dimension for index in reported),
-        uncertainty=uncertainty_of(estimate, reported, (len(plant.num), len(plant.den))),
+        uncertainty=uncertainty,
         records=tuple(records),
         outputs=tuple(_output(estimate, index, record) for index, record in enumerate(records)),
         trace_rows=trace_rows(estimate.history, named, space.scales.output**2),
         candidate_rows=_table(estimate, candidates),
     )
+
+
+def _gain_doubt(ranking: Sequence[Candidate]) -> float:
+    """Return how far the gain could move with another structure, as a relative deviation.
+
+    A rival counts in full while the data like it about as well, and fades with its score.
+    """
+    gains = [plant_of(c.at).rational_response(np.zeros(1)).item() for c in ranking]
+    doubts = [
+        abs(gain / gains[0] - 1) * math.exp(min(1 + (ranking[0].score - c.score) / 4, 0))
+        for c, gain in zip(ranking, gains, strict=True)
+        if c.is_plausible and math.isfinite(gain) and 0 < abs(gains[0]) < math.inf
+    ]
+    return min(max(*doubts, gain_shift(ranking[0].at), 0.0) / 1.5, 1.0) if ranking else 0.0
 
 
 def _output(estimate: Estimate, index: int, record: Record) -> Array:
@@ -82,10 +107,28 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
     elif is_constant(record):
         yield (
             f"The input is constant, so it is assumed to be a step from 0 to {record.u[0]:g} at "
-            "the first sample."
+            f"time {whole_input(record)[0][0]:.10g}."
         )
-    if missing := len(record) - len(experiment.t):
+    if missing := int(np.isnan(record.y).sum()):
         yield f"{missing} missing output sample{'s were' if missing > 1 else ' was'} skipped."
+    if record.history is not None:
+        start = record.history.t[0]
+        yield f"The input before the window, from {start:.10g} on, is the plant's history."
+    if experiment.has_feedback:
+        cure = ", so the fit allows for it" if experiment.disturbance else ""
+        yield f"The record shows feedback: the input answers the output, as in a closed loop{cure}."
+    if experiment.disturbance:
+        kind = "drift and coloured noise" if experiment.disturbance.drift else "coloured noise"
+        yield (
+            f"A disturbance model ({kind}) was estimated with the plant. The residuals and the "
+            "fit % still hold that disturbance."
+        )
+    if experiment.observer:
+        yield (
+            "The plant is unstable, so the fitted output and the fit % are not those of a free "
+            "run: an observer corrects them by the measured output."
+        )
+        return
     has_level = terms.level and space.levels[index] is not None
     if terms.state and space.may_have_state[index]:
         yield "The plant was not at rest: its initial state was estimated" + (
@@ -104,28 +147,24 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
 
 def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
     """Describe the final fit, then the other candidates, all on the same samples."""
-    final = estimate.at
-    twins = [
-        c for c in candidates if c.at.space is final.space and c.at.terms.delay == final.terms.delay
-    ]
-    count = sample_count(final.experiments)
-    is_thinned = bool(twins) and sample_count(twins[0].at.experiments) != count
-    rows = [_row(final, twins[0].at if is_thinned else final, 0.0, "")]
-    for at, score, objection in candidates:
-        if not twins or at is not twins[0].at:
+    final, compared = estimate.at, candidates[0].at if candidates else estimate.at
+    is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
+    rows = [_row(final, compared if is_thinned else final, 0.0, "")]
+    for at, score, objection, _ in candidates[1:]:
+        if at.space is not final.space or at.terms.delay != final.terms.delay:
             rows.append(_row(at, at, score - candidates[0].score, objection))
     return rows
 
 
 def _row(at: Prediction, compared: Prediction, score: float, note: str) -> dict[str, Any]:
-    spread = sum(len(e.y) * e.y.var() for e in compared.experiments)
-    error = sum(residuals @ residuals for residuals in compared.residuals)
+    variation = sum(len(e.y) * e.y.var() for e in compared.experiments)
+    error = sum(residuals @ residuals for residuals in errors(compared))
     return {
         "model": at.space.model.name,
         "delay": at.terms.delay,
         "poles": len(at.poles),
         "parameters": unknowns(at),
-        "fit_percent": 100 * (1 - float(np.sqrt(error / spread))),
+        "fit_percent": 100 * (1 - float(np.sqrt(error / variation))),
         "score": score,
         "note": note,
     }

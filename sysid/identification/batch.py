@@ -15,7 +15,7 @@ from sysid.choices import KINDS, RULES
 from sysid.errors import OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.identification.fit import fit
-from sysid.identification.selection.structure import Progress
+from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
 from sysid.records.record import Record

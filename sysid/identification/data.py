@@ -9,7 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from sysid.arrays import Array, read_only
+from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
+from sysid.identification.process import FirstOrder, first_order
 from sysid.lti.plant import Plant
 from sysid.records.record import Record
 from sysid.solvers.loop import Notes
@@ -22,6 +24,7 @@ class FitData:
     model: str
     params: Mapping[str, float]
     converged: bool
+    quality: Quality
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # the warnings
     plant: Plant
@@ -44,6 +47,11 @@ class FitData:
     @property
     def time_unit(self) -> str:
         return self.records[0].units.time
+
+    @cached_property
+    def process(self) -> FirstOrder:
+        """The nearest first-order description, as the named tuple (gain, lag, delay)."""
+        return first_order(self.plant)
 
     @cached_property
     def fitted(self) -> Array:

@@ -1,4 +1,4 @@
-"""`fit`: check the call, identify on normalised data, and return to the user's units."""
+"""`fit`, and the whole course of a fit as named steps."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -6,10 +6,9 @@ import numpy as np
 
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.estimate import polish_robustly
-from sysid.identification.assessment.outliers import without_spikes
+from sysid.identification.data import FitData
 from sysid.identification.problem.checks import checked_records, with_named_terms
 from sysid.identification.problem.constraints import Written, as_constraints
-from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import (
     DEFAULT_SOLVER,
     Request,
@@ -19,9 +18,21 @@ from sysid.identification.problem.request import (
     as_values,
 )
 from sysid.identification.result import Fit
-from sysid.identification.selection.structure import Identification, Progress, parameter_spaces
+from sysid.identification.screening.faults import without_faults
+from sysid.identification.selection.conditions import (
+    choose_pilot,
+    how_it_starts,
+    is_plain,
+    what_disturbs_it,
+)
+from sysid.identification.selection.limits import without_pinned
+from sysid.identification.selection.pruning import finish
+from sysid.identification.selection.stability import unstable_fit
+from sysid.identification.selection.structure import LAGS, STRUCTURES, Candidate, choose_structure
+from sysid.identification.selection.task import Progress, Task
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator
+from sysid.models.catalogue import find_model
 from sysid.models.structure import Model
 from sysid.records.record import Record
 from sysid.solvers.choice import choose_solver
@@ -35,6 +46,8 @@ def fit(
     delay: Switch = "auto",
     offset: Switch = "auto",
     initial: str = "auto",
+    disturbance: Switch = "auto",
+    unstable: Switch = "auto",
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -53,14 +66,19 @@ def fit(
         Several records share G and the delay; each has its own offset and initial state.
     model : str or Model
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
-        "sopdt", or one from `sysid.models`. "auto" compares the named structures and rational
-        ones up to fourth order, and takes the simplest that the data support.
+        "sopdt", or one from `sysid.models`. "auto" takes lags, an integrator or a resonance,
+        and further poles or zeros, up to fourth order, only where they show and matter.
     delay, offset : bool or "auto"
         Whether to fit them. With "auto" each is kept only if the data support it, or if another
         option names it. An unknown step time is always fitted, as the onset `t0`.
     initial : {"auto", "rest", "estimate"}
         "estimate" allows for an unknown earlier input level `u0`, or a plant already moving.
-        "auto" does so if the data call for it. The fit's notes say what was assumed.
+        "auto" does so if the start of the record calls for it. The notes say what was assumed.
+    disturbance : bool or "auto"
+        Whether to estimate a model of drift and coloured noise with the plant. False is plain
+        output error. "auto" does so under feedback, or if the output wanders by itself.
+    unstable : bool or "auto"
+        Whether poles may lie in the right half-plane. "auto" allows it only under feedback.
     start, fixed : mapping, optional
         Values by parameter name. If they name every parameter (the offset may be left out),
         there is one local search from there. Otherwise the search is global and repeatable.
@@ -94,6 +112,8 @@ def fit(
         delay=as_switch(delay, "delay"),
         offset=as_switch(offset, "offset"),
         initial=initial,
+        disturbance=as_switch(disturbance, "disturbance"),
+        unstable=as_switch(unstable, "unstable"),
         start=as_values(start, "start"),
         fixed=as_values(fixed, "fixed"),
         bounds=as_bounds(bounds),
@@ -105,12 +125,34 @@ def fit(
         simulator=choose_simulator(simulator),
     )
     request = with_named_terms(request, model)
-    data = checked_records(records, request)
+    data = [without_faults(record) for record in checked_records(records, request)]
+    is_auto = isinstance(model, str) and model == "auto"
     with np.errstate(all="ignore"), one_blas_thread(sum(map(len, data))):
-        experiments, scales = normalise(data)
-        clean = experiments if loss == "linear" else [without_spikes(e) for e in experiments]
-        spaces = parameter_spaces(model, clean, scales, request)
-        estimate, candidates = Identification(spaces, clean, progress).run()
-        if loss != "linear":
-            estimate = polish_robustly(estimate, experiments)
-        return Fit.of(assemble(estimate, candidates, data))
+        return Fit.of(
+            identify(data, STRUCTURES if is_auto else [find_model(model)], request, progress)
+        )
+
+
+def identify(
+    records: Sequence[Record], models: Sequence[Model], request: Request, progress: Progress | None
+) -> FitData:
+    """The course of a fit."""
+    task = Task(records, models, request, progress)
+    conditions, pilot, unstable = task.at_rest, task.pilot, None
+    if not is_plain(task):
+        conditions, pilot = choose_pilot(task)
+        if unpinned := without_pinned(conditions.require(pilot), task):
+            return identify(unpinned, models, request, progress)
+        conditions = what_disturbs_it(conditions, pilot)
+        unstable = unstable_fit(conditions)
+    ranking = [Candidate(unstable)] if unstable else choose_structure(conditions)
+    chosen = ranking[0].at.space
+    if task.is_auto and chosen.model not in (*LAGS, pilot.model):
+        # The pilot was too stiff to judge the record, so the chosen structure is asked again.
+        revised = what_disturbs_it(how_it_starts(task, chosen), chosen)
+        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
+    estimate, ranking = finish(ranking, task)
+    if request.loss != "linear":
+        estimate = polish_robustly(estimate, task.with_spikes)
+    task.report()
+    return assemble(estimate, ranking, task)

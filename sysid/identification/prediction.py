@@ -24,7 +24,7 @@ def simulate(fit: FitData, record: Record) -> Array:
     if record.u is None and (step_time is None or step_time > record.t[-1]):
         raise OptionError("The record's step time is unknown. Give its step_time, or use validate.")
     span, level = float(record.t[-1] - record.t[0]), level_before(record)
-    trains = drive(record, level, Scales(1.0, 1.0, span), float(step_time or 0.0))
+    trains = drive(record, level, Scales(1.0, 1.0, span), float(step_time or 0.0)).trains()
     num, den = (time_scaled(polynomial, 1 / span) for polynomial in (fit.plant.num, fit.plant.den))
     t = (record.t - record.t[0] - fit.delay) / span + 4e-16
     response = num[::-1] / den[0] @ power_responses(roots(den), trains, t)[: len(num)]
@@ -44,6 +44,10 @@ def _steady_output(fit: FitData, level: float | None) -> float:
 
 
 def _has_same_input(one: Record, other: Record) -> bool:
+    if (one.history is None) != (other.history is None) or not all(
+        map(np.array_equal, one.history or (), other.history or ())
+    ):
+        return False
     if (one.step, one.step_time, one.hold) != (other.step, other.step_time, other.hold):
         return False
     return np.array_equal(one.t, other.t) and (one.u is None or np.array_equal(one.u, other.u))  # type: ignore[arg-type]

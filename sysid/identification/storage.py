@@ -17,13 +17,14 @@ from sysid.arrays import Array, read_only
 from sysid.errors import DataError, FileError, OptionError
 from sysid.files import PathLike
 from sysid.frozen import FrozenDict
+from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData
 from sysid.lti.plant import Plant
-from sysid.records.record import Record
+from sysid.records.record import History, Record, replaced
 from sysid.strict_json import plain, strict_dumps
 
-FORMAT, VERSION = "sysid fit", 1
+FORMAT, VERSION = "sysid fit", 2
 
 _UNCERTAINTIES = ("covariance", "freedom", "limits", "deviations", "reach")
 
@@ -41,6 +42,7 @@ def dumps(fit: FitData) -> str:
         "params": fit.params,
         "dimensions": fit.dimensions,
         "converged": fit.converged,
+        "quality": fit.quality,
         "warnings": fit.doubts,
         "notes": fit.notes,
         "uncertainty": {name: uncertainty[name] for name in _UNCERTAINTIES},
@@ -94,6 +96,7 @@ def _unpacked_fit(content: dict[str, Any]) -> FitData:
         model=content["model"],
         params=FrozenDict({name: float(content["params"][name]) for name in content["names"]}),
         converged=content["converged"],
+        quality=content["quality"] if content["version"] > 1 else _first_quality(content),
         notes=tuple(content["notes"]),
         doubts=tuple(content["warnings"]),
         plant=Plant(num, den, float(content["params"].get("delay", 0.0))),
@@ -106,10 +109,23 @@ def _unpacked_fit(content: dict[str, Any]) -> FitData:
     )
 
 
+def _first_quality(content: dict[str, Any]) -> Quality:
+    """Version 1 has no verdict, so go by its warnings."""
+    is_void = any("no real response" in warning for warning in content["warnings"])
+    return (
+        "poor" if is_void or not content["converged"] else "fair" if content["warnings"] else "good"
+    )
+
+
 def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
     signals = {"t": record.t, "y": record.y, "u": record.u, "fitted": fitted}
+    signals["setpoint"] = record.setpoint
+    if record.history:
+        signals |= {"history_t": record.history.t, "history_u": record.history.u}
     return {
-        **{name: getattr(record, name) for name in ("step", "step_time", "hold", "notes")},
+        **{
+            name: getattr(record, name) for name in ("step", "step_time", "hold", "notes", "source")
+        },
         **{name: getattr(record, name)._asdict() for name in ("names", "units")},
         **{name: _packed(signal) for name, signal in signals.items() if signal is not None},
     }
@@ -117,10 +133,16 @@ def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
 
 def _unpacked_record(content: dict[str, Any]) -> Record:
     signals: dict[str, Any] = {
-        name: _unpacked(content[name]) for name in ("t", "y", "u") if name in content
+        name: _unpacked(content[name]) for name in ("t", "y", "u", "setpoint") if name in content
     }
     options = ("step", "step_time", "hold", "notes", "names", "units")
-    return Record(**signals, **{name: content[name] for name in options})
+    record = Record(**signals, **{name: content[name] for name in options})
+    earlier = [
+        read_only(_unpacked(content[key])) for key in ("history_t", "history_u") if key in content
+    ]
+    return replaced(
+        record, history=History(*earlier) if earlier else None, source=content.get("source", "")
+    )
 
 
 def _packed(signal: Array) -> str:

@@ -18,9 +18,12 @@ from sysid.identification.assessment.residual_tests import (
 )
 from sysid.identification.data import fit_percent
 from sysid.identification.problem.checks import checked_records, require_record
-from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import Request
-from sysid.identification.selection.structure import Identification, parameter_spaces
+from sysid.identification.screening.faults import without_faults
+from sysid.identification.selection.conditions import how_it_starts
+from sysid.identification.selection.pruning import finish
+from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.task import Task
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials
@@ -116,16 +119,25 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
         fixed={"delay": fit.delay} if has_delay else {},
         offset="auto" if fit.own("offset", 0) is None else True,
         initial=initial,
+        disturbance=False,
+        unstable=False,
     )
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
-        experiments, scales = normalise(checked_records(record, request))
-        spaces = parameter_spaces(_Known(fit.plant), experiments, scales, request)
-        again = assemble(*Identification(spaces, experiments, None).run(), [record])
+        record = without_faults(checked_records(record, request)[0])
+        task = Task([record], [_Known(fit.plant)], request, observer=_observer(fit.plant))
+        at = how_it_starts(task, task.first).require(task.first)
+        again = assemble(*finish([Candidate(at)], task), task)
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
     notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
     return assess(
         record, again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
     )
+
+
+def _observer(plant: Plant) -> list[complex]:
+    """Mirror an unstable plant's poles, which leaves the size of its errors as it is."""
+    rate = max((pole.real for pole in plant.poles), default=0.0)
+    return [-abs(p.real or rate) + (p - p.real) for p in plant.poles] if rate > 0 else []
 
 
 def own_validations(fit: FitData) -> list[Validation]:

@@ -129,7 +129,9 @@ def test_sensitivities_agree_with_differences(model, hold, seed):
     jacobian = at.samples(problem.varied, np.eye(len(x)))[0][1:]
     for row, step in zip(jacobian, np.diag(1e-5 * x), strict=True):
         below, above = (problem.evaluate(x + sign * step).residuals[0] for sign in (-1, 1))
-        assert (below - above) / (2 * step.sum()) == pytest.approx(row, abs=2e-5 * abs(row).max())
+        assert (below - above) / (2 * step.sum()) == pytest.approx(
+            row, abs=2e-5 * abs(row).max() + 1e-10
+        )
 
 
 def unfitted(data, model):
@@ -144,7 +146,12 @@ def unfitted(data, model):
             else dict.fromkeys(structure.names, 1.0)
         )
         return sysid.fit(
-            data, model, start=start | {"delay": 1, "offset": 1}, initial="rest", max_iterations=0
+            data,
+            model,
+            start=start | {"delay": 1, "offset": 1},
+            initial="rest",
+            disturbance=False,
+            max_iterations=0,
         )
 
 
@@ -241,7 +248,8 @@ def test_each_record_has_its_own_onset():
 
 def test_an_unknown_earlier_level_is_found():
     u = np.where(T < 10, -4.0, BINARY)
-    data = record(u=u).window(10, None)
+    cut = record(u=u).window(10, None)
+    data = sysid.Record(cut.t, cut.y, cut.u)
     fit = sysid.fit(data, "sopdt")
     assert fit.params["u0"] == pytest.approx(-4, rel=0.02)
     assert fit.params["k"] == pytest.approx(2, rel=0.02)

@@ -165,7 +165,7 @@ def test_a_file_of_version_1_does_everything():
         (lambda text: text[:500], "not valid JSON"),
         (lambda text: "", "not valid JSON"),
         (lambda text: "[1, 2]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer"),
         (lambda text: text.replace('"k": ', '"k": 1', 1), "damaged"),
         (lambda text: text.replace('"den"', '"dem"'), "damaged"),
     ],

@@ -12,7 +12,7 @@ from sysid.identification.assessment.covariance import Spread, sandwich
 from sysid.identification.assessment.outliers import resolution
 from sysid.identification.problem.autoregression import Noise, fit_ar
 from sysid.identification.problem.experiment import Experiment
-from sysid.identification.problem.objective import Objective, predict
+from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.solvers.covariance import invert
@@ -47,22 +47,27 @@ class Estimate:
     @cached_property
     def _effective(self) -> list[Array]:
         """The samples of a plain fit that would be as uncertain as this one."""
-        if self.space.request.loss == "linear":
-            return self.samples
-        effective = []
-        for rows, robust in zip(self.samples, _influences(self.at), strict=True):
-            effective.append(rows * np.sqrt(robust.weights))
-            effective[-1][0] = robust.pseudo_residuals(rows[0]) * np.sqrt(robust.weights.mean())
+        experiments, loss = self.at.experiments, self.space.request.loss
+        effective = [
+            (e if e.weights is None else replace(e, weights=None)).weigh(rows)
+            for e, rows in zip(experiments, self.samples, strict=True)
+        ]
+        if loss == "linear":
+            return effective
+        for index, (experiment, rows) in enumerate(zip(experiments, effective, strict=True)):
+            robust = _influence(loss, experiment, rows[0])
+            effective[index] = rows * np.sqrt(robust.weights)
+            effective[index][0] = robust.pseudo_residuals(rows[0]) * np.sqrt(robust.weights.mean())
         return effective
 
     @property
-    def disturbances(self) -> list[Array]:
-        """The residuals, with outliers tamed as far as the loss tames them."""
+    def errors(self) -> list[Array]:
+        """The weighted errors, with outliers tamed as far as the loss tames them."""
         return [rows[0] for rows in self._effective]
 
     @cached_property
     def noises(self) -> list[Noise]:
-        return [fit_ar(residuals) for residuals in self.disturbances]
+        return [fit_ar(residuals) for residuals in self.errors]
 
     @cached_property
     def spread(self) -> Spread:
@@ -83,7 +88,7 @@ class Estimate:
 
 def appraise(found: Prediction) -> Estimate:
     """Return the uncertainty where a search ended, of the parameters that it solved for too."""
-    at = predict(found.space, found.experiments, found.terms, found.values)
+    at = predictor_for(found.experiments)(found.space, found.experiments, found.terms, found.values)
     at.path = found.path
     return Estimate(at)
 
@@ -103,14 +108,18 @@ def polish(
 def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estimate:
     """Minimise the robust loss on `experiments`, from a fit that outliers have not spoilt."""
     space, terms = start.space, start.terms
+    if start.at.experiments[0].disturbance:  # its filter would smear each spike over many samples
+        experiments = start.at.experiments
     sizes = np.cumsum([len(experiment.t) for experiment in experiments])[:-1]
     latest = start.at
 
     def weigh(_: Array) -> Array:
-        residuals = [e.y - latest.output(i, e.t) for i, e in enumerate(experiments)]
-        return np.concatenate(
-            [part.weights for part in _influences(latest, experiments, residuals)]
+        residuals = _residuals_on(latest, experiments)
+        parts = (
+            _influence(space.request.loss, e, e.weigh(rest[None])[0])
+            for e, rest in zip(experiments, residuals, strict=True)
         )
+        return np.concatenate([part.weights for part in parts])
 
     def solve(values: Array, weights: Array) -> Descent:
         nonlocal latest
@@ -124,16 +133,13 @@ def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estim
     return Estimate(latest, descent.history, descent.status)
 
 
-def _influences(
-    at: Prediction, experiments: Sequence[Experiment] = (), residuals: Sequence[Array] = ()
-) -> list[Influence]:
+def _residuals_on(at: Prediction, experiments: Sequence[Experiment]) -> list[Array]:
+    return [e.y - at.output(i, e.t) for i, e in enumerate(experiments)]
+
+
+def _influence(loss: str, experiment: Experiment, errors: Array) -> Influence:
     # Quantised data can leave most residuals at zero, which says nothing about the noise.
-    return [
-        influence(at.space.request.loss, errors, max(0.3 * resolution(experiment.y), 1e-7))
-        for experiment, errors in zip(
-            experiments or at.experiments, residuals or at.residuals, strict=True
-        )
-    ]
+    return influence(loss, errors, max(0.3 * resolution(experiment.y), 1e-7))
 
 
 def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:

@@ -13,13 +13,19 @@ def watched(at: Prediction) -> float:
     return max(max(e.end - e.first_move - at.values[delay], e.interval) for e, delay in pairs)
 
 
+def finest_time(at: Prediction) -> float:
+    """Return the shortest time that matters to a loop: a sample, or a thirtieth of the lag."""
+    slowest = min((-pole.real for pole in at.poles), default=0.0)
+    return max(at.space.interval, 1 / (30 * slowest) if slowest * watched(at) > 1 else 0.0)
+
+
 def shown_share(at: Prediction) -> float:
     """Return how much of its way to its final value a step response goes in that time.
 
-    An integrator has no final value, and leaves nothing more to be shown.
+    An integrator or an unstable plant has no final value, and leaves nothing more to be shown.
     """
     time = watched(at)
-    if all(pole.real * time < -6 for pole in at.poles) or 0 in at.poles:
+    if all(pole.real * time < -6 for pole in at.poles) or max(p.real for p in at.poles) >= 0:
         return 1.0
     num, den = (trimmed(polynomial) for polynomial in at.space.polynomials(at.values))
     response, final = step_responses(num, den, np.linspace(0, time, 300)), num[-1] / den[-1]
@@ -35,5 +41,6 @@ def unseen_starts(at: Prediction) -> list[int]:
     return [
         delay
         for e, delay in zip(at.experiments, at.space.delays, strict=True)
-        if (e.has_onset or e.first_move < -e.interval) and e.first_move + at.values[delay] < e.t[2]
+        if (e.has_onset or (e.moves == 1 and e.first_move < e.t[0] - e.interval / 2))
+        and e.first_move + at.values[delay] < e.t[2]
     ]

@@ -74,28 +74,40 @@ def displaced(plant: Plant, change: Array) -> Plant:
     return Plant(plant.num + num, plant.den + den, plant.delay + delay.item())
 
 
-def uncertainty_of(estimate: Estimate, reported: Array, lengths: tuple[int, int]) -> Uncertainty:
-    """Describe the `reported` parameters, and a plant whose polynomials have these lengths."""
+def uncertainty_of(
+    estimate: Estimate, reported: Array, plant: Plant, gain_doubt: float = 0.0
+) -> Uncertainty:
+    """Describe the `reported` parameters and their plant.
+
+    `gain_doubt` is a further relative deviation of the gain, from the choice of structure.
+    """
     space, free, spread = estimate.space, estimate.free, estimate.spread
-    unit = space.unit[reported]
+    unit, lengths = space.unit[reported], (len(plant.num), len(plant.den))
     freedom = np.full(len(space.names), 1e9)
     freedom[free] = spread.freedom
     # The built-in limits only keep the search finite. An interval may pass them, but not zero.
     has_sign = space.is_positive | (space.families == "delay")
     limits = np.column_stack([np.where(has_sign, 0.0, -np.inf), np.full(len(has_sign), np.inf)])
+    limits = np.sort(limits * np.sign(space.unit)[:, None])
     for index, (low, high) in space.bounds.items():
-        limits[index] = max(low, limits[index, 0]), high
+        limits[index] = max(low, limits[index, 0]), min(high, limits[index, 1])
     moves = np.zeros((spread.root.shape[1], len(space.names)))
     moves[:, free] = spread.root.T * space.unit[free]
+    extra = np.zeros(len(space.names))
+    scaled = [index for index in free if index < space.size and space.is_linear[index]]
+    extra[scaled] = gain_doubt * estimate.values[scaled] * space.unit[scaled]
+    moves, extra = np.vstack([moves, extra]) if gain_doubt else moves, extra[reported]
     num, den = space.model.derivatives(space.own(estimate.values))
     slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
     delays = moves[:, space.families == "delay"].sum(axis=1)
 
     def reach(find: Callable[[Estimate], Array]) -> Array:
-        return find(estimate)[reported] * unit[:, None]
+        found = find(estimate)[reported] * unit[:, None]
+        return np.hypot(np.where(unit[:, None] < 0, found[:, ::-1], found), 1.96 * extra[:, None])
 
     return Uncertainty(
-        covariance=estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit),
+        covariance=estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit)
+        + np.outer(extra, extra),
         freedom=freedom[reported],
         limits=limits[reported],
         deviations=np.column_stack([moves[:, : space.size] @ slopes, delays]),

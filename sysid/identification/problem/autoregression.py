@@ -48,10 +48,16 @@ class Noise(NamedTuple):
 
     def backwards(self, rows: Array) -> Array:
         """Apply the transpose of the filter that colours the noise."""
-        from scipy.signal import lfilter
+        return divided_backwards(rows, self.polynomial)
 
-        # The trace of a constant keeps a decaying tail clear of slow subnormal numbers.
-        return lfilter([1.0], self.polynomial, rows[..., ::-1] + 1e-100)[..., ::-1]
+
+def divided_backwards(rows: Array, polynomial: Array) -> Array:
+    """Run 1/polynomial along the last axis, from its end to its start."""
+    band = np.broadcast_to(polynomial[:, None], (len(polynomial), rows.shape[-1]))
+    # The trace of a constant keeps a decaying tail clear of slow subnormal numbers.
+    columns = np.atleast_2d(rows + 1e-100).T
+    solved = lapack.dtbtrs(band, columns, uplo="L", trans="T", diag="U", overwrite_b=True)[0]
+    return solved.T.reshape(rows.shape)
 
 
 def autocovariance(signal: Array, lags: int) -> Array:

@@ -5,18 +5,23 @@ Every tolerance in the package applies to these, so none depends on the user's u
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import DataError
+from sysid.identification.problem.disturbance import Disturbance
 from sysid.lti.trains import Train, input_trains
 from sysid.records.record import Record
 
 #: A change of this share of the input's range is a move, and not noise.
 _MOVE = 0.25
-_LEAST_BASELINE = 8
+_EDGE = 2  # samples that one move may take
+_MOST_CHANGES = 3000  # that are looked at for moves
+#: It takes this many samples to see whether a signal is steady.
+LEAST_BASELINE = 8
 
 
 class Scales(NamedTuple):
@@ -27,15 +32,29 @@ class Scales(NamedTuple):
     time: float
 
 
+class Input(NamedTuple):
+    """A normalised input, as a departure from its earlier level. Its first value is 0."""
+
+    t: Array
+    u: Array
+    hold: str
+
+    def trains(self) -> list[Train]:
+        return input_trains(*self)
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """One normalised record. Its clock starts at its first stamp."""
+    """One normalised record, whose clock starts at its first stamp, and how to weigh its errors."""
 
     t: Array  # of the samples that have an output
     y: Array
-    trains: list[Train]  # the input, as a departure from `level`
+    input: Input
+    trains: list[Train]  # the same, for the simulator
     interval: float  # the sample interval where the response begins
-    first_move: float
+    input_start: float  # below 0 if the record has a history
+    first_move: float  # the first that the record sees, or else the last before it
+    moves: int  # how many it sees
     end: float  # the last stamp, which thinning does not change
     is_late: bool  # whether the input moves late enough to tell its effect from the past's
     is_measured: bool  # whether the input is a varying column, with a level before it
@@ -43,11 +62,60 @@ class Experiment:
     origin: float  # this and the next two are in the user's units
     centre: float
     level: float
-    weights: Array | None = None  # the square roots
+    #: Rows of which any combination may be added to the output, such as other inputs' effects.
+    regressors: Array | None = None
+    disturbance: Disturbance | None = None
+    has_feedback: bool = False
+    observer: tuple[complex, ...] = ()  # the poles of a stable predictor, for an unstable plant
+    weights: Array | None = None  # their square roots, for a robust loss
 
     def sampled(self, kept: Array) -> "Experiment":
         """Return the same experiment, observed at only some of its samples."""
-        return replace(self, t=self.t[kept], y=self.y[kept])
+        regressors = None if self.regressors is None else self.regressors[:, kept]
+        return replace(self, t=self.t[kept], y=self.y[kept], regressors=regressors)
+
+    @property
+    def is_weighted(self) -> bool:
+        return not (self.regressors is self.disturbance is self.weights is None)
+
+    def weigh(self, rows: Array) -> Array:
+        """Turn rows of errors into those whose squares are summed."""
+        rows = self.whiten(rows)
+        if self.weights is not None:
+            rows = rows * self.weights
+        if len(self._nuisance):
+            rows = rows - rows @ self._nuisance.T @ self._nuisance
+        return rows
+
+    def whiten(self, rows: Array) -> Array:
+        return self.disturbance.whiten(rows) if self.disturbance else rows
+
+    def unexplained(self, residuals: Array) -> Array:
+        """Return `residuals`, less what the regressors make of them."""
+        if self.regressors is None:
+            return residuals
+        white = self.whiten(np.vstack([self.regressors, residuals]))
+        white = white if self.weights is None else white * self.weights
+        return residuals - np.linalg.lstsq(white[:-1].T, white[-1], rcond=1e-9)[0] @ self.regressors
+
+    @cached_property
+    def output_trains(self) -> list[Train]:
+        return input_trains(self.t, self.y, "linear")
+
+    @cached_property
+    def _nuisance(self) -> Array:
+        """An orthonormal basis of the weighted signals that are free to enter the errors."""
+        parts = [] if self.regressors is None else [self.whiten(self.regressors)]
+        # Under feedback the disturbance model and the plant trade off, so they must move together.
+        if self.disturbance and self.has_feedback:
+            parts.append(self.disturbance.slopes())
+        if not sum(map(len, parts)):
+            return np.empty((0, len(self.t)))
+        rows = np.concatenate(parts) * (1.0 if self.weights is None else self.weights)
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
+        sizes, axes = np.linalg.eigh(rows @ rows.T)
+        kept = sizes > 1e-11
+        return (axes[:, kept] / np.sqrt(sizes[kept])).T @ rows
 
 
 def normalise(records: Sequence[Record]) -> tuple[list[Experiment], Scales]:
@@ -68,9 +136,17 @@ def sample_count(experiments: Sequence[Experiment]) -> int:
     return sum(len(experiment.t) for experiment in experiments)
 
 
+def whole_input(record: Record) -> tuple[Array, Array]:
+    """Return the stamps and the values of a recorded input, its history included."""
+    assert record.u is not None
+    if record.history is None:
+        return record.t, record.u
+    return np.append(record.history.t, record.t), np.append(record.history.u, record.u)
+
+
 def is_constant(record: Record) -> bool:
     """Tell whether the record has an input column that never changes."""
-    return record.u is not None and bool(record.u.min() == record.u.max())
+    return record.u is not None and not np.ptp(whole_input(record)[1])
 
 
 def level_before(record: Record) -> float:
@@ -80,24 +156,25 @@ def level_before(record: Record) -> float:
     """
     if record.u is None or is_constant(record):
         return 0.0
-    baseline = record.u[: _first_move(record.u) * 9 // 10]
-    if len(baseline) >= _LEAST_BASELINE and np.ptp(baseline) > 0:
+    u = whole_input(record)[1]
+    baseline = u[: int((abs(u - u[0]) > _MOVE * np.ptp(u)).argmax()) * 9 // 10]
+    if len(baseline) >= LEAST_BASELINE and np.ptp(baseline) > 0:
         is_noise = baseline.var() < 4 * np.diff(baseline).var()
         if is_noise:
             return float(baseline.mean())
-    return float(record.u[0])
+    return float(u[0])
 
 
-def drive(record: Record, level: float, scales: Scales, step_time: float) -> list[Train]:
+def drive(record: Record, level: float, scales: Scales, step_time: float) -> Input:
     """Return the record's normalised input, as a departure from `level`."""
     if record.u is None:
         when = (step_time - record.t[0]) / scales.time
-        return [Train(np.array([when]), np.array([record.step / scales.input]), 1)]
-    t = (record.t - record.t[0]) / scales.time
-    u = (record.u - level) / scales.input
+        return Input(np.full(2, when), np.array([0, record.step / scales.input]), "zero")
+    t, u = whole_input(record)
+    t, u = (t - record.t[0]) / scales.time, (u - level) / scales.input
     if u[0]:
-        t, u = np.concatenate([[0.0], t]), np.concatenate([[0.0], u])
-    return input_trains(t, u, record.hold)
+        t, u = np.append(t[0], t), np.append(0.0, u)
+    return Input(t, u, record.hold)
 
 
 def _experiment(record: Record, level: float, scales: Scales) -> Experiment:
@@ -105,19 +182,25 @@ def _experiment(record: Record, level: float, scales: Scales) -> Experiment:
     t, y = _observed(record)
     t, centre = (t - origin) / scales.time, float(y.mean())
     step_time = record.step_time if isinstance(record.step_time, float) else origin
-    first_move = last_move = (step_time - origin) / scales.time
+    start, moves = origin, np.array([step_time])
     is_measured = record.u is not None and not is_constant(record)
-    if record.u is not None and is_measured:
-        moves = [_first_move(record.u), len(record) - _first_move(record.u[::-1])]
-        first_move, last_move = ((record.t[moves] - origin) / scales.time).tolist()
+    if record.u is not None:
+        stamps, u = whole_input(record)
+        start, moves = stamps[0], stamps[_moves(u) if is_measured else [0]]
+    moves = (moves - origin) / scales.time
+    moves = moves[min(moves.searchsorted(0.0), len(moves) - 1) :]
+    driving = drive(record, level, scales, step_time)
     return Experiment(
         t=t,
         y=(y - centre) / scales.output,
-        trains=drive(record, level, scales, step_time),
-        interval=_interval(t, first_move),
-        first_move=first_move,
+        input=driving,
+        trains=driving.trains(),
+        interval=_interval(t, moves[0]),
+        input_start=float(start - origin) / scales.time,
+        first_move=float(moves[0]),
+        moves=len(moves),
         end=float(t[-1]),
-        is_late=bool(t.searchsorted(last_move) >= _LEAST_BASELINE),
+        is_late=bool(t.searchsorted(moves[-1]) >= LEAST_BASELINE),
         is_measured=is_measured,
         has_onset=record.step_time == "estimate",
         origin=origin,
@@ -139,11 +222,23 @@ def _observed(record: Record) -> tuple[Array, Array]:
 def _swing(record: Record, level: float) -> float:
     if record.u is None:
         return abs(record.step)
-    return float(max(record.u.max(), level) - min(record.u.min(), level))
+    u = whole_input(record)[1]
+    return float(max(u.max(), level) - min(u.min(), level))
 
 
-def _first_move(u: Array) -> int:
-    return int((abs(u - u[0]) > _MOVE * np.ptp(u)).argmax())
+def _moves(u: Array) -> Array:
+    """Index the samples at which the input has gone a move's length from where it last settled."""
+    length = _MOVE * np.ptp(u)
+    moves = [int((abs(u - u[0]) > length).argmax())]
+    changes = np.flatnonzero(u[moves[0] + 1 :] != u[moves[0] : -1]) + moves[0] + 1
+    changes, settled = changes[:: len(changes) // _MOST_CHANGES + 1], u[moves[0]]
+    for index, value in zip(changes.tolist(), u[changes].tolist(), strict=True):
+        if index - moves[-1] <= _EDGE:
+            settled = value
+        elif abs(value - settled) > length:
+            moves.append(index)
+            settled = value
+    return np.array(moves)
 
 
 def _interval(t: Array, first_move: float) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.errors import SolverError
 from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.observer import ObserverError
 from sysid.identification.problem.output_error import OutputError
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction, Predictor
@@ -16,7 +17,10 @@ from sysid.solvers.loop import Descent, Solver, minimize
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization
 from sysid.solvers.region import Region
 
-predict: Predictor = OutputError
+
+def predictor_for(experiments: Sequence[Experiment]) -> Predictor:
+    """Return the free run, unless the experiments name an observer."""
+    return ObserverError if experiments[0].observer else OutputError
 
 
 class Objective:
@@ -53,7 +57,7 @@ class Objective:
         self._highest = math.pi / space.interval if is_searching else math.inf
         self._visited: dict[bytes, Array] = {}
         self._recent: dict[bytes, Prediction | None] = {}
-        is_small = sample_count(experiments) < 20_000
+        is_small = sample_count(experiments) < 20_000 and len(experiments) < 10
         self._memory = 64 if is_small else 2
         self.region = self._region(bool(logarithmic[space.ordered].any()))
 
@@ -109,7 +113,9 @@ class Objective:
 
     def _evaluate(self, x: Array) -> Prediction | None:
         try:
-            found = predict(self.space, self.experiments, self.terms, self.values(x), self.solved)
+            found = predictor_for(self.experiments)(
+                self.space, self.experiments, self.terms, self.values(x), self.solved
+            )
             if any(pole.imag > self._highest for pole in found.poles):
                 return None
             if isinstance(self.space.model, PoleModel):

@@ -4,35 +4,29 @@ With the plant M/N, an earlier input level v and an initial state F, a record's 
 
     offset + (M/N)·(u − v·step)(t − delay) + (F/N)·impulse.
 
-Each signal here is a combination of the records' bases, side by side. The numerator, the offsets
-and F enter linearly, so those of them that are asked for are solved for directly.
+Each signal here is a combination of the records' basis signals, side by side. The numerator, the
+offsets and F enter linearly, so those of them that are asked for are solved for directly.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import lapack
 
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.signals import Signals
+from sysid.identification.problem.signals import Signals, Tables
 from sysid.lti.polynomials import Polynomials, roots, trimmed
-from sysid.models.structure import PoleModel
 from sysid.solvers.loop import Move
 from sysid.solvers.problem import column_norms
 
-#: The most that a mode may grow over the record, as an exponent: none, unless the user wrote it.
-_GROWTH, _CUSTOM_GROWTH = 1e-9, 30.0
+_NUDGE = 4e-16  # beyond the rounding of normalised times
 
 
 class OutputError:
-    """The model at `values`, in which the parameters listed in `solved` are replaced by their best.
-
-    Raises an ArithmeticError or a ValueError where the model cannot be simulated.
-    """
+    """The `Prediction` of a free run, with the parameters in `solved` replaced by their best."""
 
     def __init__(
         self,
@@ -44,10 +38,11 @@ class OutputError:
     ) -> None:
         self.space, self.experiments, self.terms = space, experiments, terms
         self.values = values.copy()
-        self.path: list[Move] = []  # the iterates that led here, if any
+        self.path: list[Move] = []
         self._read_plant()
         self._lay_out_signals()
-        error = self._output() - self._measured
+        modelled, measured = self._error_terms()
+        error = modelled - measured
         self._solved_terms = [index for index in solved if index < space.size]
         self._linear = self._linear_signals(solved)
         if len(self._linear):
@@ -56,34 +51,11 @@ class OutputError:
             error = error + corrections @ self._linear
             self._apply(solved, corrections)
         self._error = error
-        self.states = len(self._linear) - len(solved)  # how many initial values were estimated
+        self.states = len(self._linear) - len(solved)
         self.residual = self._metric @ error
         self.cost = float(self.residual @ self.residual)
         if not np.isfinite(self.cost):
             raise OverflowError("the response overflows")
-
-    @cached_property
-    def _sensitivities(self) -> Array:
-        """A row for each parameter, less what the solved ones would make up for."""
-        space, num, (first, second) = self.space, self.numerator, self._driven
-        rows = np.zeros((len(self.values), len(self._measured)))
-        by_den = _shifted_sum(num, second, len(self.poles) + 1)
-        for state, (_, excited) in zip(self._states, self._impulses, strict=False):
-            by_den += _shifted_sum(state, excited, len(self.poles) + 1)
-        rows[: space.size] = self._slopes.num @ first[: len(num)] - self._slopes.den @ by_den
-        rate = num @ first[1 : len(num) + 1]
-        for span, delay, offset in zip(self._spans, space.delays, space.offsets, strict=True):
-            rows[delay, span] = -rate[span]
-            rows[offset, span.stop - 2] = 1.0
-        for level, step in self._steps.items():
-            rows[level] = -num @ step[: len(num)]
-        if len(self._linear):
-            rows -= rows @ self._inverse.T @ self._linear
-        return rows
-
-    def output(self, index: int, t: Array) -> Array:
-        """Return the model's output for one experiment, at any times."""
-        return self.bases[index].sample(self._error[None, self._spans[index]], t)[0]
 
     def jacobian(self, indices: Array) -> Array:
         return self._metric @ self._sensitivities[indices].T
@@ -91,40 +63,70 @@ class OutputError:
     def samples(self, indices: Array, directions: Array) -> list[Array]:
         return self._sample(directions @ self._sensitivities[indices])
 
-    def _sample(self, combinations: Array) -> list[Array]:
-        stacked = np.vstack([-self._error, combinations])
-        samples = []
-        for basis, span in zip(self.bases, self._spans, strict=True):
-            samples.append(basis.sample(stacked[:, span], basis.experiment.t))
-            samples[-1][0] += basis.experiment.y
-        vars(self).setdefault("residuals", [rows[0] for rows in samples])  # they come free
-        return samples
-
     @cached_property
     def residuals(self) -> list[Array]:
-        """Measured minus modelled, unweighted, for each experiment."""
         return [rows[0] for rows in self._sample(np.empty((0, len(self._error))))]
 
-    def with_levels_guessed(self) -> Array:
-        """Return the values with each earlier input level near its best, wherever it was.
+    def output(self, index: int, t: Array) -> Array:
+        return self._signals[index].at(self._error[None, self._spans[index]], t)[0]
 
-        A level multiplies the numerator, and a descent cannot carry that product through a
-        change of sign. So each level's step gets a numerator of its own, which is linear.
-        """
-        values, count = self.values.copy(), len(self.numerator)
-        terms = self._slopes.num[self._solved_terms] if self._solved_terms else self.numerator[None]
+    def with_levels_guessed(self) -> Array:
+        # A level multiplies the numerator, and a descent cannot carry that product through a
+        # change of sign. So each level's step gets a numerator of its own, which is linear.
+        values, count, solved = self.values.copy(), len(self.numerator), self._solved_terms
+        terms = self._slopes.num[solved] if solved else self.numerator[None]
         steps = [terms @ step[:count] for step in self._steps.values()]
         signals = np.concatenate([self._linear, *steps])
         amounts = _pseudo_inverse(self._metric @ signals.T) @ -self.residual
-        numerator = (
-            self.numerator + amounts[: len(self._solved_terms)] @ terms[: len(self._solved_terms)]
-        )
+        numerator = self.numerator + amounts[: len(solved)] @ terms[: len(solved)]
         own_amounts = amounts[len(self._linear) :].reshape(len(steps), len(terms))
         for (level, step), own in zip(self._steps.items(), own_amounts, strict=True):
             found = self._metric @ ((own @ terms - values[level] * numerator) @ step[:count])
             unit = self._metric @ (numerator @ step[:count])
             values[level] = -(found @ unit) / (unit @ unit + 1e-300)
         return values
+
+    def _simulated_poles(self) -> list[complex]:
+        if any(pole.real > self.space.growth for pole in self.poles):
+            raise OverflowError("the model is unstable")
+        return self.poles
+
+    def _error_terms(self) -> tuple[Array, Array]:
+        """Return the modelled output, and the measured one."""
+        response = self.numerator @ self._driven[0][: len(self.numerator)]
+        return response + self.values[self.space.offsets] @ self._constants, self._measured
+
+    def _by_denominator(self) -> Array:
+        """Return by how much the error falls with each of the denominator's coefficients."""
+        count = len(self.poles) + 1
+        rows = _shifted_sum(self.numerator, self._driven[1], count)
+        for state, (_, excited) in zip(self._states, self._impulses, strict=False):
+            rows += _shifted_sum(state, excited, count)
+        return rows
+
+    @cached_property
+    def _sensitivities(self) -> Array:
+        """A row for each parameter, less what the solved ones would make up for."""
+        space, num, first = self.space, self.numerator, self._driven[0]
+        rows = np.zeros((len(self.values), len(self._measured)))
+        by_num, by_den = self._slopes
+        rows[: space.size] = by_num @ first[: len(num)] - by_den @ self._by_denominator()
+        rate = num @ first[1 : len(num) + 1]
+        for span, delay in zip(self._spans, space.delays, strict=True):
+            rows[delay, span] = -rate[span]
+        rows[space.offsets] = self._constants
+        for level, step in self._steps.items():
+            rows[level] = -num @ step[: len(num)]
+        if len(self._linear):
+            rows -= rows @ self._inverse.T @ self._linear
+        return rows
+
+    def _sample(self, combinations: Array) -> list[Array]:
+        stacked = np.vstack([-self._error, combinations])
+        pairs = zip(self._signals, self._spans, strict=True)
+        samples = [signals.at_samples(stacked[:, span]) for signals, span in pairs]
+        vars(self).setdefault("residuals", [rows[0] for rows in samples])  # they come free
+        return samples
 
     def _read_plant(self) -> None:
         num, den = self.space.polynomials(self.values)
@@ -133,75 +135,76 @@ class OutputError:
             raise ValueError("the model is improper")
         # In ascending powers, over a monic denominator.
         self._lead, self.numerator = den[0], num[::-1][: len(den)] / den[0]
-        self.poles = roots(den)
-        growth = _GROWTH if isinstance(self.space.model, PoleModel) else _CUSTOM_GROWTH
-        if any(pole.real > growth for pole in self.poles):
-            raise OverflowError("the model is unstable")
+        self._den, self.poles = den[::-1] / den[0], roots(den)
 
     @cached_property
     def _slopes(self) -> Polynomials:
         """The polynomials' derivatives, ascending and over the leading coefficient."""
         num, den = self.space.derivatives(self.values)
-        terms = len(self.poles) + 1
-        return Polynomials(*(p[:, ::-1][:, :terms] / self._lead for p in (num, den)))
+        count = len(self.poles) + 1
+        return Polynomials(*(p[:, ::-1][:, :count] / self._lead for p in (num, den)))
 
     def _lay_out_signals(self) -> None:
-        space, terms = self.space, self.terms
-        levels = [level if terms.level else None for level in space.levels]
-        state = [terms.state and may_have_state for may_have_state in space.may_have_state]
-        self.bases = [
-            Signals(
+        space, terms, poles = self.space, self.terms, self._simulated_poles()
+        # A sample that coincides with a step shows a plant's jump. If there is none, it comes
+        # before the step, so that a delay of 0 has the slope on its feasible side.
+        nudge = -_NUDGE if len(self.numerator) > len(poles) else _NUDGE
+        self._signals, self._spans, width = [], [], 0
+        for i, experiment in enumerate(self.experiments):
+            signals = Signals(
                 experiment,
-                self.poles,
-                self.values[space.delays[i]],
+                poles,
+                self.values[space.delays[i]] + nudge,
                 space.request.simulator,
-                level=levels[i] is not None,
-                state=state[i],
+                level=terms.level and space.levels[i] is not None,
+                state=terms.state and space.may_have_state[i],
             )
-            for i, experiment in enumerate(self.experiments)
-        ]
-        ends = list(accumulate(basis.size for basis in self.bases))
-        self._spans = [slice(end - b.size, end) for b, end in zip(self.bases, ends, strict=True)]
-        factors = [basis.factor() for basis in self.bases]
-        self._metric = block_diag(*factors) if factors[1:] else factors[0]
-        self._measured = np.zeros(ends[-1])
+            self._signals.append(signals)
+            self._spans.append(slice(width, width := width + signals.size))
+        self._metric, self._measured = np.zeros((width, width)), np.zeros(width)
+        self._constants = self._ones = np.zeros((len(self._spans), width))
+        self._driven = list(self._tables("input"))
         self._steps: dict[int, Array] = {}
         self._states: list[Array] = []
-        self._impulses, driven = [], []
-        for basis, span, level, moves in zip(self.bases, self._spans, levels, state, strict=True):
-            self._measured[span.stop - 1] = 1.0
-            driven.append(basis.tables("input", span.start, ends[-1]))
-            if level is not None:
-                step = basis.tables("level", span.start, ends[-1])
-                driven.append((-self.values[level] * step[0], -self.values[level] * step[1]))
+        self._impulses: list[Tables] = []
+        for i, (signals, span) in enumerate(zip(self._signals, self._spans, strict=True)):
+            self._metric[span, span] = signals.factor()
+            self._ones[i, span][Signals.CONSTANT] = self._measured[span][Signals.MEASURED] = 1.0
+            if signals.has("level") and (level := space.levels[i]) is not None:
+                step = self._tables("level", [i])
                 self._steps[level] = step[0]
-            if moves:
-                self._impulses.append(basis.tables("state", span.start, ends[-1]))
-        self._driven = [sum(tables[1:], tables[0]) for tables in zip(*driven, strict=True)]
+                for driven, table in zip(self._driven, step, strict=True):
+                    driven -= self.values[level] * table
+            if signals.has("state"):
+                self._impulses.append(self._tables("state", [i]))
 
-    def _output(self) -> Array:
-        output = self.numerator @ self._driven[0][: len(self.numerator)]
-        for span, offset in zip(self._spans, self.space.offsets, strict=True):
-            output[span.stop - 2] = self.values[offset]
-        return output
+    def _tables(self, kind: str, records: Sequence[int] = ()) -> Tables:
+        """Return the tables of one kind of source, in some records or in all."""
+        order, width = len(self.poles), len(self._measured)
+        tables = np.zeros((order + 2, width)), np.zeros((2 * order + 1, width))
+        for i in records or range(len(self._signals)):
+            self._signals[i].write_tables(kind, tables, self._spans[i].start)
+        return tables
 
     def _linear_signals(self, solved: Sequence[int]) -> Array:
-        signals = np.zeros((len(solved), len(self._measured)))
+        signals = np.empty((len(solved), len(self._measured)))
         for signal, index in zip(signals, solved, strict=True):
             if index < self.space.size:
                 signal[:] = self._slopes.num[index] @ self._driven[0][: len(self.numerator)]
             else:
-                signal[self._spans[self.space.offsets.index(index)].stop - 2] = 1.0
-        return np.concatenate([signals, *(first[: len(self.poles)] for first, _ in self._impulses)])
+                signal[:] = self._constants[self.space.offsets.index(index)]
+        # An integrator's own state is the offset.
+        modes = slice(int(0 in self._simulated_poles()), len(self.poles))
+        return np.concatenate([signals, *(first[modes] for first, _ in self._impulses)])
 
     def _apply(self, solved: Sequence[int], corrections: Array) -> None:
         for index, correction in zip(solved, corrections, strict=False):
             self.values[index] += correction
             if index < self.space.size:
                 self.numerator = self.numerator + correction * self._slopes.num[index]
-        self._states = list(
-            corrections[len(solved) :].reshape(len(self._impulses), len(self.poles))
-        )
+        if len(corrections) > len(solved):
+            states = corrections[len(solved) :].reshape(len(self._impulses), -1)
+            self._states = list(np.pad(states, ((0, 0), (len(self.poles) - states.shape[1], 0))))
 
 
 def _shifted_sum(polynomial: Array, table: Array, count: int) -> Array:

@@ -1,7 +1,7 @@
 """Every parameter of a fit as one normalised vector, with its limits.
 
 The vector holds the model's parameters, then the delays (a shared delay, and an onset for each
-record whose step time is unknown), then each record's offset and earlier input level. A feature
+record whose step time is unknown), then each record's offset and earlier input level. A term
 that a fit leaves out keeps its place, held at its neutral value.
 """
 
@@ -16,13 +16,16 @@ from sysid.errors import OptionError, unknown
 from sysid.identification.problem.experiment import Experiment, Scales
 from sysid.identification.problem.request import Request
 from sysid.lti.polynomials import Polynomials, time_scaled
-from sysid.models.structure import Model, Parameter
+from sysid.models.ratio import Rational
+from sysid.models.structure import Model, Parameter, PoleModel
 
 #: Time constants stay between this share of the sample interval and this many record lengths.
 _FASTEST, _SLOWEST = 1e-2, 1e3
 _DAMPING_RANGE = (1e-6, 1e4)
 #: Two lags that may swap places stay this far apart: at equality no step could part them.
 _APART = 1e-4
+#: The most that a free run may grow over the record, as an exponent, where it may at all.
+_MOST_GROWTH = 30.0
 
 
 class Terms(NamedTuple):
@@ -47,14 +50,32 @@ class _Slot(NamedTuple):
 
 
 class ParameterSpace:
-    """The parameters of one model on one set of experiments."""
+    """The parameters of one model on one set of experiments.
+
+    If `unstable`, one of its poles, or one pair, lies in the right half-plane.
+    """
 
     def __init__(
-        self, model: Model, experiments: Sequence[Experiment], scales: Scales, request: Request
+        self,
+        model: Model,
+        experiments: Sequence[Experiment],
+        scales: Scales,
+        request: Request,
+        *,
+        unstable: bool = False,
     ) -> None:
-        self.model, self.scales, self.request = model, scales, request
+        self.model, self.experiments, self.scales, self.request = (
+            model,
+            experiments,
+            scales,
+            request,
+        )
+        self.is_unstable = unstable
+        self.growth = _MOST_GROWTH if unstable or not isinstance(model, PoleModel) else 1e-9
         self.interval = min(experiment.interval for experiment in experiments)
         slots = [self._own_slot(parameter) for parameter in model.parameters]
+        if unstable:
+            slots = _destabilised(slots, model)
         self.size = len(slots)
         self.delays, self.offsets, self.levels = self._add_record_slots(slots, experiments)
         self.parameters = [slot.parameter for slot in slots]
@@ -73,7 +94,7 @@ class ParameterSpace:
         }
         self._apply_bounds()
         self.rows, self.floors = self._constraints()
-        self.ordered = [self.names.index(name) for name in model.descending]
+        self.ordered = [self.names.index(name) for name in model.descending if not unstable]
         self._conversions: Polynomials | None = None
 
     def to_user(self, values: Array) -> Array:
@@ -114,6 +135,15 @@ class ParameterSpace:
         values[list(self.fixed)] = list(self.fixed.values())
         if self.ordered and not set(self.ordered) & set(self.fixed):
             values[self.ordered] = sorted(values[self.ordered], reverse=True)
+        return values
+
+    def nearest(self, poles: Array) -> Array:
+        """Return neutral values, but for a denominator as near as can be to these poles."""
+        assert isinstance(self.model, PoleModel)
+        values = self.neutral.copy()
+        for name, value in self.model.nearest(poles / self.scales.time).items():
+            index = self.names.index(name)
+            values[index] = value / abs(self.unit[index])
         return values
 
     def order_row(self, logarithmic: bool) -> tuple[Array, float]:
@@ -195,8 +225,9 @@ class ParameterSpace:
         for name, value in given.items():
             for index in self._indices(name):
                 values[index] = (value - self.zero[index]) / self.unit[index]
-                if value < 0 and (self.is_positive[index] or name == "delay"):
-                    raise OptionError(f"{name} cannot be negative, as {value:g} is.")
+                if values[index] < 0 and (self.is_positive[index] or name == "delay"):
+                    sign = "negative" if value < 0 else "positive in an unstable plant"
+                    raise OptionError(f"{name} cannot be {sign}, as {value:g} is.")
         return values
 
     def _apply_bounds(self) -> None:
@@ -206,7 +237,7 @@ class ParameterSpace:
                 self.low[index] = min(self.low[index], value)
         for index, pair in self.bounds.items():
             name = self.names[index]
-            low, high = (np.array(pair) - self.zero[index]) / self.unit[index]
+            low, high = sorted((np.array(pair) - self.zero[index]) / self.unit[index])
             if (self.is_positive[index] and high <= 0) or (name == "delay" and high < 0):
                 raise OptionError(f"The bounds of {name} leave it no positive value.")
             if not low <= self.fixed.get(index, low) <= high:
@@ -230,3 +261,11 @@ class ParameterSpace:
         self.is_limited |= rows.any(axis=0)
         floors = np.array([constraint.floor for constraint in constraints])
         return rows * self.unit, floors - rows @ self.zero
+
+
+def _destabilised(slots: list[_Slot], model: Model) -> list[_Slot]:
+    """Turn the sign of a named model's first lag or damping. Free those of a ratio's terms."""
+    signed = [index for index, slot in enumerate(slots) if slot.parameter.positive]
+    if isinstance(model, Rational):
+        return [_Slot(s.parameter._replace(positive=False), "", s.unit) for s in slots]
+    return [s._replace(unit=-s.unit) if [i] == signed[:1] else s for i, s in enumerate(slots)]

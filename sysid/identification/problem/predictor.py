@@ -10,6 +10,8 @@ from typing import Protocol
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.lti.plant import Plant
+from sysid.lti.polynomials import trimmed
 from sysid.solvers.loop import Move
 
 
@@ -42,6 +44,27 @@ class Prediction(Protocol):
 
     def with_levels_guessed(self) -> Array:
         """Return the values with each earlier input level near its best, wherever it was."""
+
+
+def errors(at: Prediction) -> list[Array]:
+    """Return what is left of each experiment's output, once the regressors have had their say."""
+    return [e.unexplained(r) for e, r in zip(at.experiments, at.residuals, strict=True)]
+
+
+def weighted_errors(at: Prediction) -> list[Array]:
+    """Return the errors whose squares make up the cost."""
+    return [e.weigh(r[None])[0] for e, r in zip(at.experiments, at.residuals, strict=True)]
+
+
+def plant_of(at: Prediction) -> Plant:
+    """Return the normalised plant, with the first record's delay or onset."""
+    num, den = at.space.polynomials(at.values)
+    return Plant(trimmed(num), trimmed(den), at.values[at.space.delays[0]])
+
+
+def unknowns(at: Prediction) -> int:
+    """Count what a fit has estimated."""
+    return int(at.space.free(at.terms).sum()) + at.states
 
 
 class Predictor(Protocol):

@@ -29,6 +29,8 @@ class Request:
     delay: Switch = "auto"
     offset: Switch = "auto"
     initial: str = "auto"
+    disturbance: Switch = "auto"
+    unstable: Switch = "auto"
     start: dict[str, float] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -58,10 +60,8 @@ def as_switch(value: Any, name: str) -> Switch:
         return "auto"
     if type(value).__name__ == "bool":  # numpy's as well
         return bool(value)
-    raise OptionError(
-        f'{name} must be True, False or "auto", not {value!r}. '
-        f'To give it a value, use fixed={{"{name}": ...}}.'
-    )
+    advice = f' To give it a value, use fixed={{"{name}": ...}}.' * (name in ("delay", "offset"))
+    raise OptionError(f'{name} must be True, False or "auto", not {value!r}.{advice}')
 
 
 def as_values(given: Mapping[str, float] | None, option: str) -> dict[str, float]:

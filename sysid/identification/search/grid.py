@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from sysid.arrays import Array
+from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import Experiment
 from sysid.lti.responses import power_responses
 from sysid.lti.trains import Train, unit_step
@@ -24,11 +25,22 @@ class Grid:
         self, experiment: Experiment, start: float, width: float, count: int, shift: float
     ) -> None:
         self.width, self.count, self.shift = width, count, shift
+        self.times = start + shift + width * np.arange(count)  # of the output
         self.length = 2 ** max(math.ceil(math.log2(count)), 5)  # shapes are tabulated this long
         self.changes = sum(
             (_changes(train, start, width, count) for train in experiment.trains), np.zeros(count)
         )
         self.y = _averaged(experiment, start + shift, width, count)
+
+    def whitened(self, modelled: Array) -> "Grid":
+        """Return the grid behind the filter that whitens what a model leaves of its output."""
+        polynomial, grid = fit_ar(self.y - modelled).polynomial, object.__new__(Grid)
+        vars(grid).update({name: x for name, x in vars(self).items() if name[0] != "_"})
+        grid.changes, grid.y = (
+            np.convolve(signal, polynomial)[: self.count]
+            for signal in (self.changes, self.y - self.y[0])
+        )
+        return grid
 
     def responses(self, spectra: Array) -> Array:
         """Return the responses to the input, given the spectra of step responses."""

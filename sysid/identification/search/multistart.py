@@ -1,4 +1,4 @@
-"""The global search: gather seeds, race them downhill, then look for a better delay."""
+"""The global search: gather starts, refine the lowest, then look for a better delay."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,9 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import Experiment, sample_count
-from sysid.identification.problem.objective import Objective, predict
+from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import Prediction, weighted_errors
 from sysid.identification.search.starts import Seeder
 from sysid.models.structure import PoleModel
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
@@ -59,33 +59,46 @@ def refine(
     return reached[0] if reached else None
 
 
-class Search:
-    """Finds the best values of one structure after another, each helped by those before."""
+def refit(
+    found: Prediction,
+    terms: Terms | None = None,
+    experiments: Sequence[Experiment] = (),
+    space: ParameterSpace | None = None,
+    values: Array | None = None,
+) -> Prediction | None:
+    """Descend from one fit to another: with other terms, on other data, or under other limits."""
+    space, terms = space or found.space, terms or found.terms
+    values = space.settled(found.values if values is None else values, terms)
+    problem = Objective(space, experiments or found.experiments, terms, values, separable=True)
+    if terms[2:] != found.terms[2:]:  # beside a free state, a level can be anything
+        values = completed(problem, values)
+    return refine(problem, values)
 
-    def __init__(self, space: ParameterSpace, experiments: Sequence[Experiment]) -> None:
-        self.seeder = Seeder(space, experiments)
-        self.experiments = self.seeder.thinned
 
-    def best(self, space: ParameterSpace, terms: Terms) -> Prediction | None:
-        """Return the lowest minimum found, on the thinned experiments."""
-        problem = Objective(space, self.experiments, terms, space.neutral, separable=True)
-        order = space.model.order if isinstance(space.model, PoleModel) else 8
-        best = _multistart(problem, self.seeder.starts(space, terms), 1 + order)
-        if best is None:
-            return None
-        for _ in range(_ROUNDS):
-            earlier = best
-            best = (
-                _multistart(problem, self.seeder.other_delays(best), 2 + order // 2, best) or best
-            )
-            best = (
-                _multistart(problem, self.seeder.rearrangements(best), 4, best, exhaustive=True)
-                or best
-            )
-            if best.cost > earlier.cost * (1 - _WORTH_A_ROUND):
-                break
-        self.seeder.remember(best)
-        return best
+def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
+    """Descend from one fit to the nearest of another structure, with as many poles."""
+    values = space.nearest(np.array(found.poles))
+    values[space.size :] = found.values[found.space.size :]
+    return refit(found, space=space, values=values)
+
+
+def search(
+    seeder: Seeder, space: ParameterSpace, experiments: Sequence[Experiment], terms: Terms
+) -> Prediction | None:
+    """Return the lowest minimum found. The seeder remembers it, to help with other structures."""
+    problem = Objective(space, experiments, terms, space.neutral, separable=True)
+    order = space.model.order if isinstance(space.model, PoleModel) else 8
+    best = _multistart(problem, seeder.starts(space, terms), 1 + order)
+    if best is None:
+        return None
+    for _ in range(_ROUNDS):
+        earlier = best
+        best = _multistart(problem, seeder.other_delays(best), 2 + order // 2, best) or best
+        best = _multistart(problem, seeder.rearrangements(best), 4, best, exhaustive=True) or best
+        if best.cost > earlier.cost * (1 - _WORTH_A_ROUND):
+            break
+    seeder.remember(best)
+    return best
 
 
 def _multistart(
@@ -113,7 +126,7 @@ def _multistart(
 
 
 def _leaves_only_noise(found: Prediction) -> bool:
-    noises = (fit_ar(residuals, 1e-20) for residuals in found.residuals)
+    noises = (fit_ar(residuals, 1e-20) for residuals in weighted_errors(found))
     return all(noise.predictable < 10 / noise.samples for noise in noises)
 
 
@@ -127,10 +140,37 @@ def completed(problem: Objective, values: Array) -> Array:
     return values
 
 
+def completed_start(
+    space: ParameterSpace, experiments: Sequence[Experiment], terms: Terms
+) -> Array:
+    """Return the user's start, with the linear parameters that it lacks.
+
+    A gain that is next to nothing is replaced too: it would leave the dynamics with no effect,
+    and the first step would throw them anywhere.
+    """
+    values = space.neutral.copy()
+    values[list(space.start)] = list(space.start.values())
+    wanted = space.free(terms) & space.is_linear
+    is_idle = wanted[: space.size].any() and not _has_effect(space, values)
+    wanted[[i for i in space.start if not (is_idle and i < space.size)]] = False
+    if not wanted.any():
+        return values
+    return with_linear_solved(Objective(space, experiments, terms, values), values, wanted)
+
+
+def _has_effect(space: ParameterSpace, values: Array) -> bool:
+    """Tell whether the normalised gain is more than a hundredth at any of a few time scales."""
+    num, den = space.polynomials(values)
+    s = np.array([1.0, 30.0, 1000.0])
+    return bool(abs(np.polyval(num, s) / np.polyval(den, s)).max() > 0.01)
+
+
 def with_linear_solved(problem: Objective, values: Array, linear: Array) -> Array:
     """Return `values` with the marked linear parameters at their unconstrained best."""
     try:
         feasible, solved = problem.values(problem.point(values)), np.flatnonzero(linear).tolist()
-        return predict(problem.space, problem.experiments, problem.terms, feasible, solved).values
+        return predictor_for(problem.experiments)(
+            problem.space, problem.experiments, problem.terms, feasible, solved
+        ).values
     except TRIAL_FAILURES:
         return values

@@ -6,6 +6,7 @@ model is scattered around its own start.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -39,13 +40,32 @@ class Seeder:
         self.surveyed = np.argsort([-e.y @ e.y for e in experiments], kind="stable")[
             :_MOST_SURVEYED
         ]
+        self.forget()
+
+    def whitened(self, at: Prediction) -> "Seeder":
+        """Return a seeder for a search that whitens the disturbance which `at` leaves."""
+
+        def filtered(all_grids: list[list[Grid]]) -> list[list[Grid]]:
+            return [
+                [g.whitened(at.output(i, g.times)) if i in self.surveyed else g for g in grids]
+                for i, grids in enumerate(all_grids)
+            ]
+
+        seeder = copy(self)
+        seeder.grids = filtered(self.grids)
+        is_zoomed = any(grids[1:] for grids in self.grids)
+        seeder.fine_grids = filtered(self.fine_grids) if is_zoomed else seeder.grids
+        seeder.forget()
+        return seeder
+
+    def forget(self) -> None:
         self._found: list[tuple[float, Seed]] = []
         self._relocated: dict[tuple[int, int, int], list[Seed]] = {}
         self._shapes: dict[tuple[Dynamics, bool, bool], list[tuple[float, Seed]]] = {}
 
     def remember(self, found: Prediction) -> None:
         """Keep a result as a seed for other structures."""
-        poles = tuple(pole for pole in found.poles if pole)
+        poles = tuple(-abs(p.real) + (p - p.real) for p in found.poles if p)
         self._found.append(
             (found.cost, Seed(poles, found.values[found.space.delays[self.surveyed[0]]]))
         )
@@ -89,7 +109,7 @@ class Seeder:
         if not isinstance(space.model, PoleModel) or space.model.order < 3:
             return []
         seeds = list(repairs(best, index))
-        delay, grid = best.values[space.delays[index]], self._fine_grids[index][0]
+        delay, grid = best.values[space.delays[index]], self.fine_grids[index][0]
         if self._longest(index, terms) > self.limits[index][0] and delay > 3 * grid.width:
             # Zeros in the right half-plane pass for a delay.
             lag = min(delay, 3 / np.median(np.abs(best.poles)))
@@ -99,11 +119,15 @@ class Seeder:
         return [space.settled(self._values(space, terms, kind, s), terms) for s in seeds]
 
     @cached_property
-    def _fine_grids(self) -> list[list[Grid]]:
+    def fine_grids(self) -> list[list[Grid]]:
         return [
             zooms(e, _FINE_POINTS, *limits) if grids[1:] else grids
             for e, limits, grids in zip(self.experiments, self.limits, self.grids, strict=True)
         ]
+
+    def _has_transient(self, terms: Terms) -> bool:
+        """A grid lumps a record's history at its start, which leaves a transient."""
+        return terms.state or any(e.input_start < 0 <= e.first_move for e in self.experiments)
 
     def _longest(self, index: int, terms: Terms) -> float:
         has_delay = terms.delay or self.experiments[index].has_onset
@@ -123,26 +147,29 @@ class Seeder:
         if (
             kind.may_oscillate
             and kind.order >= 2
-            and (kind.order > 2 or kind.powers[1:] or terms.state)
+            and (kind.order > 2 or kind.powers[1:] or self._has_transient(terms))
         ):
             yield from self._regressed(kind, terms, shapes[0])
 
     def _best_shapes(self, kind: Dynamics, terms: Terms) -> list[tuple[float, Seed]]:
-        key = (kind, terms.delay, terms.state)
+        key = (kind, terms.delay, self._has_transient(terms))
         if key not in self._shapes:
             self._shapes[key] = [
                 pair
                 for index in self.surveyed
                 for grid in self.grids[index]
-                for pair in best_shapes(grid, kind, self._longest(index, terms), terms.state)[:4]
+                for pair in best_shapes(
+                    grid, kind, self._longest(index, terms), self._has_transient(terms)
+                )[:4]
             ]
         return self._shapes[key]
 
     def _grown(self, seed: Seed, order: int) -> Iterator[Seed]:
         """Add lags to a simpler fit: fast ones, paid for by its delay, and slower ones."""
         missing = order - len(seed.poles)
+        if not missing:
+            yield seed
         if not missing or not seed.poles:
-            yield from [seed] * (not missing)
             return
         rates = [abs(pole) for pole in seed.poles]
         for rate in (8 * max(rates), 1.5 * max(rates), min(rates) / 4):
@@ -154,7 +181,7 @@ class Seeder:
         index = self.surveyed[0]
         shortest, longest = self.limits[index][0], self._longest(index, terms)
         known = min(self._found, key=lambda pair: pair[0])[1] if self._found else shape
-        for number, grid in enumerate(self._fine_grids[index]):
+        for number, grid in enumerate(self.fine_grids[index]):
             delays = {shortest}
             if longest > shortest:
                 delays |= {
@@ -176,7 +203,9 @@ class Seeder:
                         if lag == 0:
                             yield seed
                         explained = grid.scan(
-                            grid.spectra(seed.poles, kind.powers), longest, terms.state
+                            grid.spectra(seed.poles, kind.powers),
+                            longest,
+                            self._has_transient(terms),
                         )[0]
                         seed = seed._replace(
                             delay=grid.shift + grid.width * int(explained.argmax())
@@ -187,7 +216,9 @@ class Seeder:
         """Return the longest delay at which a very flexible model still fits its best."""
         rate = max(map(abs, known.poles), default=1.0)
         poles = [*known.poles[:4], *(-rate * factor for factor in (0.3, 2, 6))]
-        explained = grid.scan(grid.spectra(poles, range(len(poles))), longest, terms.state)[0]
+        explained = grid.scan(
+            grid.spectra(poles, range(len(poles))), longest, self._has_transient(terms)
+        )[0]
         top = explained.max()
         return grid.shift + grid.width * np.flatnonzero(explained >= top - 0.02 * abs(1 - top))[-1]
 
@@ -202,9 +233,11 @@ class Seeder:
         if all(not pole.imag for pole in poles) and len(powers) == 1:
             return []
         delays = []
-        for grid in self._fine_grids[index]:
+        for grid in self.fine_grids[index]:
             longest = self._longest(index, terms)
-            explained = grid.scan(grid.spectra(poles, powers), longest, terms.state)[0]
+            explained = grid.scan(grid.spectra(poles, powers), longest, self._has_transient(terms))[
+                0
+            ]
             tops = peaks(explained, 4)
             close = tops[1 - explained[tops] < 3 * (1 - explained[tops[0]]) + 0.1]
             found = grid.shift + grid.width * close
@@ -212,11 +245,7 @@ class Seeder:
         return delays
 
     def _values(self, space: ParameterSpace, terms: Terms, kind: Dynamics, seed: Seed) -> Array:
-        assert isinstance(space.model, PoleModel)
-        values = space.neutral.copy()
-        for name, value in space.model.nearest(np.array(seed.poles) / space.scales.time).items():
-            slot = space.names.index(name)
-            values[slot] = value / space.unit[slot]
+        values = space.nearest(np.array(seed.poles))
         values[space.delays] = seed.delay
         if len(set(space.delays)) > 1:  # each record's own onset
             poles = seed.poles + (0.0,) * kind.integrators

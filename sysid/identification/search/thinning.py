@@ -12,6 +12,7 @@ from sysid.lti.trains import Train
 _ZOOM = 8
 _MOST_ZOOMS = 6
 _MOST_SAMPLES = 5000
+_MOST_IN_A_LOOP = 20_000  # feedback can only be allowed for on neighbouring samples
 _MOST_IMPULSES = 5000
 _LAG = Dynamics(order=1)
 
@@ -22,7 +23,7 @@ def zooms(experiment: Experiment, points: int, shortest: float, longest: float) 
     `shortest` and `longest` are the limits of the delay.
     """
     end, interval = experiment.t[-1], experiment.interval
-    start, shift = min(experiment.first_move, 0.0), shortest
+    start, shift = max(min(experiment.first_move, 0.0), -end), shortest
     span = max(end - start - shift, 4 * interval)
     count = min(round(span / interval) + 1, points)
     grids = [Grid(experiment, start, span / (count - 1), count, shift)]
@@ -41,7 +42,7 @@ def zooms(experiment: Experiment, points: int, shortest: float, longest: float) 
 
 def thinned(experiment: Experiment, grids: list[Grid], longest: float) -> Experiment:
     """Return few enough samples and impulses to search on, without blurring the dynamics."""
-    if len(experiment.t) <= _MOST_SAMPLES:
+    if len(experiment.t) <= (_MOST_IN_A_LOOP if experiment.has_feedback else _MOST_SAMPLES):
         return experiment
     if sum(len(train.times) for train in experiment.trains) > _MOST_IMPULSES:
         experiment = _with_shorter_input(experiment, grids, longest)

@@ -1,33 +1,117 @@
-"""Whether a fit that assumed rest should have: a score test, which needs no second fit."""
+"""How a record starts: at rest, at rest at another input level, or moving.
+
+A free start can also bend a model's corner, or stand in for its whole response. So rest is the
+presumption, and the question is put once, to the pilot model. The start must itself give the
+evidence: an output that moves before the input could have moved it. Only an input that moves
+many times can tell a transient from its own response without that.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from sysid.identification.assessment.estimate import Estimate
-from sysid.lti.responses import power_responses
-from sysid.lti.trains import IMPULSE, unit_step
-from sysid.solvers.problem import column_norms, ridge
+from sysid.identification.assessment.evidence import best_supported, leaves_only_noise
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
+from sysid.identification.problem.objective import Objective
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.search.multistart import completed, refit
+from sysid.identification.selection.task import Conditions, Task
 
-_MOST_POINTS = 2000
+
+def free_start(task: Task) -> Terms:
+    """Return the terms of a start about which nothing is assumed."""
+    has_level = any(level is not None for level in task.first.levels)
+    return task.terms._replace(level=has_level, state=True)
 
 
-def removable_share(estimate: Estimate) -> float:
-    """Return the share of the cost that one step with a free initial state would remove."""
-    at, space, removable = estimate.at, estimate.space, 0.0
-    for index, (experiment, rows) in enumerate(zip(at.experiments, estimate.samples, strict=True)):
-        if not space.may_have_state[index]:
-            continue
-        delay, order = at.values[space.delays[index]], len(at.poles)
-        # Once the transients have died, only the step's final value is left.
-        faded = delay + 12 / max(min((-pole.real for pole in at.poles), default=np.inf), 1e-9)
-        seen = min(int(experiment.t.searchsorted(faded)) + 2, len(experiment.t))
-        width = seen // _MOST_POINTS + 1  # neighbours in a long transient are pooled
-        blocks = np.arange(0, seen, width)
-        t = experiment.t[np.minimum(blocks + width // 2, seen - 1)]
-        pooled = np.add.reduceat(rows[:, :seen], blocks, axis=1) / width**0.5
-        step = at.numerator @ power_responses(at.poles, [unit_step(delay)], t)[: len(at.numerator)]
-        transients = np.vstack([power_responses(at.poles, [IMPULSE], t)[:order], step - step[-1]])
-        transients /= column_norms(transients.T)[:, None]
-        overlaps = transients @ pooled.T
-        gram = transients @ transients.T - overlaps[:, 1:] @ overlaps[:, 1:].T
-        removable += overlaps[:, 0] @ ridge(gram, overlaps[:, 0], 1e-18)
-    return removable / at.cost
+def may_have_moved(at: Prediction, task: Task) -> bool:
+    """Tell, with no descent, whether a free start is worth a search."""
+    if task.request.initial != "auto" or not _is_open_question(at):
+        return False
+    if not leaves_only_noise(at):
+        return True
+    if _is_hidden(at):
+        return False
+    problem = Objective(at.space, at.experiments, free_start(task), at.values, separable=True)
+    trial = problem.evaluate(problem.point(completed(problem, at.values)))
+    return trial is not None and at.cost - trial.cost > 8 * at.cost / len(at.experiments[0].t)
+
+
+def with_start(
+    rest: Conditions, space: ParameterSpace, known: Prediction | None = None
+) -> Conditions:
+    """Return the conditions with the start that the records support.
+
+    `known` is a fit with a free start that has been made already.
+    """
+    task, at_rest = rest.task, rest.require(space)
+    is_asked = task.request.initial == "estimate"
+    if not (is_asked or may_have_moved(at_rest, task)):
+        return rest
+    free, fits = free_start(task), [known] if known else []
+
+    def fitted(terms: Terms) -> Prediction | None:
+        # Whitening has taken most of a transient out already, so the minimum is near.
+        return (
+            rest.refitted(space, terms) if rest.whitened else replace(rest, terms=terms).best(space)
+        )
+
+    if free.level and (found := fitted(free._replace(state=False))):
+        fits += [found] * _is_plausible(found)
+    is_enough = fits and not rest.whitened and leaves_only_noise(fits[0])
+    if not is_enough and (found := fitted(free)):
+        fits += [found] * _is_plausible(found)
+        if free.level and not task.terms.level:
+            fits += filter(None, [refit(found, free._replace(level=False))])
+    if not is_asked:
+        most = at_rest.cost * (POLICY.hidden_start if _is_hidden(at_rest) else 1.0)
+        fits = [at_rest, *(at for at in fits if at.cost < most)]
+    if not fits or (chosen := best_supported(fits)) is at_rest:
+        return rest
+    conditions = replace(rest, terms=chosen.terms)
+    conditions.fits[space] = chosen
+    return conditions
+
+
+def _is_open_question(at: Prediction) -> bool:
+    """Tell whether any record could show that it was not at rest."""
+    return any(
+        at.experiments[i].moves >= POLICY.few_moves or not _is_steady(at, i)
+        for i in np.flatnonzero(at.space.may_have_state).tolist()
+    )
+
+
+def _is_hidden(at: Prediction) -> bool:
+    """Tell whether a transient would have to be inferred, from few moves or past a steady start."""
+    return all(
+        _is_steady(at, i) or (_lead_in(e) < LEAST_BASELINE and e.moves < POLICY.few_moves)
+        for i, e in enumerate(at.experiments)
+        if at.space.may_have_state[i]
+    )
+
+
+def _lead_in(experiment: Experiment) -> int:
+    return int(experiment.t.searchsorted(experiment.first_move))
+
+
+def _is_steady(at: Prediction, index: int) -> bool:
+    """Tell whether the output is seen to keep its course until the input's first move."""
+    experiment = at.experiments[index]
+    if (lead_in := _lead_in(experiment)) < LEAST_BASELINE:
+        return False
+    start = at.residuals[index][:lead_in] if experiment.input_start < 0 else experiment.y[:lead_in]
+    thirds = [part.mean() for part in np.array_split(start, 3)]
+    noise = np.diff(start).std() / np.sqrt(2 * lead_in / 3)
+    return bool(np.ptp(thirds) < max(POLICY.visible_start * np.ptp(experiment.y), 5 * noise))
+
+
+def _is_plausible(at: Prediction) -> bool:
+    """An earlier input level is near the levels that the record has, or near 0."""
+    space = at.space
+    return not at.terms.level or all(
+        abs(at.values[i]) < POLICY.farthest_level + abs(space.zero[i] / space.unit[i])
+        for i in space.levels
+        if i is not None
+    )

@@ -1,247 +1,216 @@
-"""The course of a fit: search, polish, then keep only the terms that the data support."""
+"""Which structure the records support. There are four principles.
+
+1. Start from what a control engineer would use: one or two lags, an integrator or one resonance,
+   with a delay. The best score wins among those.
+2. A further pole or zero must be shown by the response to the input: it must win by a margin that
+   a disturbance would not give it.
+3. It must matter: it must change the response by more than a few per cent.
+4. A model that the record cannot vouch for comes last, such as one whose gain it does not show.
+
+The search climbs one order at a time, and stops when the errors leave nothing to gain.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import not_
 from typing import NamedTuple
 
 import numpy as np
 
-from sysid.errors import DataError, ModelError, OptionError
-from sysid.identification.assessment.estimate import Estimate, appraise, polish
-from sysid.identification.assessment.timescales import shown_share, unseen_starts
-from sysid.identification.problem.experiment import Experiment, Scales, sample_count
-from sysid.identification.problem.objective import Objective
-from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
-from sysid.identification.problem.request import DEFAULT_SOLVER, Request
-from sysid.identification.search.multistart import Search, completed, refine, with_linear_solved
-from sysid.identification.selection.initial import removable_share
-from sysid.identification.selection.ranking import STRUCTURES, Candidate, ranked, unknowns
-from sysid.models.catalogue import find_model
+from sysid.identification.assessment.control_band import gap
+from sysid.identification.assessment.evidence import (
+    answers_the_input,
+    leaves_only_noise,
+    misfit,
+    scores,
+)
+from sysid.identification.assessment.timescales import finest_time, shown_share, watched
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.experiment import sample_count
+from sysid.identification.problem.parameters import ParameterSpace
+from sysid.identification.problem.predictor import Prediction, errors, plant_of
+from sysid.identification.search.multistart import converted, refit
+from sysid.identification.selection.task import Conditions
+from sysid.lti.responses import step_responses
+from sysid.models import named
+from sysid.models.ratio import rational
 from sysid.models.structure import Model
 
-Progress = Callable[[int, int], object]
-
-#: A feature this many standard errors from nothing is kept without trying to do without it.
-_BEYOND_DOUBT = 6.0
-_GLANCE = 8  # iterations
-
-
-class Outcome(NamedTuple):
-    """The chosen estimate, and the structures that it was chosen from."""
-
-    estimate: Estimate
-    candidates: list[Candidate]
+#: Those that a second-order pilot holds.
+LAGS = (named.oscillatory, named.double_inertial, named.inertial)
+SIMPLE = (*LAGS, named.integrating)
+#: For each order, the structure with the most zeros comes first: it holds all the others.
+FURTHER = (
+    (rational(2, 1), named.charge_amplifier, rational(1, 1)),
+    *([rational(poles, zeros) for zeros in reversed(range(poles))] for poles in (3, 4)),
+)
+STRUCTURES: tuple[Model, ...] = (*SIMPLE, *(model for order in FURTHER for model in order))
 
 
-class Identification:
-    """One call of `fit`, on normalised data."""
+class Candidate(NamedTuple):
+    """A fitted structure, its score (lower is better), and why it was passed over."""
 
-    def __init__(
-        self,
-        spaces: Sequence[ParameterSpace],
-        experiments: Sequence[Experiment],
-        progress: Progress | None,
-    ) -> None:
-        self.spaces, self.experiments, self.progress = spaces, experiments, progress
-        first = spaces[0]
-        request = self.request = first.request
-        self.can_level = any(level is not None for level in first.levels)
-        has_delay = "delay" in first.names and request.delay is not False
-        self.terms = Terms(has_delay, request.offset is not False, request.mentions("u0"))
-        self.optional = [
-            name
-            for name in ("delay", "offset")
-            if getattr(request, name) == "auto" and getattr(self.terms, name)
-        ]
-        unstarted = first.free(self.terms._replace(offset=False, level=False))
-        unstarted[list(first.start)] = False
-        self.is_local = len(spaces) == 1 and not unstarted.any()
-
-    def run(self) -> Outcome:
-        """Return the best supported estimate."""
-        if self.request.initial == "estimate":
-            return self._from(self._restless)
-        at_rest = self._from(self.terms)
-        if self.request.initial == "rest" or not self._seems_restless(at_rest):
-            return at_rest
-        restless = self._from(self._restless)
-        if restless.estimate.terms[2:] == self.terms[2:]:
-            return at_rest
-        pair = [at_rest.estimate.at, restless.estimate.at]
-        return at_rest if ranked(pair, sceptical=self._is_auto)[0].at is pair[0] else restless
-
-    @property
-    def _is_auto(self) -> bool:
-        return len(self.spaces) > 1
-
-    @property
-    def _restless(self) -> Terms:
-        return self._lean(self.terms._replace(level=self.can_level, state=True))
-
-    @cached_property
-    def _search(self) -> Search:
-        return Search(self.spaces[0], self.experiments)
-
-    def _from(self, terms: Terms) -> Outcome:
-        if self.is_local:
-            estimate = self._polish_start(terms)
-            kept = self._pruned(estimate).terms
-            return Outcome(estimate if kept == terms else self._polish_start(kept), [])
-        fits = list(self._fits(terms))
-        if not fits:
-            raise ModelError(
-                f"The {self.spaces[0].model.name} model is unstable or cannot be evaluated at "
-                "every start that was tried. Check the starting values, fixed values and bounds."
-            )
-        candidates = ranked(fits, sceptical=True, frugal=True) if self._is_auto else []
-        # The winning structure goes on with its delay, which is then judged on all the data.
-        siblings = [
-            c.at
-            for c in candidates
-            if c.at.space is candidates[0].at.space and c.objection == candidates[0].objection
-        ]
-        fullest = min(siblings or fits, key=lambda at: at.cost)
-        return Outcome(self._finished(fullest), candidates)
-
-    def _fits(self, terms: Terms) -> Iterator[Prediction]:
-        for done, space in enumerate(self.spaces, 1):
-            if found := self._search.best(space, terms):
-                yield found
-                # Without its delay, a structure can only compete if it stays near this minimum.
-                if self._is_auto and "delay" in self.optional:
-                    prompt = self._lean(terms._replace(delay=False))
-                    yield from filter(None, [_refit(found, prompt, found.experiments, _GLANCE)])
-            if self.progress:
-                self.progress(done, len(self.spaces))
-
-    def _lean(self, terms: Terms) -> Terms:
-        """With no delay, an initial state and an offset leave nothing for the level to explain."""
-        is_idle = terms.state and terms.offset and not terms.delay
-        return terms._replace(level=False) if is_idle and not self.terms.level else terms
-
-    def _finished(self, found: Prediction) -> Estimate:
-        """Take the search's result to all the data, prune it, and polish what is left."""
-        estimate = appraise(found)
-        if any(a is not b for a, b in zip(found.experiments, self.experiments, strict=True)):
-            found = _refit(found, found.terms, self.experiments) or found
-            if self._simpler(estimate):  # what is beyond doubt when thinned is so when whole
-                found = self._pruned(appraise(found)).at
-        else:
-            found = self._pruned(estimate).at
-        # The search's last descent belongs in the trace, unless the user chose another solver.
-        earlier = found.path[:-1] if self.request.solver == DEFAULT_SOLVER else []
-        return polish(found.space, self.experiments, found.terms, found.values, earlier)
-
-    def _polish_start(self, terms: Terms) -> Estimate:
-        space = self.spaces[0]
-        values = space.neutral.copy()
-        values[list(space.start)] = list(space.start.values())
-        unstarted = space.free(terms) & space.is_linear
-        unstarted[list(space.start)] = False
-        if unstarted.any():
-            values = with_linear_solved(
-                Objective(space, self.experiments, terms, values), values, unstarted
-            )
-        return polish(space, self.experiments, terms, values)
-
-    def _pruned(self, estimate: Estimate) -> Estimate:
-        """Leave out, one at a time, each optional feature that does not earn its place."""
-        while doubtful := self._simpler(estimate):
-            at = estimate.at
-            trials = (_refit(at, terms, self.experiments) for terms in doubtful)
-            harmless = [trial for trial in trials if trial and _is_harmless(trial, at)]
-            best = ranked([at, *harmless])[0]
-            if best.at is at:
-                break
-            estimate = appraise(best.at)
-        return estimate
-
-    def _simpler(self, estimate: Estimate) -> list[Terms]:
-        """List the ways to do with less, of those terms that are in doubt."""
-        space, terms = estimate.space, estimate.terms
-        distances = abs(estimate.values - space.neutral)
-        is_clear = distances > _BEYOND_DOUBT * np.sqrt(estimate.covariance.diagonal()) + 1e-5
-        is_clear[unseen_starts(estimate.at)] = False
-        simpler = [
-            self._lean(terms._replace(**{name: False}))
-            for name in self.optional
-            if getattr(terms, name) and not is_clear[space.families == name].any()
-        ]
-        may_rest = self.request.initial == "auto"
-        if terms.state and self.can_level:
-            simpler.append(terms._replace(state=False, level=True))
-        elif terms.state and may_rest:
-            simpler.append(terms._replace(state=False))
-        if terms.level and not self.terms.level and (terms.state or may_rest):
-            simpler.append(terms._replace(level=False))
-        return simpler
-
-    def _seems_restless(self, outcome: Outcome) -> bool:
-        """The score test: would one step with a free initial state remove much of the cost?"""
-        at, count = outcome.estimate.at, sample_count(self.experiments)
-        if (
-            not any(at.space.may_have_state)
-            or at.cost < 1e-12 * count
-            or count < 3 * unknowns(at) + 6
-        ):
-            return False
-        inflation = max(1.0, *(noise.inflation for noise in outcome.estimate.noises))
-        if inflation > 3 and at.cost > 0.1 * sum(e.y @ e.y for e in self.experiments):
-            return True  # too poor a fit for a local test
-        # Spare poles and zeros can imitate a transient, so a simple structure is asked as well.
-        simple = [c.at for c in outcome.candidates if len(c.at.poles) < min(len(at.poles), 3)]
-        if simple and removable_share(Estimate(min(simple, key=lambda other: other.cost))) > 0.7:
-            return True
-        needed = (math.log(count) + 6) * inflation / count
-        return removable_share(outcome.estimate) > min(0.15, needed)
+    at: Prediction
+    score: float = 0.0
+    objection: str = ""
+    is_plausible: bool = True
 
 
-def _refit(
-    found: Prediction, terms: Terms, experiments: Sequence[Experiment], iterations: int = 40
-) -> Prediction | None:
-    """Descend from one fit to another, with other terms or on more data."""
-    space, values = found.space, found.space.settled(found.values, terms)
-    problem = Objective(space, experiments, terms, values, separable=True)
-    if terms.state != found.terms.state:  # beside a free state, a level can be anything
-        values = completed(problem, values)
-    return refine(problem, values, iterations=iterations)
+def choose_structure(conditions: Conditions) -> list[Candidate]:
+    """Return the structures that were fitted, the chosen one first."""
+    task = conditions.task
+    if not task.is_auto:
+        return [Candidate(conditions.require(task.first))]
+    fits = list(_simple_fits(conditions))
+    ranking, was_better = _ranked(fits), False
+    for order, models in enumerate(FURTHER, 2):
+        spaces = list(filter(None, map(task.space, models)))
+        if ranking and not _has_room(ranking[0], order, was_better):
+            break
+        if not spaces or not (fullest := conditions.best(spaces[0])):
+            continue
+        best, trial = ranking[:1], _ranked([*fits, fullest])
+        was_better = not best or _is_shown(*(_entry(trial, at) for at in (fullest, best[0].at)))
+        fits.append(fullest)
+        if not best or best[0].objection or (was_better and _matters(fullest, best[0].at)):
+            fits += filter(None, map(conditions.best, spaces[1:]))
+            trial = _ranked(fits)
+        ranking = trial
+    return ranking or [Candidate(conditions.require(task.first))]
 
 
-def _is_harmless(simpler: Prediction, fuller: Prediction) -> bool:
-    """Rule out two losses that a score can overlook when the residuals are far from white.
+def _simple_fits(conditions: Conditions) -> Iterator[Prediction]:
+    """Fit those simple structures that the second-order fit leaves in the running."""
+    resonant, double, single, integrating = map(conditions.task.space, SIMPLE)
+    second = resonant and conditions.best(resonant)
+    if second and np.iscomplex(second.poles).any():
+        yield second
+    if double and not (second and -second.poles[0].real < 0.6 * abs(second.poles[0])):
+        lags = converted(second, double) if second else conditions.best(double)
+        yield from _with_and_without_delay(lags, conditions)
+    yield from filter(None, [single and conditions.best(single)])
+    slowest = min(map(abs, second.poles)) * watched(second) if second else 0.0
+    may_integrate = slowest < 6 or conditions.whitened or misfit(second) > POLICY.misfit  # type: ignore[arg-type]
+    if integrating and may_integrate and (found := conditions.best(integrating)):
+        yield found
+        yield from filter(None, [_without_lag(found)])
 
-    One is a much worse fit. The other is a wild gain: a mode that hardly moves can stand in for
-    an offset.
-    """
-    count = sample_count(fuller.experiments)
-    is_close = simpler.cost < fuller.cost * (1 + max(0.3, 12 / count)) + 1e-10 * count
-    return is_close and shown_share(simpler) > shown_share(fuller) / 2
+
+def _with_and_without_delay(at: Prediction | None, conditions: Conditions) -> Iterator[Prediction]:
+    """Two lags need no delay to rival one lag that has it."""
+    if at:
+        yield at
+        is_short = plant_of(at).delay * max(map(abs, at.poles)) < 1
+        if conditions.task.request.delay == "auto" and at.terms.delay and is_short:
+            yield from filter(None, [refit(at, at.terms._replace(delay=False))])
 
 
-def parameter_spaces(
-    model: str | Model, experiments: Sequence[Experiment], scales: Scales, request: Request
-) -> list[ParameterSpace]:
-    """Lay out the structures that have every named parameter, and few enough for the data."""
-    is_auto = isinstance(model, str) and model == "auto"
-    spaces, refusals = [], []
-    for structure in STRUCTURES if is_auto else [find_model(model)]:
-        try:
-            spaces.append(ParameterSpace(structure, experiments, scales, request))
-        except OptionError as refusal:
-            refusals.append(refusal)
-    if not spaces:
-        raise refusals[0]
-    count = sample_count(experiments)
-    terms = Terms(request.delay is not False, request.offset is not False)
-    sizes = [int(space.free(terms).sum()) for space in spaces]
-    if count <= sizes[0]:
-        raise DataError(
-            f"Too few samples: {count} cannot determine {sizes[0]} parameters. "
-            "Use a longer record or a simpler model."
+def _without_lag(at: Prediction) -> Prediction | None:
+    """Return a pure integrator, with the lag added to its delay."""
+    old = at.space
+    if "T" in old.request.named:
+        return None
+    request = replace(old.request, fixed={**old.request.fixed, "T": 0.0})
+    values = at.values.copy()
+    values[old.delays] += values[old.names.index("T")]
+    space = ParameterSpace(old.model, old.experiments, old.scales, request)
+    return refit(at, space=space, values=values)
+
+
+def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
+    """Tell whether a model of this order could both show and matter."""
+    at = best.at
+    if best.objection or was_better:
+        return not leaves_only_noise(at) or bool(at.experiments[0].disturbance)
+    if at.experiments[0].disturbance:
+        return order == 2 or answers_the_input(at)
+    return not leaves_only_noise(at) and misfit(at) > POLICY.matters * (order - 1) / 8
+
+
+def _ranked(fits: Sequence[Prediction]) -> list[Candidate]:
+    """Let each further structure, from the smallest up, challenge the best so far."""
+    if not fits:
+        return []
+    objections = list(map(objection_to, fits))
+    entries = list(map(Candidate, fits, scores(fits), objections, map(not_, objections)))
+    simple = [c for c in entries if c.at.space.model in SIMPLE]
+    further = sorted(
+        (c for c in entries if c not in simple), key=lambda c: (c.at.space.size, c.score)
+    )
+    best = min(simple or further[:1], key=lambda c: (bool(c.objection), c.score + _handicap(c.at)))
+    others = [c for c in simple if c is not best]
+    for entry in further:
+        if entry is best:
+            continue
+        reason = _reason_against(entry, best)
+        others.append(entry._replace(objection=reason) if reason else best)
+        best = best if reason else entry
+    return [best, *sorted(others, key=lambda c: (bool(c.objection), c.score))]
+
+
+def _reason_against(entry: Candidate, best: Candidate) -> str:
+    if entry.objection and entry.at.experiments[0].has_feedback:  # it may be the controller
+        return entry.objection
+    share = 0.5 if entry.objection and leaves_only_noise(entry.at) else POLICY.compelling
+    if entry.objection and entry.at.cost > share**2 * best.at.cost:
+        return entry.objection
+    if entry.at.space.size <= best.at.space.size and best.at.space.model not in SIMPLE:
+        return "" if entry.score < best.score else "another of its size is closer"
+    if not _is_shown(entry, best):
+        return "the response does not show its further poles or zeros"
+    return "" if _matters(entry.at, best.at) else "it hardly changes the response"
+
+
+def _entry(ranking: Sequence[Candidate], at: Prediction) -> Candidate:
+    return next(candidate for candidate in ranking if candidate.at is at)
+
+
+def _handicap(at: Prediction) -> float:
+    """Equal lags pass for a slight resonance half of the time, and an integrator for a long lag."""
+    if at.space.model is named.integrating:
+        return -math.log(sample_count(at.experiments))
+    return POLICY.pole_penalty * (at.space.model is named.oscillatory)
+
+
+def _is_shown(entry: Candidate, best: Candidate) -> bool:
+    at = entry.at
+    is_clean = not at.experiments[0].disturbance and leaves_only_noise(at)
+    margin = POLICY.margin * math.log(sample_count(at.experiments)) * (not is_clean)
+    return entry.score + margin * max(at.space.size - best.at.space.size, 1) < best.score
+
+
+def _matters(at: Prediction, simpler: Prediction) -> bool:
+    """Compare the step responses, and the responses to the input that was used."""
+    plant, other, interval = plant_of(at), plant_of(simpler), at.space.interval
+    span = watched(at) + plant.delay
+    t = np.unique(np.append(np.linspace(0, span, 150), np.geomspace(interval, span, 100)))
+    own, theirs = (step_responses(p.num, p.den, t - p.delay) for p in (plant, other))
+    change = abs(own - theirs).max() / abs(own).max()
+    if not at.experiments[0].disturbance:
+        pairs = list(zip(errors(at), errors(simpler), at.experiments, strict=True))
+        recorded = math.sqrt(
+            sum((a - b).var() for a, b, _ in pairs) / sum(e.y.var() for *_, e in pairs)
         )
-    return [
-        spaces[0],
-        *(x for x, size in zip(spaces[1:], sizes[1:], strict=True) if count > 2 * size),
-    ]
+        change = max(change, recorded / 2)
+        if leaves_only_noise(at):  # then nothing else could be behind it
+            change = max(2 * change, gap(plant, other, finest_time(at)))
+    return bool(change > POLICY.matters)
+
+
+def objection_to(at: Prediction) -> str:
+    plant, is_simple = plant_of(at), at.space.model in SIMPLE
+    rates = [abs(pole) * at.space.interval for pole in at.poles if pole]
+    if len(plant.num) == len(plant.den):
+        return "its output jumps, which few plants do"
+    if len(at.poles) > 1 and max(rates, default=0.0) > POLICY.resolved:
+        return "the samples are too far apart to show its dynamics"
+    # A mode that outlasts the record could be a disturbance, unless many moves bring it back.
+    is_proven = is_simple or sum(e.moves for e in at.experiments) >= POLICY.many_moves
+    decay = POLICY.decay * (0.1 if is_proven else 1)
+    modes = [pole for pole in at.poles if pole.imag or not is_proven]
+    if any(-pole.real * watched(at) < decay for pole in modes):
+        return "it has a mode that outlasts the record"
+    if shown_share(at) < POLICY.shown_gain * (0.1 if is_simple else 1):
+        return "the record does not show its gain"
+    return ""

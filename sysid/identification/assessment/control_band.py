@@ -1,0 +1,44 @@
+"""A plant over the frequencies that a PI controller needs.
+
+They run from 0.1 to 2 times 1/(2θ), the crossover of a usual loop. θ is the effective delay: the
+dead time, every lag but the slowest, any inverse response, and one sample.
+"""
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.lti.plant import Plant
+
+_BAND = np.geomspace(0.1, 2, 12) / 2
+
+
+def effective_delay(plant: Plant, interval: float) -> float:
+    """Return θ."""
+    minor = sorted(map(abs, plant.poles))[1:]
+    lags = [1 / rate for rate in (*minor, *(abs(z) for z in plant.zeros if z.real > 0)) if rate]
+    return plant.delay + sum(lags) + interval
+
+
+def band(plant: Plant, interval: float) -> Array:
+    """Return those frequencies, as points on the imaginary axis."""
+    return 1j * _BAND / effective_delay(plant, interval)
+
+
+def gap(plant: Plant, other: Plant, interval: float) -> float:
+    """Return the largest relative difference of `other` from `plant`."""
+    s = band(plant, interval)
+    ratio = other.rational_response(s) / plant.rational_response(s)
+    return float(abs(ratio * np.exp((plant.delay - other.delay) * s) - 1).max())
+
+
+def spread(plant: Plant, deviations: Array, interval: float) -> float:
+    """Return the largest relative standard deviation of the frequency response.
+
+    Each row of `deviations` is an independent one of the numerator, denominator and delay.
+    """
+    s, slopes = band(plant, interval), []
+    for polynomial, sign in ((plant.num, 1), (plant.den, -1)):
+        powers = s ** np.arange(len(polynomial))[::-1, None]
+        slopes.append(sign * powers / (polynomial @ powers))
+    changes = deviations @ np.vstack([*slopes, -s])
+    return float(np.sqrt((abs(changes) ** 2).sum(axis=0).max()))

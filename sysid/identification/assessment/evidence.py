@@ -1,0 +1,157 @@
+"""How strongly the data prefer one fit to another.
+
+Plain AIC or BIC takes every sample as independent, and so always buys more poles from correlated
+errors. Two measures of misfit allow for correlation, and each has a blind spot:
+
+- The likelihood of the whitened errors forgives any smooth error, however large.
+- The extra cost over the closest fit, in units of the noise along that very difference (Rao and
+  Scott's correction), takes the noise as too low, since the closest fit has absorbed part of it.
+
+A score is their mean, plus BIC's penalty for each parameter and a little more for each pole.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sysid.arrays import Array
+from sysid.identification.assessment.outliers import resolution
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.autoregression import Noise, fit_ar
+from sysid.identification.problem.disturbance import EXACT
+from sysid.identification.problem.experiment import sample_count
+from sysid.identification.problem.predictor import (
+    Prediction,
+    errors,
+    plant_of,
+    unknowns,
+    weighted_errors,
+)
+from sysid.lti.responses import power_responses
+from sysid.solvers.problem import column_norms, ridge, triangle
+
+_BLOCKS = 60
+_LAGS = 7
+_KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
+
+
+def scores(fits: Sequence[Prediction]) -> list[float]:
+    """Score fits of the same weighted data: the lower, the better supported."""
+    closest = min(fits, key=lambda at: at.cost)
+    least = weighted_errors(closest)
+    noises = [fit_ar(errors, EXACT**2) for errors in least]
+    excess = [
+        0 if at is closest else sum(map(_excess, weighted_errors(at), least, noises)) for at in fits
+    ]
+    return [own + _penalty(at) for own, at in zip(excess, fits, strict=True)]
+
+
+def best_supported(fits: Sequence[Prediction]) -> Prediction:
+    return fits[int(np.argmin(scores(fits)))] if fits[1:] else fits[0]
+
+
+def leaves_only_noise(at: Prediction) -> bool:
+    """Tell whether the weighted errors are white, in the short run and in the long."""
+    return all(map(_is_white, weighted_errors(at)))
+
+
+def misfit(at: Prediction) -> float:
+    """Return the size of the errors that are neither white nor rounding, over the response's."""
+    systematic = response = 0.0
+    for experiment, rest in zip(at.experiments, errors(at), strict=True):
+        noise = fit_ar(
+            rest if experiment.weights is None else rest * experiment.weights**2, EXACT**2
+        )
+        rounding = resolution(experiment.y) ** 2 / 12
+        systematic += len(rest) * max(noise.variance - max(noise.innovation, rounding), 0.0)
+        response += len(rest) * (experiment.y - rest).var()
+    return math.sqrt(systematic / (response + 1e-300))
+
+
+def answers_the_input(at: Prediction) -> bool:
+    """Tell whether lags of the input, over all time scales, explain some of the weighted errors."""
+    statistic, free = 0.0, np.flatnonzero(at.space.free(at.terms))
+    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+        e, delay = at.experiments[index], at.values[at.space.delays[index]]
+        fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles)))
+        rates = np.geomspace(2, max(fastest, 20), _LAGS).tolist()
+        lags = [power_responses([-rate], e.trains, e.t - delay / 2)[0] for rate in rates]
+        white = e.weigh(np.vstack([rows[1:], *lags, rows[0]]))
+        explained = triangle(white.T.copy(order="F"))[len(free) : -1, -1]
+        statistic += explained @ explained / (white[-1].var() + EXACT**2)
+    return bool(chdtrc(_LAGS * len(at.experiments), statistic) < 1e-4)
+
+
+def gain_shift(at: Prediction) -> float:
+    """Return how far two more lags would move the gain, relative to it. It takes no new fit."""
+    plant, free = plant_of(at), np.flatnonzero(at.space.free(at.terms))
+    slowest = min(map(abs, at.poles), default=0.0)
+    if not (slowest and plant.num[-1]) or at.experiments[0].observer:
+        return 0.0
+    parts = []
+    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+        e, rates = at.experiments[index], slowest * np.array([0.6, 2.5])
+        t = e.t - at.values[at.space.delays[index]]
+        lags = [rate * power_responses([-rate], e.trains, t)[0] for rate in rates.tolist()]
+        parts.append(triangle(e.weigh(np.vstack([rows[1:], *lags, rows[0]])).T.copy(order="F")))
+    system, gain = np.concatenate(parts), plant.num[-1] / plant.den[-1]
+    norms = column_norms(system[:, :-1])
+    step = ridge(system[:, :-1] / norms, system[:, -1], 1e-8) / norms
+    by_num, by_den = (slopes[:, -1] for slopes in at.space.derivatives(at.values))
+    own = free[free < at.space.size]
+    shift = step[: len(own)] @ (by_num - gain * by_den)[own] / plant.den[-1] + step[-2:].sum()
+    return abs(shift / gain)
+
+
+def is_nonlinear(at: Prediction) -> bool:
+    """Tell whether a gain that varies with the input's level or direction explains the errors.
+
+    It must explain much of them, and far more than a disturbance of their colour would allow.
+    """
+    explained = total = statistic = 0.0
+    free = np.flatnonzero(at.space.free(at.terms))
+    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+        e, delay = at.experiments[index], at.values[at.space.delays[index]]
+        u, change = e.input.u, np.sign(np.diff(e.input.u, prepend=0))
+        direction = change[np.maximum.accumulate(np.where(change, np.arange(len(u)), 0))]
+        bends = [np.maximum(u, knot) for knot in u.min() + np.ptp(u) * _KNOTS]
+        effects = [
+            power_responses(at.poles, e.input._replace(u=x).trains(), e.t - delay)
+            for x in (*bends, direction)
+        ]
+        responses = [at.numerator @ effect[: len(at.numerator)] for effect in effects]
+        others = [] if e.regressors is None else list(e.regressors)
+        regressors = np.vstack([rows[1:], *others, *responses]).T
+        regressors /= column_norms(regressors)
+        rest = e.unexplained(rows[0])
+        part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
+        noise = fit_ar(rest, EXACT**2)
+        explained += part @ part
+        total += len(rest) * noise.variance * max(noise.predictable, 0.0)
+        statistic += part @ part / fit_ar(rest - part, EXACT**2).variance_along(part)
+    return explained > POLICY.nonlinear * total and statistic > POLICY.beyond_chance
+
+
+def _is_white(errors: Array) -> bool:
+    noise, width = fit_ar(errors, EXACT**2), len(errors) // _BLOCKS
+    if noise.is_coloured or width < 2:
+        return not noise.is_coloured
+    # A weak, slow error hides under white noise, but it shows in the means of blocks.
+    means = errors[: width * _BLOCKS].reshape(_BLOCKS, width).mean(axis=1)
+    return bool(width * (means @ means) < (_BLOCKS + 3 * math.sqrt(2 * _BLOCKS)) * noise.variance)
+
+
+def _excess(errors: Array, closest: Array, noise: Noise) -> float:
+    own = fit_ar(errors, EXACT**2)
+    whitened = len(errors) * math.log(own.innovation / noise.innovation)
+    whitened += 4 * (own.order - noise.order)
+    extra = len(errors) * (own.variance - noise.variance)
+    return (whitened + extra / noise.variance_along(errors - closest)) / 2
+
+
+def _penalty(at: Prediction) -> float:
+    count, size = sample_count(at.experiments), unknowns(at)
+    penalty = size * math.log(count) + POLICY.pole_penalty * len(at.poles)
+    return penalty * count / max(count - size - 1, 1)

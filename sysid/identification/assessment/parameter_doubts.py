@@ -1,0 +1,101 @@
+"""Warnings about single parameters: undetermined, vague, or on a bound."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sysid.identification.assessment.doubts import Doubt
+from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.timescales import unseen_starts
+from sysid.solvers.covariance import describe_unidentifiable
+
+
+def unidentifiable(estimate: Estimate) -> Iterator[Doubt]:
+    space = estimate.space
+    for group in estimate.inverse.unidentifiable:
+        indices = estimate.free[list(group)]
+        text = describe_unidentifiable([space.names[index] for index in indices])
+        if space.is_linear[indices[0]] and set(indices) & set(space.offsets):
+            yield Doubt(
+                "The gain is unknown, since the record misses the start of the response. "
+                "Start the record or its window before the step, or fix the offset or the delay.",
+                "poor",
+            )
+        else:
+            yield Doubt(text)
+
+
+def vague(estimate: Estimate) -> Iterator[Doubt]:
+    space, values = estimate.space, estimate.values
+    errors = np.sqrt(estimate.covariance.diagonal())
+    # A numerator's coefficient, an offset or a delay may well be zero. The others may not.
+    may_vanish = space.is_linear & (space.is_linear[: space.size].sum() > 1)
+    loose = [
+        index
+        for index in estimate.free
+        if index < space.size
+        and not may_vanish[index]
+        and 0.5 * abs(values[index]) < errors[index] < np.inf
+    ]
+    if space.ordered and set(loose) >= set(space.ordered):
+        slow, fast = (space.names[index] for index in space.ordered)
+        if values[space.ordered[0]] < 1.5 * values[space.ordered[1]]:
+            loose = [index for index in loose if index not in space.ordered]
+            yield Doubt(
+                f"{slow} and {fast} are nearly equal and cannot be told apart, though the response "
+                'is well determined. Go by their intervals, fix one, or use model="oscillatory".'
+            )
+    if loose:
+        names = ", ".join(space.names[index] for index in loose)
+        yield Doubt(
+            f"The data hardly identify {names}: the standard error is over half of the value. "
+            "Fix what you know, use a simpler model, or excite the plant more."
+        )
+
+
+def on_limits(estimate: Estimate) -> Iterator[Doubt]:
+    space, values = estimate.space, estimate.values
+    for index, side in _on_bounds(estimate):
+        name = space.names[index]
+        if index in space.bounds:
+            yield Doubt(
+                f"{name} sits on its {side} bound, {space.to_user(values)[index]:.6g}, so the "
+                f"data alone do not set it. Widen the bound, or fix {name}."
+            )
+    is_known = np.isfinite(estimate.covariance.diagonal())
+    for index in sorted(
+        set(unseen_starts(estimate.at)) & set(estimate.free[is_known[estimate.free]])
+    ):
+        yield Doubt(
+            f"{space.names[index]} sits at the first samples, so the record may have missed the "
+            "start of the response, and part of the gain. Give step_time, or fix the offset.",
+            "poor",
+        )
+    for row, floor in zip(space.rows, space.floors, strict=True):
+        if row[estimate.free].any() and row @ values - floor <= 1e-8 * (abs(row) @ abs(values)):
+            names = " and ".join(np.array(space.names)[row != 0])
+            yield Doubt(
+                f"The constraint on {names} is active: the fit sits on that bound, and the "
+                "standard errors ignore it. Relax it to see what the data alone say."
+            )
+
+
+def on_built_in_limits(estimate: Estimate) -> Iterator[Doubt]:
+    space = estimate.space
+    for index, side in _on_bounds(estimate):
+        if index not in space.bounds and index not in unseen_starts(estimate.at):
+            yield Doubt(
+                f"{space.names[index]} has run to its {side} bound. Fix it, or try another model."
+            )
+
+
+def _on_bounds(estimate: Estimate) -> Iterator[tuple[int, str]]:
+    """Yield the free parameters that sit on a bound. A delay of 0 is no cause for concern."""
+    space = estimate.space
+    for index, value in zip(
+        estimate.free.tolist(), estimate.values[estimate.free].tolist(), strict=True
+    ):
+        nearness = 1e-6 * abs(value) + 1e-12 * (not space.is_positive[index])
+        for side, limit in (("lower", space.low[index]), ("upper", space.high[index])):
+            if abs(value - limit) <= nearness and (limit or space.names[index] != "delay"):
+                yield index, side

@@ -1,0 +1,84 @@
+"""Readings that are pinned at a sensor's limit.
+
+A settled plant is flat too. So a flat stretch at the output's extreme counts as pinned only if
+the model fits the other samples far better without it, and then runs on past it.
+"""
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.assessment.evidence import misfit
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.experiment import LEAST_BASELINE
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.screening.faults import left_out
+from sysid.identification.search.multistart import refit
+from sysid.identification.selection.task import Task
+from sysid.records.record import Record
+from sysid.solvers.robust import robust_scale
+
+_BAND = 3.5  # standard deviations of the noise
+
+
+def without_pinned(at: Prediction, task: Task) -> list[Record]:
+    """Return the records with such readings missing, or nothing if there are none."""
+    records, scales = task.records, task.scales
+    if task.has_feedback or misfit(at) < POLICY.disturbance:
+        return []
+    sides = [(-1,), (1,), (-1, 1)]
+    edges = {side: [_plateau(side * e.y) for e in at.experiments] for side in (-1, 1)}
+    for tried in sides:
+        if all(any(edge < np.inf for edge in edges[side]) for side in tried) and _is_pinned(
+            at, {side: edges[side] for side in tried}
+        ):
+            return [
+                _masked(record, {s: e.centre + s * edges[s][i] * scales.output for s in tried})
+                for i, (record, e) in enumerate(zip(records, at.experiments, strict=True))
+            ]
+    return []
+
+
+def _plateau(y: Array) -> float:
+    """Return the lower edge of a flat top that the signal arrives at, or infinity."""
+    noise = robust_scale(np.diff(y)) / 2**0.5
+    top = y[y >= y.max() - 2 * _BAND * noise]
+    if len(top) < LEAST_BASELINE:
+        return np.inf
+    level = np.median(top)
+    edge = level - max(_BAND * robust_scale(top - level), 1e-9)
+    is_on = y >= edge
+    arrived = is_on[is_on.argmin() :].sum()
+    return float(edge) if arrived >= LEAST_BASELINE and (~is_on).sum() > 20 else np.inf
+
+
+def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
+    kept = [
+        np.all([side * e.y < own[i] for side, own in edges.items()], axis=0)
+        for i, e in enumerate(at.experiments)
+    ]
+    if min(rows.sum() for rows in kept) < 20:
+        return False
+    rest = [e.sampled(rows) for e, rows in zip(at.experiments, kept, strict=True)]
+    found = refit(at, experiments=rest)
+    before = sum(r[rows] @ r[rows] for r, rows in zip(at.residuals, kept, strict=True))
+    if found is None or found.cost > POLICY.pinned_gain * before:
+        return False
+    # Before the first sample that is kept, a model is free to say anything.
+    outputs = [
+        found.output(i, e.t[rows.argmax() :])
+        for i, (e, rows) in enumerate(zip(at.experiments, kept, strict=True))
+    ]
+    return all(
+        max((side * y).max() - edge for y, edge in zip(outputs, own, strict=True))
+        > POLICY.pinned_depth
+        for side, own in edges.items()
+    )
+
+
+def _masked(record: Record, edges: dict[int, float]) -> Record:
+    for side, edge in edges.items():
+        if (pinned := np.flatnonzero(side * record.y >= side * edge)).size:
+            limit = f"{np.median(record.y[pinned]):.4g} {record.units.output}".rstrip()
+            name = "upper" if side > 0 else "lower"
+            record = left_out(record, pinned, f"as pinned at the sensor's {name} limit, {limit}")
+    return record

@@ -1,0 +1,146 @@
+"""From the chosen structure to the final estimate: on all the data, and without needless terms."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sysid.identification.assessment.estimate import Estimate, appraise, polish
+from sysid.identification.assessment.evidence import best_supported
+from sysid.identification.assessment.timescales import shown_share, unseen_starts, watched
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.disturbance import fit_disturbance
+from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.parameters import Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.request import DEFAULT_SOLVER
+from sysid.identification.search.multistart import refine, refit
+from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.task import Task
+from sysid.identification.selection.whitening import settled
+
+#: A term this many standard errors from nothing is kept without trying to do without it.
+_BEYOND_DOUBT = 6.0
+
+
+def finish(ranking: Sequence[Candidate], task: Task) -> tuple[Estimate, list[Candidate]]:
+    """Return the first candidate that converges, and the ranking with that one first."""
+    first = _finished(ranking[0].at, task)
+    if first.converged or task.request.solver.max_iterations < DEFAULT_SOLVER.max_iterations:
+        return first, list(ranking)
+    for place, candidate in enumerate(ranking[1:], 1):
+        if (estimate := _finished(candidate.at, task)).converged:
+            failed = [c._replace(objection="it did not converge") for c in ranking[:place]]
+            return estimate, [*ranking[place:], *failed]
+    return first, list(ranking)
+
+
+def _finished(found: Prediction, task: Task) -> Estimate:
+    if task.is_local and found.experiments[0].observer == task.experiments[0].observer:
+        return _from_start(found, task)
+    if any(len(a.t) != len(b.t) for a, b in zip(found.experiments, task.experiments, strict=True)):
+        found = refit(found, experiments=_whole(found, task)) or found
+    if found.experiments[0].disturbance:
+        found = settled(found)
+    found = _pruned(appraise(found)).at
+    values = found.values.copy()
+    if not any(e.has_onset for e in found.experiments):
+        # Off the kink at the first sample, it shows that any shorter delay would fit as well.
+        values[unseen_starts(found)] /= 2
+        found = found if (values == found.values).all() else refit(found, values=values) or found
+    # The search's last descent belongs in the trace, unless the user chose another solver.
+    earlier = found.path[:-1] if task.request.solver == DEFAULT_SOLVER else []
+    return _balanced(polish(found.space, found.experiments, found.terms, found.values, earlier))
+
+
+def _balanced(estimate: Estimate) -> Estimate:
+    """Take from the whole record what a disturbance model hardly determines.
+
+    It takes a constant or a steady ramp in its stride. That leaves loose the offset beside a free
+    state, and the input level that balances an integrator.
+    """
+    at, space = estimate.at, estimate.space
+    loose = ["offset", "u0"] if 0 in at.poles and at.terms.level else ["offset"] * at.terms.state
+    if not (at.experiments[0].disturbance and loose):
+        return estimate
+    free = space.free(at.terms) & np.isin(space.families, loose)
+    plain = [replace(e, disturbance=None) for e in at.experiments]
+    found = refine(Objective(space, plain, at.terms, at.values, free=free), at.values) or at
+    moved = predictor_for(plain)(space, at.experiments, at.terms, found.values)
+    return Estimate(moved, estimate.history, estimate.status)
+
+
+def _from_start(found: Prediction, task: Task) -> Estimate:
+    """The user's solver goes all the way from the user's start."""
+    experiments = (
+        settled(found).experiments if found.experiments[0].disturbance else task.experiments
+    )
+    estimate = task.from_start(found.terms, experiments)
+    kept = _pruned(estimate).terms
+    return estimate if kept == found.terms else task.from_start(kept, experiments)
+
+
+def _whole(found: Prediction, task: Task) -> list[Experiment]:
+    """Return all the samples, weighed as the thinned ones were."""
+    if not found.experiments[0].disturbance:
+        return list(task.experiments)
+    if observer := found.experiments[0].observer:
+        return [replace(e, observer=observer) for e in task.experiments]
+    return [
+        replace(e, disturbance=fit_disturbance(e.t, e.unexplained(e.y - found.output(i, e.t))))
+        for i, e in enumerate(task.experiments)
+    ]
+
+
+def _pruned(estimate: Estimate) -> Estimate:
+    """Leave out each optional term that does not earn its place."""
+    while doubtful := _simpler(estimate):
+        at = estimate.at
+        trials = (refit(at, terms) for terms in doubtful)
+        best = best_supported(
+            [at, *(trial for trial in trials if trial and _is_harmless(trial, at))]
+        )
+        if best is at:
+            break
+        estimate = appraise(best)
+    return estimate
+
+
+def _simpler(estimate: Estimate) -> list[Terms]:
+    """List the ways to do with less.
+
+    A term goes only if the data show that it is small. If they say nothing of it, as when the
+    start of the response was missed, leaving it out would pass a guess off as a measurement.
+    """
+    space, terms, at = estimate.space, estimate.terms, estimate.at
+    sizes, spreads = abs(estimate.values - space.neutral), np.sqrt(estimate.covariance.diagonal())
+    lag = 1 / max(min(map(abs, at.poles), default=0.0), 1 / watched(at))
+    if unseen := unseen_starts(at):
+        spreads[unseen + space.offsets] = np.inf
+    doubtful, small = [], []
+    for name, scale in (("delay", lag), ("offset", 1.0)):
+        own = space.families == name
+        is_optional = getattr(space.request, name) == "auto" and getattr(terms, name)
+        if is_optional and (sizes[own] <= _BEYOND_DOUBT * spreads[own] + 1e-5).all():
+            doubtful.append(name)
+            small += [name] * bool((spreads[own] < POLICY.negligible * scale).all())
+    # That both vanish at once is no coincidence.
+    ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
+    simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]
+    if terms.state and terms.level and not space.request.mentions("u0"):
+        # With no delay, a state and an offset leave nothing for the level to explain.
+        simpler = [t._replace(level=t.delay or not t.offset) for t in simpler]
+        simpler.append(terms._replace(level=False))
+    return simpler
+
+
+def _is_harmless(simpler: Prediction, fuller: Prediction) -> bool:
+    """Rule out two losses that a score can overlook when the errors are far from white.
+
+    One is a much worse fit. The other is a wild gain: a mode that hardly moves can stand in for
+    an offset.
+    """
+    count = sample_count(fuller.experiments)
+    is_close = simpler.cost < fuller.cost * (1 + max(0.3, 12 / count)) + 1e-10 * count
+    return is_close and shown_share(simpler) > shown_share(fuller) / 2

@@ -1,0 +1,184 @@
+"""One call of `fit` on normalised data, and the fits that it has made so far."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from sysid.errors import DataError, ModelError, OptionError
+from sysid.identification.assessment.estimate import Estimate, polish
+from sysid.identification.assessment.outliers import without_spikes
+from sysid.identification.problem.experiment import Experiment, normalise, sample_count
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.request import Request
+from sysid.identification.screening.feedback import find_loop
+from sysid.identification.search.multistart import completed_start, refit, search
+from sysid.identification.search.starts import Seeder
+from sysid.models import named
+from sysid.models.structure import Model, PoleModel
+from sysid.records.record import Record
+
+Progress = Callable[[int, int], object]
+
+_NUISANCE = ("delay", "t0", "offset", "u0")
+
+
+class Task:
+    """The data, the options, and the structures that they allow."""
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        models: Sequence[Model],
+        request: Request,
+        progress: Progress | None = None,
+        observer: Sequence[complex] = (),
+    ) -> None:
+        self.records, self.request = records, request
+        self.loops = [find_loop(record) for record in records]
+        experiments, self.scales = normalise(records)
+        poles = tuple(pole * self.scales.time for pole in observer)
+        self.with_spikes = experiments = [
+            replace(e, has_feedback=loop.is_closed, observer=poles)
+            for e, loop in zip(experiments, self.loops, strict=True)
+        ]
+        is_robust = request.loss != "linear"
+        self.experiments = list(map(without_spikes, experiments)) if is_robust else experiments
+        self.is_auto, self._progress = len(models) > 1, progress
+        self.has_feedback = any(experiment.has_feedback for experiment in experiments)
+        self.may_be_unstable = self.has_feedback if request.unstable == "auto" else request.unstable
+        self.moves = sum(experiment.moves for experiment in experiments)
+        self._done = 0
+        self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
+        self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
+        self._refusals: list[Exception] = []
+        self.models = models
+        self.terms = Terms(request.delay is not False, request.offset is not False)
+        first = next(filter(None, map(self.space, models)), None)
+        if first is None and self.may_be_unstable:
+            first = next(filter(None, (self.space(model, True) for model in models)), None)
+        if first is None:
+            raise self._refusals[0]
+        self.first = first
+        has_delay = self.terms.delay and "delay" in first.names
+        self.terms = Terms(has_delay, self.terms.offset, request.mentions("u0"))
+        unstarted = first.free(self.terms._replace(offset=False, level=False))
+        unstarted[list(first.start)] = False
+        self.is_local = not (self.is_auto or unstarted.any())
+
+    def space(self, model: Model, unstable: bool = False) -> ParameterSpace | None:
+        """Lay out a structure, unless it lacks a named parameter or has too many for the data."""
+        if (model, unstable) not in self._spaces:
+            self._spaces[model, unstable] = None
+            try:
+                self._spaces[model, unstable] = self._checked(model, self.request, unstable)
+            except (OptionError, DataError) as refusal:
+                self._refusals.append(refusal)
+        return self._spaces[model, unstable]
+
+    @cached_property
+    def pilot(self) -> ParameterSpace:
+        """The structure that the record is judged by: flexible enough, and the same for all."""
+        model = self.first.model
+        is_simple = isinstance(model, PoleModel) and model.order <= 2 and model.powers == (0,)
+        if (
+            not (self.is_auto or is_simple or self.first.is_unstable)
+            or sample_count(self.experiments) < 20
+        ):
+            return self.first
+        return self.neutral_space(named.oscillatory)
+
+    def neutral_space(self, model: Model) -> ParameterSpace:
+        """Lay out a structure, free of the options that are meant for another's parameters."""
+        if not self.request.named and (space := self.space(model)):
+            return space
+
+        def shared(given: Mapping) -> dict:
+            return {name: x for name, x in given.items() if name.partition("_")[0] in _NUISANCE}
+
+        fixed, bounds = shared(self.request.fixed), shared(self.request.bounds)
+        request = replace(self.request, start={}, fixed=fixed, bounds=bounds, constraints=[])
+        return ParameterSpace(model, self.experiments, self.scales, request)
+
+    @cached_property
+    def seeder(self) -> Seeder:
+        return Seeder(self.first, self.experiments)
+
+    @cached_property
+    def at_rest(self) -> "Conditions":
+        return Conditions(self, self.terms)
+
+    def is_local_for(self, space: ParameterSpace) -> bool:
+        return self.is_local and space is self.first
+
+    def from_start(self, terms: Terms, experiments: Sequence[Experiment]) -> Estimate:
+        """Run the user's solver from the user's start."""
+        if (terms, experiments[0]) not in self._estimates:
+            values = completed_start(self.first, experiments, terms)
+            self._estimates[terms, experiments[0]] = polish(self.first, experiments, terms, values)
+        return self._estimates[terms, experiments[0]]
+
+    def report(self, model: Model | None = None) -> None:
+        """Tell the caller that the work has reached this structure, or its end."""
+        if self._progress:
+            total = len(self.models)
+            done = self.models.index(model) if model in self.models else 0
+            self._done = total if model is None else max(done, self._done)
+            self._progress(self._done, total)
+
+    def _checked(self, model: Model, request: Request, unstable: bool) -> ParameterSpace:
+        space = ParameterSpace(model, self.experiments, self.scales, request, unstable=unstable)
+        count, size = sample_count(self.experiments), int(space.free(self.terms).sum())
+        if count <= (2 * size if any(self._spaces.values()) else size):
+            raise DataError(
+                f"Too few samples: {count} cannot determine {size} parameters. "
+                "Use a longer record or a simpler model."
+            )
+        return space
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is assumed of the records: how they start, and what disturbs them."""
+
+    task: Task
+    terms: Terms
+    whitened: tuple[Seeder, Sequence[Experiment]] | None = None
+    fits: dict[ParameterSpace, Prediction | None] = field(default_factory=dict, init=False)
+
+    @property
+    def facts(self) -> tuple[Terms, bool]:
+        return self.terms, self.whitened is not None
+
+    def best(self, space: ParameterSpace) -> Prediction | None:
+        """Return a structure's best fit under these conditions, on thinned data."""
+        if space not in self.fits:
+            task = self.task
+            task.report(space.model)
+            if task.is_local_for(space):
+                experiments = self.whitened[1] if self.whitened else task.experiments
+                self.fits[space] = task.from_start(self._terms_for(space), experiments).at
+            else:
+                seeder, experiments = self.whitened or (task.seeder, task.seeder.thinned)
+                self.fits[space] = search(seeder, space, experiments, self._terms_for(space))
+        return self.fits[space]
+
+    def require(self, space: ParameterSpace) -> Prediction:
+        """Return that fit, or say why there is none."""
+        found = self.best(space)
+        if found is None:
+            raise ModelError(
+                f"The {space.model.name} model is unstable or cannot be evaluated at every start "
+                "that was tried. Check the starting values, fixed values and bounds."
+            )
+        return found
+
+    def _terms_for(self, space: ParameterSpace) -> Terms:
+        """An integrator that is moving is out of balance, which only its input level can say."""
+        integrates = isinstance(space.model, PoleModel) and space.model.integrators
+        is_unbalanced = self.terms.state and integrates and any(space.levels)
+        return self.terms._replace(level=True) if is_unbalanced else self.terms
+
+    def refitted(self, space: ParameterSpace, terms: Terms) -> Prediction | None:
+        """Return the nearest fit with other terms."""
+        return refit(self.require(space), terms)

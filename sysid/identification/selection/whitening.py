@@ -1,0 +1,114 @@
+"""Whether to fit with a disturbance model.
+
+Whitening moves the weight of a fit to where the disturbance is weak. That cures drift, but it
+harms a record whose residuals are model error, so it needs evidence. Feedback is enough. Otherwise
+the output must wander while the response is still, as much as while it moves, since model error
+comes with the response. And the disturbance must be large enough to have moved the model.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.assessment.control_band import gap
+from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
+from sysid.identification.assessment.timescales import finest_time
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.disturbance import fit_disturbance
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.parameters import ParameterSpace
+from sysid.identification.problem.predictor import Prediction, errors, plant_of
+from sysid.identification.search.multistart import refit, search
+from sysid.identification.selection.task import Conditions
+
+_ROUNDS = 6
+_SETTLED = 3.0  # a fall in deviance that is no more than a needless parameter would give
+_SCALES = (100, 30)  # how many stretches a record is averaged over, to see it wander
+
+
+def with_disturbance(plain: Conditions, space: ParameterSpace) -> Conditions:
+    """Return the conditions with a disturbance model, if it is asked for or there is evidence."""
+    task, at = plain.task, plain.require(space)
+    if task.request.disturbance is False:
+        return plain
+    if task.request.disturbance is True:
+        return _estimated(plain, space)
+    if leaves_only_noise(at) or not (task.has_feedback or misfit(at) > POLICY.disturbance):
+        return plain
+    # Under feedback the input follows the disturbance, and a few moves could fake a nonlinearity.
+    if is_nonlinear(at) and not (task.has_feedback and task.moves < 2 * POLICY.many_moves):
+        return plain
+    conditions = _estimated(plain, space)
+    white = conditions.require(space)
+    # Unless many moves average the disturbance out, spare poles would absorb it.
+    misleads = task.is_auto and task.moves < POLICY.many_moves
+    matters = misleads or gap(plant_of(white), plant_of(at), finest_time(white)) > POLICY.moved
+    return conditions if task.has_feedback or (matters and _is_evident(at, white)) else plain
+
+
+def whitened(at: Prediction) -> list[Experiment]:
+    """Return the experiments, with the disturbance models that `at` leaves."""
+    return [
+        replace(e, disturbance=fit_disturbance(e.t, rest, e.disturbance))
+        for e, rest in zip(at.experiments, errors(at), strict=True)
+    ]
+
+
+def settled(at: Prediction) -> Prediction:
+    """Fit the disturbance and the plant in turns, until the likelihood stops rising."""
+    for _ in range(_ROUNDS):
+        last = deviance(at.experiments) if at.experiments[0].disturbance else math.inf
+        at = refit(at, experiments=whitened(at)) or at
+        if last - deviance(at.experiments) < _SETTLED:
+            break
+    return at
+
+
+def deviance(experiments: Sequence[Experiment]) -> float:
+    return sum(e.disturbance.deviance for e in experiments if e.disturbance)
+
+
+def _estimated(plain: Conditions, space: ParameterSpace) -> Conditions:
+    """Search again behind a first filter, since the plain fit may be far from the plant."""
+    task, at = plain.task, plain.require(space)
+    at = refit(at, experiments=whitened(at)) or at
+    seeder = task.seeder.whitened(at)
+    seeder.remember(at)
+    if not task.is_local_for(space):
+        at = search(seeder, space, whitened(at), at.terms) or at
+    at = settled(at)
+    conditions = replace(plain, whitened=(seeder, at.experiments))
+    conditions.fits[space] = at
+    return conditions
+
+
+def _is_evident(plain: Prediction, white: Prediction) -> bool:
+    before, after = (sum(len(rest) * rest.var() for rest in errors(at)) for at in (plain, white))
+    spoils_good_fit = misfit(plain) < POLICY.misfit and after > POLICY.spoilt**2 * before
+    return (
+        not spoils_good_fit
+        and max(map(_wander, plain.experiments, errors(plain), errors(white))) > POLICY.wander
+    )
+
+
+def _wander(experiment: Experiment, plain: Array, white: Array) -> float:
+    """Return how sharply the disturbance bends where the response is still, over elsewhere."""
+    ratios = []
+    for count in _SCALES:
+        response, rest = (_bends(x, max(len(x) // count, 3)) for x in (experiment.y - plain, white))
+        if len(response) < 10:
+            continue
+        order = np.argsort(np.convolve(response**0.5, np.hanning(11), "same"))
+        still, busy = order[: len(order) * 2 // 5], order[len(order) * 3 // 4 :]
+        ratios.append(math.sqrt(rest[still].mean() / (rest[busy].mean() + 1e-300)))
+    return math.prod(ratios) ** (1 / len(ratios)) if ratios else 0.0
+
+
+def _bends(signal: Array, width: int) -> Array:
+    """Return the squared second differences of means over `width` samples, every half of that."""
+    sums = np.append(0, signal.cumsum())
+    starts = np.arange(0, len(sums) - 3 * width, max(width // 2, 1))
+    return (sums[starts + width * np.arange(4)[:, None]].T @ [-1, 3, -3, 1]) ** 2
