@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.estimate import polish_robustly
 from sysid.identification.data import FitData
@@ -134,15 +135,22 @@ def fit(
 
 
 def identify(
-    records: Sequence[Record], models: Sequence[Model], request: Request, progress: Progress | None
+    records: Sequence[Record],
+    models: Sequence[Model],
+    request: Request,
+    progress: Progress | None = None,
+    regressors: Sequence[Array] = (),
 ) -> FitData:
-    """The course of a fit."""
-    task = Task(records, models, request, progress)
+    """The course of a fit, from one input to one output.
+
+    `regressors` has, for each record, rows of which any combination may be added to its output.
+    """
+    task = Task(records, models, request, progress, regressors=regressors)
     conditions, pilot, unstable = task.at_rest, task.pilot, None
     if not is_plain(task):
         conditions, pilot = choose_pilot(task)
         if unpinned := without_pinned(conditions.require(pilot), task):
-            return identify(unpinned, models, request, progress)
+            return identify(unpinned, models, request, progress, regressors)
         conditions = what_disturbs_it(conditions, pilot)
         unstable = unstable_fit(conditions)
     ranking = [Candidate(unstable)] if unstable else choose_structure(conditions)

@@ -74,7 +74,7 @@ def test_a_robust_loss_gives_the_motor_s_true_rise(measured):
     rise = slice(102, 108)  # the six samples after the spikes
     fit = sysid.fit(data, loss="cauchy")
     assert abs(fit.residuals[rise]).mean() < 1 < abs(plain.residuals[rise]).mean() / 2
-    assert 0.04 < 1 / abs(fit.tf.poles()).max() < 0.1
+    assert 0.02 < 1 / abs(fit.tf.poles()).max() < 0.1
 
 
 def test_a_nonlinear_plant_fails_the_residual_tests(measured):

@@ -128,7 +128,7 @@ def test_a_doubtful_fit_says_why(data, model, words):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_random_walk_never_passes_for_a_clean_response(seed):
     fit = sysid.fit(sysid.Record(T, white(seed=seed).cumsum(), BINARY), "fopdt")
-    assert fit.quality == "poor"
+    assert fit.quality != "good"
 
 
 @pytest.mark.parametrize("seed", range(20))

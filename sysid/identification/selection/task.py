@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
+from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
@@ -32,6 +35,8 @@ class Task:
         models: Sequence[Model],
         request: Request,
         progress: Progress | None = None,
+        *,
+        regressors: Sequence[Array] = (),
         observer: Sequence[complex] = (),
     ) -> None:
         self.records, self.request = records, request
@@ -42,6 +47,9 @@ class Task:
             replace(e, has_feedback=loop.is_closed, observer=poles)
             for e, loop in zip(experiments, self.loops, strict=True)
         ]
+        for index, rows in enumerate(regressors):
+            seen = ~np.isnan(records[index].y)
+            experiments[index] = replace(experiments[index], regressors=rows[:, seen])
         is_robust = request.loss != "linear"
         self.experiments = list(map(without_spikes, experiments)) if is_robust else experiments
         self.is_auto, self._progress = len(models) > 1, progress
