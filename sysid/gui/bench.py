@@ -18,7 +18,7 @@ from sysid.gui.sources import DataSource
 from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
 from sysid.gui.structures import CUSTOM, on_offer
 from sysid.gui.table import Call, Column, ParameterTable
-from sysid.gui.viewing import Viewer, explained
+from sysid.gui.viewing import Viewer, began_moving, explained
 from sysid.gui.worker import Worker, unless_cancelled
 from sysid.identification.result import Fit
 from sysid.models.structure import Model
@@ -226,6 +226,8 @@ class Bench:
         row = last.comparison.candidate_rows[index]
         name = CUSTOM if last.call.model == CUSTOM else row["model"]
         call = Call(name, last.call.options | {"delay": bool(row["delay"])})
+        if not (began_moving(last.comparison) or "u0" in last.comparison.params):
+            call.options["initial"] = "rest"  # as it was compared
         fit = self._call(call, last.window, cancelled)
         entries = last.entries.edited(
             {"model": name, "delay": FIELDS["delay"].text(bool(row["delay"]))}

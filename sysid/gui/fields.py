@@ -115,6 +115,8 @@ FIT = {
     "delay": _menu("Delay", "auto", yes=True, no=False, default="auto"),
     "offset": _menu("Offset", "auto", yes=True, no=False, default="auto"),
     "initial": _menu("Initial state", *INITIALS, default="auto"),
+    "disturbance": _menu("Disturbance", yes=True, no=False)._replace(hint="auto"),
+    "unstable": _menu("Unstable plant", yes=True, no=False)._replace(hint="auto"),
     "loss": _menu("Loss", *LOSSES, default="linear"),
     "solver": _menu("Solver", *SOLVERS, default="lm"),
     "max_iterations": Field("Iteration limit", "default", _count),

@@ -138,11 +138,12 @@ class Viewer:
             if (last.entries.structure, last.values) == (table.entries.structure, values):
                 # Even if the window has moved: an offset belongs to the window that it came from.
                 return Overlay(last.fit, last.window)
-            if initial == "auto" and _began_moving(last.fit):
+            if initial == "auto" and began_moving(last.fit):
                 initial = "estimate"
         # Left to "auto", a fitted transient would hide how far off the user's values are.
         initial = "rest" if initial == "auto" else initial
-        return Overlay(self._simulate(window, table.model, initial, **values), window)
+        options = table.entries.arguments(("disturbance", "unstable")) | {"initial": initial}
+        return Overlay(self._simulate(window, table.model, *options.items(), **values), window)
 
 
 def explained(error: Exception) -> str:
@@ -159,12 +160,12 @@ def _renamed(arguments: dict[str, Any], **names: str) -> dict[str, Any]:
     return {names.get(key, key): value for key, value in arguments.items()}
 
 
-def _simulate(record: Record, model: Model, initial: str, /, **values: float) -> Fit:
+def _simulate(record: Record, model: Model, /, *options: tuple[str, Any], **values: float) -> Fit:
     """A fit with every parameter fixed only simulates."""
     delay, offset = "delay" in values, "offset" in values
-    return sysid.fit(record, model, delay=delay, offset=offset, initial=initial, fixed=values)
+    return sysid.fit(record, model, delay=delay, offset=offset, fixed=values, **dict(options))
 
 
-def _began_moving(fit: Fit) -> bool:
+def began_moving(fit: Fit) -> bool:
     """An estimated initial state counts among the unknowns, but is not a parameter."""
     return fit.candidates["parameters"][0] > sum(error > 0 for error in fit.stderr.values())

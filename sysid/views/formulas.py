@@ -3,6 +3,7 @@
 G(s) is given in gain and time-constant form: each factor but an integrator is 1 at s = 0.
 """
 
+import math
 from collections.abc import Iterable
 from itertools import groupby
 from typing import NamedTuple
@@ -73,6 +74,11 @@ def symbolic(model: Model, has_delay: bool) -> Fraction | None:
     else:
         return None
     return Fraction(f"{above} exp(-delay s)" if has_delay else above, below)
+
+
+def amount(value: float, unit: str = "", digits: int = 3) -> str:
+    """Round, but write 1230 and not 1.23e+03."""
+    return "∞" if value == math.inf else f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()
 
 
 def root_list(roots: Iterable[complex]) -> str:

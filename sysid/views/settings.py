@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sysid.views.formulas import Fraction, unit_of
+from sysid.views.formulas import Fraction, amount, unit_of
 from sysid.views.summaries import Summary
 from sysid.views.tuning_views import title
 
@@ -36,13 +36,21 @@ def tuning_summary(tuning: Tuning, form: str = "ideal", **scaling: Any) -> Summa
     rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
     notes, warnings = list(tuning.notes), list(tuning.warnings)
     if tuning.tau_c:
-        aim = _amount(tuning.tau_c, tuning.time_unit)
+        aim = amount(tuning.tau_c, tuning.time_unit)
         notes.insert(0, f"The rule aimed at a closed-loop time constant of {aim}.")
+    if tuning.td:
+        notes.append(
+            f"The derivative has a filter of td/{tuning.derivative_filter:g}, in the ideal form."
+        )
+    if "ms" in tuning.spread:
+        low, high = map(amount, tuning.spread["ms"])
+        notes.append(f"Over the fit's uncertainty, the peak sensitivity is {low} to {high} (95 %).")
     if tuning.current:
         warnings += [text for text in tuning.current.warnings if text not in warnings]
     headings = ("", "new", "in use") if tuning.current else ()
     formula = ("C(s)", Fraction(_FORMS[form], ""))
-    return Summary(title(tuning), [formula], headings, rows, notes, warnings)
+    code = tuning.difference_equation().splitlines() if tuning.dt else []
+    return Summary(title(tuning), [formula], headings, rows, notes, warnings, code)
 
 
 def _settings(tuning: Tuning, form: str, scaling: dict[str, Any]) -> dict[str, str]:
@@ -52,20 +60,15 @@ def _settings(tuning: Tuning, form: str, scaling: dict[str, Any]) -> dict[str, s
     texts = {}
     for name, value in tuning.settings(form, **scaling).items():
         unit = "%" if name == "band" else unit_of(_DIMENSIONS.get(name), units)
-        texts[name] = value if isinstance(value, str) else _amount(value, unit, 4)
+        texts[name] = value if isinstance(value, str) else amount(value, unit, 4)
     return texts
 
 
 def _behaviour(tuning: Tuning) -> dict[str, str]:
     return {
-        "peak sensitivity": _amount(tuning.ms) if tuning.ms < math.inf else "unstable",
-        "gain and phase margin": f"{_amount(tuning.gain_margin)}, {_amount(tuning.phase_margin)}°",
-        "overshoot": _amount(round(tuning.overshoot, 1), "%"),
-        "settling time": _amount(tuning.settling_time, tuning.time_unit),
-        "IAE after a load step": _amount(tuning.iae),
+        "peak sensitivity": amount(tuning.ms) if tuning.ms < math.inf else "unstable",
+        "gain and phase margin": f"{amount(tuning.gain_margin)}, {amount(tuning.phase_margin)}°",
+        "overshoot": amount(round(tuning.overshoot, 1), "%"),
+        "settling time": amount(tuning.settling_time, tuning.time_unit),
+        "IAE after a load step": amount(tuning.iae),
     }
-
-
-def _amount(value: float, unit: str = "", digits: int = 3) -> str:
-    """Round, but write 1230 and not 1.23e+03."""
-    return "∞" if value == math.inf else f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sysid.models.oscillation import damping_to_decay
-from sysid.views.formulas import Fraction, factored, root_list, unit_of
+from sysid.views.formulas import Fraction, amount, factored, root_list, unit_of
 
 if TYPE_CHECKING:
     from sysid.identification.assessment.residual_tests import Correlation
@@ -32,6 +32,12 @@ class ParameterRow(NamedTuple):
 
 HEADINGS = ParameterRow("parameter", "value", "std. error", "95 % interval", "unit")
 CANDIDATE_HEADINGS = ("model", "delay", "unknowns", "fit (%)", "score", "note")
+ADVICE = {
+    "good": "Design with this model.",
+    "fair": "Use this model with care.",
+    "poor": "Do not design with this model.",
+}
+ABOUT_PROCESS = "Those of the nearest plant with one lag. Any shorter lags add to its dead time."
 ABOUT_SCORES = (
     "The score weighs misfit against complexity. Lower is better, and about 6 is a clear "
     "difference. A candidate with a note was set aside."
@@ -57,6 +63,7 @@ class Summary(NamedTuple):
     rows: Sequence[Sequence[str]] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    code: Sequence[str] = ()  # lines to paste, which only pages show
 
     def __str__(self) -> str:
         lines = [self.title, *(f"  {name} = {text}" for name, text in self.facts)]
@@ -71,7 +78,10 @@ def fit_summary(fit: Fit) -> Summary:
     table: Sequence[Sequence[str]] = [HEADINGS, *(rows := parameter_rows(fit))]
     if not any(row.unit for row in rows):
         table = [row[:-1] for row in table]
-    return Summary(headline(fit), model_facts(fit), table[0], table[1:], fit.notes, fit.warnings)
+    formula, *facts = model_facts(fit)
+    process = ", ".join(f"{name} {text}" for name, text in process_figures(fit).items())
+    facts = [formula, ("process", process), *facts]
+    return Summary(headline(fit), facts, table[0], table[1:], fit.notes, fit.warnings)
 
 
 def validation_summary(validation: Validation) -> Summary:
@@ -114,7 +124,18 @@ def structure(fit: Fit) -> str:
 
 def verdict(fit: Fit) -> str:
     """Say how good the fit is."""
-    return f"fit {fit.fit_percent:.2f} %"
+    return f"quality {fit.quality}, fit {fit.fit_percent:.2f} %"
+
+
+def process_figures(fit: Fit) -> dict[str, str]:
+    """Write the gain, the lag and the dead time of the nearest first-order plant."""
+    (gain, lag, delay), units = fit.process, fit.records[0].units
+    if lag == math.inf:
+        figures = {"slope": amount(gain, unit_of((1, -1, -1), units)), "lag": "none (integrates)"}
+    else:
+        figures = {"gain": amount(gain, unit_of((1, -1, 0), units)), "lag": amount(lag, units.time)}
+        figures["lag"] += " (unstable)" if lag < 0 else ""
+    return figures | {"dead time": amount(delay, units.time)}
 
 
 def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:

@@ -13,6 +13,7 @@ from sysid.gui.fields import NO_COLUMN
 from sysid.gui.page import figures, gestures
 from sysid.gui.sources import DataSource
 from sysid.gui.structures import on_offer
+from tests.helpers import STEP, T, white
 
 
 def test_a_fit_fills_the_current_values_and_suggests_a_controller(motor, data):
@@ -69,6 +70,23 @@ def test_a_fit_begins_at_the_chosen_column(motor, do, column, lag):
     fit = do(motor, edits, fit=column).outcome.fit
     assert fit.trace["T"][0] == pytest.approx(lag)
     assert (len(fit.trace), fit.converged) == (2, False)
+
+
+def test_typed_values_on_a_window_answer_the_input_before_it(data, do):
+    bench = Bench(data / "heater.csv", "inertial")
+    edits = {"current:k": "0.6", "current:T": "150", "current:offset": "21"}
+    whole = do(bench, edits).view.current
+    part = do(bench, {"start": "720"}).view.current
+    assert part.fit.fitted == pytest.approx(whole.fit.fitted[whole.window.t >= 720])
+
+
+def test_the_disturbance_and_unstable_fields_reach_the_fit_and_the_typed_values(do):
+    y = 1 - np.exp(np.maximum(T - 4, 0) / 20) + white(0.001)
+    bench = Bench(sysid.Record(T, y, STEP), "inertial")
+    state = do(bench, {"unstable": "yes", "disturbance": "no"}, fit="start")
+    assert state.outcome.call.options["disturbance"] is False
+    assert state.outcome.fit.params["T"] == pytest.approx(-20, rel=0.02)
+    assert do(bench, {"current:T": "-25"}).view.current.fit.plant.poles == [0.04]
 
 
 def test_bounds_ticks_and_the_window_reach_the_fit(motor, do):

@@ -1,5 +1,6 @@
 import html
 import re
+from datetime import date
 
 import control
 import numpy as np
@@ -31,6 +32,43 @@ def test_the_summary_shows_the_plant_its_units_and_the_fit(fit):
     assert re.search(r"G\(s\) = [\d.]+ exp\(-0\.7\d* s\) / \((\([\d.]+ s \+ 1\)){2}\)", text)
     assert re.search(r"T1 +\d\.\d+ +0\.\d+ +[\d.]+ to [\d.]+ +s\n", text)
     assert f"{fit.fit_percent:.2f} %" in text
+
+
+@pytest.mark.parametrize(
+    ("den", "model", "text"),
+    [
+        ([5, 1], "fopdt", "gain 2 m/V, lag 5 s, dead time 0.73 s"),
+        ([5, 1, 0], "integrating", "slope 2 m/(V·s), lag none (integrates), dead time 5.73 s"),
+    ],
+)
+def test_the_summary_gives_the_gain_the_lag_and_the_dead_time(den, model, text):
+    units = {"time": "s", "input": "V", "output": "m"}
+    response = control.step_response(control.tf(2, den), np.linspace(0, 40, 4001))
+    y = np.interp(T - 4.73, response.time, response.outputs)
+    fit = sysid.fit(sysid.Record(T, y, STEP, units=units), model)
+    assert f"process = {text}\n" in str(fit)
+
+
+def test_the_first_line_gives_the_quality(fit):
+    noise = sysid.fit(record([0], noise=1), "fopdt")
+    for result, quality in [(fit, "good"), (noise, "poor")]:
+        assert f"quality {quality}" in str(result).splitlines()[0]
+
+
+def test_the_report_gives_the_answer_before_the_folded_details(project, tmp_path):
+    fit = sysid.fit(sysid.read(project / "data/heater.csv"), "fopdt")
+    fit.report(tmp_path / "report.html")
+    top = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<details")[0]
+    figures = [f"{value:.3g} " for value in fit.process]
+    order = ["heater.csv", str(date.today().year), f"Quality: {fit.quality}", *figures, "<img"]
+    pattern = ".*".join(map(re.escape, [*order, f"{sysid.tune(fit).kp:.4g} %/°C"]))
+    assert re.search(pattern, re.sub(r"base64,[^\"]*", "", top), re.S)
+    assert "interval" not in top.partition("Suggested")[0]
+
+
+def test_a_plant_that_cannot_be_tuned_still_has_a_report(tmp_path):
+    sysid.fit(record([2, 0]), "charge_amplifier").report(tmp_path / "report.html")
+    assert "DC gain is zero" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_an_oscillation_is_shown_in_both_forms():

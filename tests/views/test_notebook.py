@@ -45,6 +45,11 @@ def test_every_result_has_a_summary_with_few_digits(fit):
         assert not re.search(r"\d{11}", as_html(result))
 
 
+def test_a_sampled_controller_shows_its_difference_equation():
+    tuning = sysid.tune(control.tf(2, [5, 1]), delay=1, kind="pid", dt=0.1)
+    assert tuning.difference_equation() in html.unescape(tuning._repr_html_())
+
+
 def test_printing_needs_no_more_than_the_streams_encoding(fit, monkeypatch):
     assert "温度\\x1b[2J -> " in str(fit)
     assert str(sysid.fit(record(), "fopdt")).encode("cp1252")

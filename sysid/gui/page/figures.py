@@ -27,9 +27,9 @@ _CORNER = {
     "yref": "paper",
     "x": 0,
     "xanchor": "left",
-    "yanchor": "top",
+    "yanchor": "bottom",
     "showarrow": False,
-    "bgcolor": "rgba(255, 255, 255, 0.75)",
+    "borderpad": 0,
 }
 _LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#39444d"},
@@ -147,7 +147,7 @@ def loop(state: State) -> Figure:
     small = {**_AXIS, "nticks": 4, "automargin": False, "tickfont": {"size": 10}}
     time = small | {"ticksuffix": plain(f" {tuning.time_unit}"), "showticksuffix": "last"}
     size = small | {"tickformat": ".3~g"}
-    title = {**_CORNER, "y": 1, "yanchor": "bottom"}
+    title = {**_CORNER, "y": 1}
     layout = {
         **_LAYOUT,
         "margin": {"l": 30, "r": 12, "t": 22, "b": 22},
@@ -211,10 +211,12 @@ def _stacked(used: set[str], **names: tuple[str, str]) -> Figure:
         top = 1.0 if axis == "y" else floor + 0.19
         name, unit = names[axis]
         options = {"domain": [floor, top], "nticks": 0 if axis == "y" else 4}
-        if len(name + unit) > _ROOM[axis]:  # it would overprint its neighbour, so it goes inside
+        if len(name + unit) > _ROOM[axis]:  # it would overprint its neighbour, so it goes above
             text = _axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
             layout["annotations"].append({**_CORNER, "text": text, "y": top})
             name = unit = ""
+            if axis == "y":  # where the legend would be
+                layout["legend"] = {"orientation": "h", "x": 0, "y": 1.05, "yanchor": "bottom"}
         layout[axis.replace("y", "yaxis")] = _axis(name, unit, **options)
         floor = top + 0.05
     return layout

@@ -18,9 +18,18 @@ def verdict(state: State) -> list[Component]:
         advice = "No fit yet. Starting values are optional: the fit finds those that are blank."
         return [html.H2("Result"), html.P(advice, className="quiet")]
     fit = state.outcome.fit
-    parts = [heading("Result"), html.P(_unbroken(summaries.headline(fit)), className="quiet")]
+    badge = html.Span(fit.quality, className=f"badge {fit.quality}")
+    figures = summaries.process_figures(fit).items()
+    parts = [
+        heading("Result", badge, html.Span(summaries.ADVICE[fit.quality], className="quiet")),
+        html.P(_unbroken(summaries.headline(fit)), className="quiet"),
+        html.Dl(
+            [html.Div([html.Dt(name), html.Dd(text)]) for name, text in figures],
+            title=summaries.ABOUT_PROCESS,
+        ),
+    ]
     if not state.shows_fit and state.activity is None:
-        text = "The values or the data have changed since this fit, which the downloads are of."
+        text = "Changed since this fit. The settings follow the page, and the downloads the fit."
         parts.append(html.P(text, className="stale"))
     return [*parts, html.Div(paragraphs(fit.warnings, "warning"), className="warnings")]
 
@@ -101,7 +110,8 @@ def about_settings(state: State) -> list[Component]:
     if (result := state.loop.summary) is None:
         return []
     formulas = [f"{name} = {text}" for name, text in result.facts]
-    return paragraphs([f"{result.title}.", *formulas, *result.notes], "quiet")
+    code = [html.Pre("\n".join(result.code))] if result.code else []
+    return [*code, *paragraphs([f"{result.title}.", *formulas, *result.notes], "quiet")]
 
 
 def _identity(finished: FinishedFit) -> tuple[str, bool]:
