@@ -7,6 +7,8 @@ Facts = dict[str, Any]
 
 def of_fit(fit: Any) -> Facts:
     return _members(fit, "model params stderr delay fit_percent converged warnings notes") | {
+        "quality": fit.quality,
+        "process": fit.process._asdict(),
         "interval": fit.interval(),
         "num": fit.plant.num,
         "den": fit.plant.den,

@@ -30,9 +30,10 @@ Row = dict[str, Any]
 
 _READ_OPTIONS, _FIT_OPTIONS = (list(inspect.signature(call).parameters)[1:] for call in (read, fit))
 _FIRST = ["source", "input", "output", "model", "fit_percent", "converged", "time_unit"]
+_SUMMARY = ["quality", "process_gain", "process_lag", "process_delay"]
 _TUNING = ["kp", "ti", "td", "gain_margin", "phase_margin", "ms"]
 _LAST = ["notes", "warnings", "error"]
-_TEXTS = ["input", "output", "model", "time_unit", *_LAST]
+_TEXTS = ["input", "output", "model", "time_unit", "quality", *_LAST]
 _WAKE = 0.2  # seconds; on some systems Ctrl+C cannot end a wait
 
 UNFINISHED = "The batch was interrupted before this source was fitted."
@@ -76,8 +77,8 @@ def fit_many(
     -------
     pandas.DataFrame
         A row for each source, in order: its model, fit %, `time_unit`, each parameter with its
-        standard error (`k`, `k_stderr`, …), `notes`, `warnings`, and `error`, which is empty
-        unless it failed.
+        standard error (`k`, `k_stderr`, …), `quality`, `process_gain`, `process_lag`,
+        `process_delay`, `notes`, `warnings`, and `error`, which is empty unless it failed.
 
     Raises
     ------
@@ -159,6 +160,8 @@ def _described(found: Fit, record: Record) -> Row:
         "fit_percent": found.fit_percent,
         "converged": found.converged,
         "time_unit": record.units.time,
+        "quality": found.quality,
+        **{f"process_{name}": value for name, value in found.process._asdict().items()},
         "notes": " ".join(found.notes),
         "warnings": " ".join(found.warnings),
     }
@@ -243,9 +246,9 @@ def _table(sources: list[Any], outcomes: list[Row]) -> pd.DataFrame:
         row |= outcomes[index] if index < len(outcomes) else {"error": UNFINISHED}
         rows.append({name: _as_unicode(cell) for name, cell in row.items()})
     names = dict.fromkeys(name for row in rows for name in row)
-    parameters = [name for name in names if name not in (*_FIRST, *_TUNING, *_LAST)]
+    parameters = [name for name in names if name not in (*_FIRST, *_SUMMARY, *_TUNING, *_LAST)]
     tuning = [name for name in _TUNING if name in names]
-    return pd.DataFrame(rows, columns=[*_FIRST, *parameters, *tuning, *_LAST])
+    return pd.DataFrame(rows, columns=[*_FIRST, *parameters, *_SUMMARY, *tuning, *_LAST])
 
 
 def _as_unicode(cell: Any) -> Any:

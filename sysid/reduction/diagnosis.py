@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sysid.lti.plant import Plant
 from sysid.reduction.criteria import UpToHorizon
-from sysid.reduction.task import Task
+from sysid.reduction.task import ReductionTask
 from sysid.solvers.loop import Status
 
 _NOTICEABLE, _POOR = 0.02, 0.2  # roots of the relative error
@@ -24,7 +24,9 @@ _FAILURES = {
 }
 
 
-def diagnose(task: Task, plant: Plant, status: Status, relative_error: float) -> Iterator[str]:
+def diagnose(
+    task: ReductionTask, plant: Plant, status: Status, relative_error: float
+) -> Iterator[str]:
     """Yield a sentence or two for each doubt about the normalised model `plant`."""
     source, poles = task.source, plant.poles
     if status is not Status.CONVERGED:

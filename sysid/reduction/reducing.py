@@ -16,7 +16,7 @@ from sysid.reduction.diagnosis import diagnose
 from sysid.reduction.family import aligned
 from sysid.reduction.feedback import Feedback
 from sysid.reduction.result import Reduction
-from sysid.reduction.task import Task, descend
+from sysid.reduction.task import ReductionTask, descend
 from sysid.reduction.units import oscillation, parameters
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.loop import Solver, trace_rows
@@ -102,7 +102,7 @@ def reduce(
     request.require_simpler(full, structure, delayed, zeros is None and model is None)
 
     with np.errstate(all="ignore"):
-        task = Task(
+        task = ReductionTask(
             full,
             structure,
             delayed=delayed,

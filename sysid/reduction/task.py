@@ -26,7 +26,7 @@ _SPEED_LIMIT = 1e4  # times the source's fastest rate
 _NOISE = 1e-14  # of the source's energy
 
 
-class Task:
+class ReductionTask:
     """What is to be matched, by which models, and by which measure."""
 
     def __init__(

@@ -242,6 +242,7 @@ def test_a_batch_tunes_on_request(run, tmp_path):
 @pytest.mark.parametrize(
     "line", ["validate m.json log.csv", "tune m.json", "reduce m.json --order 1"]
 )
+@pytest.mark.slow
 def test_every_command_plots(run, tmp_path, line):
     record().to_pandas().to_csv(tmp_path / "log.csv", index=False)
     sysid.fit(record(), "sopdt").save("m.json")
@@ -294,3 +295,14 @@ def test_data_on_standard_input(run, monkeypatch, line):
     status, out, _ = run(line)
     assert status == line.startswith("batch")
     assert re.search(r" 9[67]\.\d", out)  # the fit in %, with noise of 3 % of the spread
+
+
+def test_the_quality_and_the_process_are_in_the_json_and_in_the_table(run, tmp_path):
+    record([2], [5, 1], 1.0).to_pandas().to_csv(tmp_path / "a.csv", index=False)
+    truth = {"gain": 2, "lag": 5, "delay": 1}
+    found = as_json(run("fit a.csv --no-disturbance --unstable no --json"))
+    assert (found["quality"], found["process"]) == ("good", pytest.approx(truth, rel=0.03))
+    assert " good" in run("batch a.csv --table t.csv")[1]
+    with (tmp_path / "t.csv").open(encoding="utf-8") as file:
+        (row,) = csv.DictReader(file)
+    assert {name: float(row[f"process_{name}"]) for name in truth} == pytest.approx(truth, rel=0.03)

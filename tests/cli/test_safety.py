@@ -30,7 +30,7 @@ def logs(tmp_path):
     [
         "batch --table run1.csv run2.csv",
         "fit --save run1.csv run2.csv",
-        "fit --report run1.csv run2.csv",
+        pytest.param("fit --report run1.csv run2.csv", marks=pytest.mark.slow),
         "fit run1.csv --save run1.csv",
     ],
 )
@@ -84,6 +84,7 @@ def test_streams_in_a_windows_code_page(run, logs, monkeypatch, line):
 
 
 @linux
+@pytest.mark.slow
 def test_a_name_that_is_not_utf_8(run, logs):
     name = os.fsdecode(b"caf\xe9.csv")
     Path("run1.csv").rename(name)
