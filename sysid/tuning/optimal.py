@@ -206,8 +206,12 @@ class _Search:
         coarse = [Ensemble([p], self.template.dt, _COARSE, self.limits.blind) for p in self.plants]
         ti, td = self._shapes()
         shapes = self._controller(1.0, ti[:, None], td[:, None])
-        loops = np.hstack([ensemble.loops(shapes) for ensemble in coarse])
-        rows, gains = _highest_gains(loops, ms, self._headroom(shapes))
+        loops = [each.loops(shapes) for each in coarse]
+        # Where the phase may be anything, the loop has to stay inside the circle that clears −1.
+        blind = np.hstack([loop[:, each.seen :] for loop, each in zip(loops, coarse, strict=True)])
+        highest = (1 - 1 / ms) / abs(blind).max(axis=1, keepdims=True, initial=0.0)
+        seen = np.hstack([loop[:, : each.seen] for loop, each in zip(loops, coarse, strict=True)])
+        rows, gains = _highest_gains(seen, ms, np.minimum(highest, self._headroom(shapes)))
         scored: list[tuple[float, Controller]] = []
         for at in np.argsort(ti[rows] / gains):
             row, bound = rows[at], ti[rows[at]] / gains[at]
@@ -324,10 +328,10 @@ def _descend(
             bounds=box,
             constraints={"type": "ineq", "fun": slack},
             callback=remember,
-            options={"maxiter": 20, "ftol": 1e-6, "eps": 1e-6},
+            options={"maxiter": 15, "ftol": 1e-5, "eps": 1e-6},
         )
         remember(result.x)
-        has_arrived = result.success and abs(result.x - x).max() < 0.99 * _TRUST
+        has_arrived = abs(result.x - x).max() < 0.99 * _TRUST
         if best is not None and (has_arrived or least > before - 1e-4):
             break
         x = result.x if best is None else best
