@@ -14,7 +14,7 @@ print(fit, pid, sep="\n\n")
 # The controller's panel wants minutes, and a band in % of its 0 to 150 °C range.
 print("\nTo type in:", pid.settings("band", time_unit="min", output_span=150))
 
-loop = control.feedback(fit.plant.to_control(dt=2) * pid.to_control(dt=2))
+loop = control.feedback(fit.to_control(dt=2) * pid.to_control(dt=2))
 overshoot = control.step_info(loop)["Overshoot"]
 print(f"Overshoot: {pid.overshoot:.1f} % predicted, {overshoot:.1f} % in python-control")
 

@@ -146,10 +146,11 @@ def _usual_pace(task: _Task, rule: str) -> float:
 @np.errstate(all="ignore")
 def _made_robust(design: Design, task: _Task, controller: Callable[[float], Controller]) -> Design:
     """Slow a default design until the uncertainty of a fit admits no fragile loop."""
-    if not (task.subject.draws and design.tau_c):
-        return design
     dt = task.template.dt
-    ensemble = Ensemble(task.subject.draws_as_run(dt), dt, density=40)
+    draws = task.subject.draws_as_run(dt)
+    if not (draws and design.tau_c):
+        return design
+    ensemble = Ensemble(draws, dt, density=40)
 
     def is_robust(pace: float) -> bool:
         clearances = ensemble.clearances(controller(pace)).min(axis=1)

@@ -186,7 +186,7 @@ def _result(
         warnings += review_spread(design, spread, "current loop" if rule == "current" else "loop")
     if subject.quality == "poor":
         warnings.insert(
-            0, "The fit is poor, so do not rely on these settings. Fit a better record."
+            0, "The fit is poor, so do not rely on these settings. Its warnings say why."
         )
     return Tuning(
         rule=rule,

@@ -87,8 +87,6 @@ def optimal(
             f"No {'PID' if pid else 'PI'} controller was found that stabilises this plant within "
             f"the limit on noise gain. {remedy}, or raise noise_gain."
         )
-    # A draw whose gain has the other sign is beyond any controller; `spread` will show it.
-    draws = [draw for draw in draws if feedback_sign(draw) == search.sign]
     if not draws:
         return best
     ensemble, spared = Ensemble(draws, template.dt, _COARSE * 2), len(draws) // 40

@@ -33,9 +33,16 @@ class Subject(NamedTuple):
     quality: str | None = None
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
-        """Return the draws; without `dt`, as late as a hold at the record's rate makes them."""
-        hold = self.evidence.interval / 2 if self.evidence and dt is None else 0.0
-        return [Plant(draw.num, draw.den, draw.delay + hold) for draw in self.draws]
+        """Return the plants that a design for a fit has to be robust on.
+
+        Without `dt` they are as late as a hold at the record's rate makes them. A draw whose gain
+        has the other sign is beyond any controller, and is left for `spread` to show.
+        """
+        if not (self.evidence and isinstance(self.plant, Plant)):
+            return []
+        sign, hold = feedback_sign(self.plant), 0.0 if dt else self.evidence.interval / 2
+        draws = [draw for draw in self.draws if feedback_sign(draw) == sign] or [self.plant]
+        return [Plant(draw.num, draw.den, draw.delay + hold) for draw in draws]
 
 
 def read_subject(thing: Any, delay: float | None) -> Subject:
@@ -89,7 +96,7 @@ def _from_fit(fit: FitData, delay: float | None) -> Subject:
         units=fit.records[0].units,
         evidence=evidence_of(fit),
         draws=tuple(map(prepared, fit.uncertainty.draws(fit.plant, _DRAWS))),
-        quality=getattr(fit, "quality", None),
+        quality=fit.quality,
     )
 
 

@@ -88,6 +88,11 @@ def test_the_doubts_of_a_fit_are_passed_on(clean):
     assert inherited == "The fit has a warning of its own: The record is too short."
 
 
+def test_a_poor_fit_is_named_first(clean):
+    tuning = sysid.tune(replace(clean, quality="poor"))
+    assert "poor" in str(tuning).splitlines()[0] and "poor" in tuning.warnings[0]
+
+
 def test_an_unstable_fit_is_stabilised_by_default(clean):
     truth = Truth(np.array([0.5]), np.array([-30.0, 1.0]), 3.0, 4.0)
     fit = replace(with_delay_error(clean, 0.1), plant=Plant(*truth[:3]))
