@@ -39,12 +39,26 @@ class Fit(FitData, Displayed):
     params : mapping
         The parameters in the record's units, with `delay` (or `t0`), `offset` and `u0` if they
         were fitted. With several records, those of each are numbered, as in `offset_2`.
+    quality : {"good", "fair", "poor"}
+        Design with the model, do so with care, or do not. The warnings give the reasons.
     converged : bool
         Whether the solver reached a minimum.
     warnings : list of str
         What is wrong, and what to do about it. A clean, good fit has none.
     notes : tuple of str
         What was assumed about the data.
+
+    See Also
+    --------
+    fit : Make one from records.
+    tune : Tune a controller for it.
+
+    Examples
+    --------
+    >>> import sysid
+    >>> fit = sysid.fit(sysid.read("data/heater.csv"))
+    >>> fit.model, fit.quality, round(fit.process.gain, 2)
+    ('double_inertial', 'good', 0.62)
     """
 
     @property
@@ -98,6 +112,18 @@ class Fit(FitData, Displayed):
         -------
         mapping
             From name to (low, high).
+
+        See Also
+        --------
+        stderr : The standard errors.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> low, high = fit.interval(0.99)["k"]
+        >>> low < 0.62 < high
+        True
         """
         if not 0 < as_number(level, "level") < 1:
             raise OptionError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
@@ -146,6 +172,18 @@ class Fit(FitData, Displayed):
         Returns
         -------
         ndarray
+
+        See Also
+        --------
+        validate : Compare the model with a record's own output.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> output = fit.simulate(sysid.Record([0, 1, 2000], [0, 0, 0], [0, 10, 10]))
+        >>> float((output[-1] - output[0]).round(1))
+        6.2
         """
         return simulate(self, record)
 
@@ -164,6 +202,17 @@ class Fit(FitData, Displayed):
         Returns
         -------
         Validation
+
+        See Also
+        --------
+        simulate : The output alone, with nothing estimated.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
+        True
         """
         return validate(self, record, initial)
 
@@ -185,6 +234,17 @@ class Fit(FitData, Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        report : The plots and the figures on one page.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> len(fit.plot("bode").axes)
+        2
         """
         from sysid.views.fit_plots import plot_fit
 
@@ -202,6 +262,10 @@ class Fit(FitData, Displayed):
         force : bool
             Whether to replace a file that may hold measured data. An earlier result is replaced
             without it.
+
+        See Also
+        --------
+        save : A file that sysid can read again.
         """
         from sysid.views.report import render_report
 
@@ -216,6 +280,18 @@ class Fit(FitData, Displayed):
         force : bool
             Whether to replace a file that may hold measured data. An earlier result is replaced
             without it.
+
+        See Also
+        --------
+        load : Read it again.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.save("heater.json")
+        >>> sysid.load("heater.json").params == fit.params
+        True
         """
         write_atomically(path, dumps(self), force=force)
 

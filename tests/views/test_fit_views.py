@@ -66,6 +66,7 @@ def test_the_report_gives_the_answer_before_the_folded_details(project, tmp_path
     assert "interval" not in top.partition("Suggested")[0]
 
 
+@pytest.mark.slow
 def test_a_plant_that_cannot_be_tuned_still_has_a_report(tmp_path):
     sysid.fit(record([2, 0]), "charge_amplifier").report(tmp_path / "report.html")
     assert "DC gain is zero" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -128,6 +129,7 @@ def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
     assert namespace["plant"] == (list(fit.plant.num), list(fit.plant.den), "InputDelay", fit.delay)
 
 
+@pytest.mark.slow
 def test_a_constant_input_has_no_test_of_independence(fit, tmp_path):
     step = sysid.Record(T, record(u=np.ones(T.size)).y)
     fitted = sysid.fit(step, "sopdt")
@@ -169,7 +171,7 @@ def test_a_plot_goes_on_the_users_axes_or_figure(fit):
             fit.plot(**wrong)
 
 
-@pytest.mark.parametrize("method", ["save", "report"])
+@pytest.mark.parametrize("method", ["save", pytest.param("report", marks=pytest.mark.slow)])
 def test_only_force_replaces_measured_data(fit, tmp_path, method):
     path = tmp_path / "run1.csv"
     path.write_text(data := "t,y\n0,0\n1,1\n2,3\n")
