@@ -61,7 +61,7 @@ class View(NamedTuple):
         return bool(self.question and self.preview and "dt" in self.preview.suggestion)
 
 
-class Loop(NamedTuple):
+class TunedLoop(NamedTuple):
     """The controller for the model shown."""
 
     tuning: Tuning | None = None
@@ -99,7 +99,7 @@ class State:
     candidate: FinishedFit | None = None  # drawn beside the outcome, which it may replace
     validation_source: DataSource | None = None
     validation: Validation | str = ""  # or why there is none
-    loop: Loop = field(default_factory=Loop)
+    loop: TunedLoop = field(default_factory=TunedLoop)
     activity: Activity | None = None
     failure: str = ""  # of the user's last action
     revision: int = 0

@@ -11,7 +11,7 @@ from sysid.errors import SysidError
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_MS, WINDOW
 from sysid.gui.sources import DataSource
-from sysid.gui.state import FinishedFit, Loop, Overlay, State, View
+from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
 from sysid.identification.result import Fit
 from sysid.identification.validation import Validation
@@ -82,9 +82,9 @@ class Viewer:
             view = view._replace(problem=explained(error))
         return view
 
-    def loop(self, state: State) -> Loop:
+    def loop(self, state: State) -> TunedLoop:
         """Return the controller for the model shown, as far as there is one."""
-        loop = Loop()
+        loop = TunedLoop()
         if state.model_shown is None:
             return loop
         try:

@@ -21,7 +21,10 @@ def cards(state: State) -> list[Component]:
     if not (state.is_picking and (preview := state.view.preview)):
         return []
     grid = [_card(index, column, state.roles) for index, column in enumerate(preview.columns)]
-    return [*paragraphs([state.view.question], "stale"), html.Div(grid, className="cards")]
+    question = (
+        state.view.question + " Type the interval under “Interval dt”." * state.view.lacks_time
+    )
+    return [*paragraphs([question], "stale"), html.Div(grid, className="cards")]
 
 
 def _card(index: int, column: ColumnPreview, roles: dict[str, str]) -> Component:
