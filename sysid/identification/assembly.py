@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
+from sysid.identification.selection.actuator import Finding
 from sysid.identification.selection.structure import Candidate
 from sysid.identification.selection.task import Task
 from sysid.lti.plant import Plant
@@ -26,7 +28,9 @@ from sysid.records.record import Record
 from sysid.solvers.loop import trace_rows
 
 
-def assemble(estimate: Estimate, ranking: Sequence[Candidate], task: Task) -> FitData:
+def assemble(
+    estimate: Estimate, ranking: Sequence[Candidate], task: Task, finding: Finding | None = None
+) -> FitData:
     """Assemble the result."""
     records, candidates = task.records, ranking if task.is_auto else []
     space = estimate.space
@@ -56,7 +60,12 @@ def assemble(estimate: Estimate, ranking: Sequence[Candidate], task: Task) -> Fi
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
     doubts = diagnose(estimate, records, task.loops, in_band, task.is_auto)
+    if finding:
+        notes += filter(None, [finding.note])
+        doubts += filter(None, [finding.doubt])
+    element = space.request.element and space.element_at(estimate.values, 0)
     return FitData(
+        actuator=element and replace(element, params=FrozenDict(element.params)),
         model=space.model.name,
         params=FrozenDict(params),
         converged=estimate.converged,

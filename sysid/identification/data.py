@@ -13,6 +13,7 @@ from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.process import FirstOrder, first_order
 from sysid.lti.plant import Plant
+from sysid.models.actuators import Actuator
 from sysid.records.record import Record
 from sysid.solvers.loop import Notes
 
@@ -34,6 +35,7 @@ class FitData:
     outputs: tuple[Array, ...]  # the model's, for each record
     trace_rows: list[Notes]
     candidate_rows: list[dict[str, Any]]
+    actuator: Actuator | None = None
 
     @classmethod
     def of(cls, data: "FitData") -> Self:

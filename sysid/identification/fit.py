@@ -1,6 +1,7 @@
 """`fit`, and the whole course of a fit as named steps."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sysid.identification.problem.request import (
 )
 from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
+from sysid.identification.selection.actuator import find_element
 from sysid.identification.selection.conditions import (
     choose_pilot,
     how_it_starts,
@@ -49,6 +51,7 @@ def fit(
     initial: str = "auto",
     disturbance: Switch = "auto",
     unstable: Switch = "auto",
+    actuator: str | None = None,
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -80,6 +83,9 @@ def fit(
         output error. "auto" does so under feedback, or if the output wanders by itself.
     unstable : bool or "auto"
         Whether poles may lie in the right half-plane. "auto" allows it only under feedback.
+    actuator : {"dead_band", "saturation", "backlash", "curve", "auto"}, optional
+        A static element before G(s), fitted with it. "auto" takes the one that the data support,
+        or none.
     start, fixed : mapping, optional
         Values by parameter name. If they name every parameter (the offset may be left out),
         there is one local search from there. Otherwise the search is global and repeatable.
@@ -115,6 +121,7 @@ def fit(
         initial=initial,
         disturbance=as_switch(disturbance, "disturbance"),
         unstable=as_switch(unstable, "unstable"),
+        actuator=actuator,
         start=as_values(start, "start"),
         fixed=as_values(fixed, "fixed"),
         bounds=as_bounds(bounds),
@@ -145,22 +152,33 @@ def identify(
 
     `regressors` has, for each record, rows of which any combination may be added to its output.
     """
-    task = Task(records, models, request, progress, regressors=regressors)
-    conditions, pilot, unstable = task.at_rest, task.pilot, None
-    if not is_plain(task):
-        conditions, pilot = choose_pilot(task)
-        if unpinned := without_pinned(conditions.require(pilot), task):
-            return identify(unpinned, models, request, progress, regressors)
-        conditions = what_disturbs_it(conditions, pilot)
-        unstable = unstable_fit(conditions)
-    ranking = [Candidate(unstable)] if unstable else choose_structure(conditions)
-    chosen = ranking[0].at.space
-    if task.is_auto and chosen.model not in (*LAGS, pilot.model):
-        # The pilot was too stiff to judge the record, so the chosen structure is asked again.
-        revised = what_disturbs_it(how_it_starts(task, chosen), chosen)
-        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
+    task = Task(records, models, request.linear, progress, regressors=regressors)
+    task, ranking = _select(task)
+    finding = find_element(ranking[0].at, task, request) if request.actuator else None
+    if finding and finding.element:
+        task, ranking = _select(task.again(request=replace(request, element=finding.element)))
     estimate, ranking = finish(ranking, task)
     if request.loss != "linear":
         estimate = polish_robustly(estimate, task.with_spikes)
     task.report()
-    return assemble(estimate, ranking, task)
+    return assemble(estimate, ranking, task, finding)
+
+
+def _select(task: Task) -> tuple[Task, list[Candidate]]:
+    """Settle the facts about the records, and then rank the structures under them."""
+    if is_plain(task):
+        conditions, pilot = task.at_rest, task.first
+    else:
+        conditions, pilot = choose_pilot(task)
+        if unpinned := without_pinned(conditions.require(pilot), task):
+            return _select(task.again(records=unpinned))
+        conditions = what_disturbs_it(conditions, pilot)
+        if unstable := unstable_fit(conditions.require(pilot), task):
+            return task, [Candidate(unstable)]
+    ranking = choose_structure(conditions)
+    chosen = ranking[0].at.space
+    if task.is_auto and chosen.model not in (*LAGS, pilot.model):
+        # The pilot was too stiff to judge the records, so the chosen structure is asked again.
+        revised = what_disturbs_it(how_it_starts(task, chosen), chosen)
+        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
+    return task, ranking

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError
 from sysid.identification.data import FitData
 from sysid.identification.problem.checks import require_record
-from sysid.identification.problem.experiment import Scales, drive, level_before
+from sysid.identification.problem.experiment import Scales, drive, level_before, whole_input
 from sysid.lti.polynomials import roots, time_scaled
 from sysid.lti.responses import power_responses
-from sysid.records.record import Record, in_time_unit
+from sysid.models.actuators import Actuator
+from sysid.records.record import Record, in_time_unit, replaced
 
 
 def simulate(fit: FitData, record: Record) -> Array:
     """Return the output from rest. See `Fit.simulate`."""
     record = in_time_unit(require_record(record), fit.time_unit)
-    for own, output in zip(fit.records, fit.outputs, strict=True):
-        if _has_same_input(own, record):
+    for fitted, output in zip(fit.records, fit.outputs, strict=True):
+        if _has_same_input(fitted, record):
             return output.copy()
+    record, own = through(fit.actuator, record), through(fit.actuator, fit.records[0])
     step_time = fit.own("t0", 0) if record.step_time == "estimate" else record.step_time
     if record.u is None and (step_time is None or step_time > record.t[-1]):
         raise OptionError("The record's step time is unknown. Give its step_time, or use validate.")
@@ -28,12 +32,37 @@ def simulate(fit: FitData, record: Record) -> Array:
     num, den = (time_scaled(polynomial, 1 / span) for polynomial in (fit.plant.num, fit.plant.den))
     t = (record.t - record.t[0] - fit.delay) / span + 4e-16
     response = num[::-1] / den[0] @ power_responses(roots(den), trains, t)[: len(num)]
-    return _steady_output(fit, None if record.u is None else level) + response
+    return _steady_output(fit, own, None if record.u is None else level) + response
 
 
-def _steady_output(fit: FitData, level: float | None) -> float:
+def through(element: Actuator | None, record: Record) -> Record:
+    """Return the record with the input that gets through an actuator."""
+    if element is None:
+        return record
+    if record.u is None:
+        return replaced(record, step=np.diff(element([0.0, record.step])).item())
+    u = whole_input(record)[1]
+    passed = element(np.append(level_before(record), u))[1:]
+    history = record.history and record.history._replace(u=passed[: -len(record)])
+    return replaced(record, u=passed[-len(record) :], history=history)
+
+
+def as_driven(fit: FitData, record: Record) -> Record:
+    """Return the record behind the fit's actuator, with a backlash started where it fits best."""
+    element = fit.actuator
+    if element is None or element.kind != "backlash":
+        return through(element, record)
+    plays = (element.params["backlash"] * np.linspace(-0.5, 0.5, 21)).tolist()
+    trials = [
+        through(replace(element, params={**element.params, "play": p}), record) for p in plays
+    ]
+    linear = replace(fit, actuator=None)
+    return min(trials, key=lambda trial: np.nanvar(trial.y - simulate(linear, trial)))
+
+
+def _steady_output(fit: FitData, own: Record, level: float | None) -> float:
     """Return the output at rest under the input `level`, going by the first record."""
-    offset, own = fit.own("offset", 0), fit.records[0]
+    offset = fit.own("offset", 0)
     num, den = fit.plant.num, fit.plant.den
     if offset is None or level is None or own.u is None or not den[-1]:
         return offset or 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysid.arrays import Array, as_number, read_only
+from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
 from sysid.frozen import FrozenDict
 from sysid.records.signals import (
@@ -37,7 +38,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Record:
+class Record(Displayed):
     """An immutable record of one experiment.
 
     Parameters

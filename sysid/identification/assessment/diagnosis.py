@@ -178,11 +178,11 @@ def _model_error(estimate: Estimate) -> Iterator[Doubt]:
     at = estimate.at
     if at.experiments[0].disturbance or leaves_only_noise(at):
         return
-    if misfit(at) > POLICY.misfit and is_nonlinear(at):
+    if not at.space.request.actuator and misfit(at) > POLICY.disturbance and is_nonlinear(at):
         yield Doubt(
             "Structure is left in the residuals, and depends on the input's level or direction: "
-            "the plant or its actuator is nonlinear, and the model is an average. Test with "
-            "smaller moves around the working point.",
+            "the plant or its actuator is nonlinear, and the model is an average. Use "
+            'actuator="auto", or test with smaller moves around the working point.',
             "poor" if misfit(at) > POLICY.gross_misfit else "fair",
         )
     elif at.experiments[0].has_feedback and at.space.request.disturbance is False:

@@ -71,7 +71,8 @@ def on_limits(estimate: Estimate) -> Iterator[Doubt]:
             "start of the response, and part of the gain. Give step_time, or fix the offset.",
             "poor",
         )
-    for row, floor in zip(space.rows, space.floors, strict=True):
+    own = len(space.request.constraints)  # the rest only keep an actuator's parameters in order
+    for row, floor in zip(space.rows[:own], space.floors[:own], strict=True):
         if row[estimate.free].any() and row @ values - floor <= 1e-8 * (abs(row) @ abs(values)):
             names = " and ".join(np.array(space.names)[row != 0])
             yield Doubt(

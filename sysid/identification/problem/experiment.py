@@ -99,6 +99,13 @@ class Experiment:
         return residuals - np.linalg.lstsq(white[:-1].T, white[-1], rcond=1e-9)[0] @ self.regressors
 
     @cached_property
+    def changes(self) -> Input:
+        """The input, without the samples at which it is merely held."""
+        t, u, hold = self.input
+        kept = np.append(True, u[1:] != u[:-1]) | (hold != "zero")
+        return Input(t[kept], u[kept], hold)
+
+    @cached_property
     def output_trains(self) -> list[Train]:
         return input_trains(self.t, self.y, "linear")
 

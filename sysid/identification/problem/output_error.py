@@ -15,10 +15,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sysid.arrays import Array
+from sysid.identification.problem.element import passed, slope
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.signals import Signals, Tables
 from sysid.lti.polynomials import Polynomials, roots, trimmed
+from sysid.lti.trains import Train
 from sysid.solvers.loop import Move
 from sysid.solvers.problem import column_norms
 
@@ -115,6 +117,9 @@ class OutputError:
         for span, delay in zip(self._spans, space.delays, strict=True):
             rows[delay, span] = -rate[span]
         rows[space.offsets] = self._constants
+        for record, own in enumerate(space.elements):
+            for name, index in own.items():
+                rows[index] += num @ self._tables(name, [record])[0][: len(num)]
         for level, step in self._steps.items():
             rows[level] = -num @ step[: len(num)]
         if len(self._linear):
@@ -156,6 +161,7 @@ class OutputError:
                 poles,
                 self.values[space.delays[i]] + nudge,
                 space.request.simulator,
+                self._inputs(i),
                 level=terms.level and space.levels[i] is not None,
                 state=terms.state and space.may_have_state[i],
             )
@@ -177,6 +183,15 @@ class OutputError:
                     driven -= self.values[level] * table
             if signals.has("state"):
                 self._impulses.append(self._tables("state", [i]))
+
+    def _inputs(self, index: int) -> dict[str, list[Train]]:
+        """Return what drives the plant in one record, and its slopes by an element's parameters."""
+        experiment, scale = self.experiments[index], self.space.scales.input
+        if self.space.request.element is None:
+            return {"input": experiment.trains}
+        element = self.space.element_at(self.values, index)
+        slopes = {name: slope(element, name, experiment, scale) for name in element.params}
+        return {"input": passed(element, experiment, scale).trains(), **slopes}
 
     def _tables(self, kind: str, records: Sequence[int] = ()) -> Tables:
         """Return the tables of one kind of source, in some records or in all."""

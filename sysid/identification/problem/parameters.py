@@ -7,15 +7,18 @@ that a fit leaves out keeps its place, held at its neutral value.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError, unknown
+from sysid.identification.problem.element import conditions_on
 from sysid.identification.problem.experiment import Experiment, Scales
 from sysid.identification.problem.request import Request
 from sysid.lti.polynomials import Polynomials, time_scaled
+from sysid.models.actuators import Actuator
 from sysid.models.ratio import Rational
 from sysid.models.structure import Model, Parameter, PoleModel
 
@@ -64,12 +67,8 @@ class ParameterSpace:
         *,
         unstable: bool = False,
     ) -> None:
-        self.model, self.experiments, self.scales, self.request = (
-            model,
-            experiments,
-            scales,
-            request,
-        )
+        self.model, self.experiments = model, experiments
+        self.scales, self.request = scales, request
         self.is_unstable = unstable
         self.growth = _MOST_GROWTH if unstable or not isinstance(model, PoleModel) else 1e-9
         self.interval = min(experiment.interval for experiment in experiments)
@@ -78,6 +77,7 @@ class ParameterSpace:
             slots = _destabilised(slots, model)
         self.size = len(slots)
         self.delays, self.offsets, self.levels = self._add_record_slots(slots, experiments)
+        self.elements = self._add_element_slots(slots)
         self.parameters = [slot.parameter for slot in slots]
         self.names = [parameter.name for parameter in self.parameters]
         self.families = np.array([slot.family for slot in slots])
@@ -146,6 +146,22 @@ class ParameterSpace:
             values[index] = value / abs(self.unit[index])
         return values
 
+    def element_at(self, values: Array, record: int) -> Actuator:
+        """Return the actuator, with one record's own starting position."""
+        assert self.request.element is not None
+        converted = self.to_user(values).tolist()
+        params = {name: converted[index] for name, index in self.elements[record].items()}
+        return replace(self.request.element, params=params)
+
+    def with_element(self, values: Array, element: Actuator) -> Array:
+        """Return `values` with an element's parameters, but for those that the user has started."""
+        values = values.copy()
+        for own in self.elements:
+            for name, index in own.items():
+                value = (element.params[name] - self.zero[index]) / self.unit[index]
+                values[index] = self.start.get(index, value)
+        return values
+
     def order_row(self, logarithmic: bool) -> tuple[Array, float]:
         """Return the constraint that keeps the slower of two like lags first."""
         row = np.zeros(len(self.names))
@@ -212,6 +228,26 @@ class ParameterSpace:
         ]
         return delays, offsets, levels
 
+    def _add_element_slots(self, slots: list[_Slot]) -> list[dict[str, int]]:
+        """Return, for each record, where the actuator's parameters are. Only `play` is its own."""
+        element, unit, count = self.request.element, self.scales.input, len(self.experiments)
+        places: list[dict[str, int]] = [{} for _ in range(count)]
+        if element is None:
+            return places
+        low, high = element.span
+        for name, value in element.params.items():
+            zero = 0.0 if element.kind == "backlash" else low
+            limits = (0.0, (high - low) / unit * (2 if name == "backlash" else 1))
+            for record, own in enumerate(places):
+                if name == "play" or not record:
+                    suffix = f"_{record + 1}" if name == "play" and count > 1 else ""
+                    lowest, highest = (-math.inf, math.inf) if name == "play" else limits
+                    parameter = Parameter(name + suffix, (0, 1, 0))
+                    neutral = (value - zero) / unit
+                    slots.append(_Slot(parameter, "actuator", unit, zero, lowest, highest, neutral))
+                own[name] = len(slots) - 1
+        return places
+
     def _indices(self, name: str) -> list[int]:
         """Find a parameter, or every record's member of a family such as "offset"."""
         if name in self.names:
@@ -252,6 +288,9 @@ class ParameterSpace:
 
     def _constraints(self) -> tuple[Array, Array]:
         constraints = self.request.constraints
+        if element := self.request.element:
+            plays = [name for name in self.names if name.startswith("play")]
+            constraints = [*constraints, *conditions_on(element, plays)]
         rows = np.zeros((len(constraints), len(self.names)))
         for row, constraint in zip(rows, constraints, strict=True):
             for name, factor in constraint.terms.items():

@@ -1,15 +1,17 @@
 """The options of a fit, checked once."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 from sysid.arrays import as_number
+from sysid.choices import ACTUATORS
 from sysid.errors import OptionError, require_choice
 from sysid.identification.problem.constraints import Constraint
 from sysid.lti.exact import ExactResponse
 from sysid.lti.trains import Simulator
+from sysid.models.actuators import FAMILIES, Actuator
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.loop import Solver
 from sysid.solvers.robust import LOSSES
@@ -31,6 +33,8 @@ class Request:
     initial: str = "auto"
     disturbance: Switch = "auto"
     unstable: Switch = "auto"
+    actuator: str | None = None
+    element: Actuator | None = None  # once it is known which, with values to start from
     start: dict[str, float] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -41,6 +45,8 @@ class Request:
 
     def __post_init__(self) -> None:
         require_choice("initial", self.initial, INITIALS)
+        if self.actuator is not None:
+            require_choice("actuator", self.actuator, ACTUATORS)
         require_choice("loss", self.loss, LOSSES)
 
     @property
@@ -48,6 +54,35 @@ class Request:
         """Every parameter that an option mentions."""
         constrained = (name for constraint in self.constraints for name in constraint.terms)
         return list(dict.fromkeys([*self.start, *self.fixed, *self.bounds, *constrained]))
+
+    def only(self, is_kept: Callable[[str], bool]) -> Self:
+        """Return the request with only those starts and limits whose parameters are kept."""
+        return replace(
+            self,
+            start={name: x for name, x in self.start.items() if is_kept(name)},
+            fixed={name: x for name, x in self.fixed.items() if is_kept(name)},
+            bounds={name: x for name, x in self.bounds.items() if is_kept(name)},
+            constraints=[c for c in self.constraints if all(map(is_kept, c.terms))],
+        )
+
+    @property
+    def linear(self) -> Self:
+        """The request without what it says of an actuator's parameters."""
+        return self.only(lambda name: not name.startswith(FAMILIES)) if self.actuator else self
+
+    def with_element(self, element: Actuator, asked: "Request") -> Self | None:
+        """Add an element and what `asked` says of its parameters, unless one is lacking."""
+        own, rest = asked.only(lambda name: name.startswith(FAMILIES)), self.linear
+        if any(name not in element.params and name[:5] != "play_" for name in own.named):
+            return None
+        return replace(
+            rest,
+            element=element,
+            start=rest.start | own.start,
+            fixed=rest.fixed | own.fixed,
+            bounds=rest.bounds | own.bounds,
+            constraints=rest.constraints + own.constraints,
+        )
 
     def mentions(self, family: str) -> bool:
         """Tell whether an option names `family`, or one record's member of it."""

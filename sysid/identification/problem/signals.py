@@ -4,13 +4,13 @@ One pass over the samples reduces these signals, weighted, to a small triangle t
 their inner products. Everything else in an iteration works at that size.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
-from sysid.lti.trains import IMPULSE, Response, Simulator, unit_step
+from sysid.lti.trains import IMPULSE, Response, Simulator, Train, unit_step
 from sysid.solvers.problem import triangle
 
 _BLOCK = 8192  # samples; a block's signals stay in the cache
@@ -23,7 +23,7 @@ class Signals:
     """The signals of one experiment, for given poles and a given delay.
 
     They are the simulator's basis for each source, then a constant, then the measured output.
-    The sources are the input's trains, a step at the start if the earlier input `level` is
+    The sources are the trains of the `inputs`, a step at the start if the earlier input `level` is
     unknown, an impulse if the initial `state` is, and for an observer the measured output.
     """
 
@@ -35,12 +35,13 @@ class Signals:
         poles: Sequence[complex],
         delay: float,
         simulator: Simulator,
+        inputs: Mapping[str, list[Train]],
         *,
         level: bool,
         state: bool,
     ) -> None:
         self.experiment = experiment
-        sources = [("input", train, delay) for train in experiment.trains]
+        sources = [(kind, train, delay) for kind, trains in inputs.items() for train in trains]
         if level:
             sources.append(("level", unit_step(experiment.input_start), delay))
         if experiment.observer:

@@ -23,7 +23,7 @@ _BAND = 3.5  # standard deviations of the noise
 def without_pinned(at: Prediction, task: Task) -> list[Record]:
     """Return the records with such readings missing, or nothing if there are none."""
     records, scales = task.records, task.scales
-    if task.has_feedback or misfit(at) < POLICY.disturbance:
+    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.disturbance:
         return []
     sides = [(-1,), (1,), (-1, 1)]
     edges = {side: [_plateau(side * e.y) for e in at.experiments] for side in (-1, 1)}
@@ -60,8 +60,7 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
         return False
     rest = [e.sampled(rows) for e, rows in zip(at.experiments, kept, strict=True)]
     found = refit(at, experiments=rest)
-    before = sum(r[rows] @ r[rows] for r, rows in zip(at.residuals, kept, strict=True))
-    if found is None or found.cost > POLICY.pinned_gain * before:
+    if found is None or misfit(found) > POLICY.pinned_gain * misfit(at):
         return False
     # Before the first sample that is kept, a model is free to say anything.
     outputs = [

@@ -78,7 +78,7 @@ def _from_start(found: Prediction, task: Task) -> Estimate:
     )
     estimate = task.from_start(found.terms, experiments)
     kept = _pruned(estimate).terms
-    return estimate if kept == found.terms else task.from_start(kept, experiments)
+    return _balanced(estimate if kept == found.terms else task.from_start(kept, experiments))
 
 
 def _whole(found: Prediction, task: Task) -> list[Experiment]:

@@ -15,7 +15,7 @@ from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
 from sysid.identification.search.multistart import refine
-from sysid.identification.selection.task import Conditions
+from sysid.identification.selection.task import Task
 from sysid.identification.selection.whitening import deviance, settled, whitened
 from sysid.lti.polynomials import roots
 from sysid.models import named
@@ -26,12 +26,10 @@ from sysid.models.structure import PoleModel
 _OBSERVER, _START = 0.3, 0.1
 
 
-def unstable_fit(conditions: Conditions) -> Prediction | None:
-    """Return an unstable model, if one is allowed and explains more than the pilot."""
-    task = conditions.task
+def unstable_fit(stable: Prediction, task: Task) -> Prediction | None:
+    """Return an unstable model, if one is allowed and explains more than this one."""
     if not task.may_be_unstable:
         return None
-    stable = conditions.require(task.pilot)
     models = (named.inertial, named.double_inertial) if task.is_auto else task.models
     fits: list[Prediction] = []
     for space in filter(None, (task.space(model, unstable=True) for model in models)):

@@ -1,6 +1,6 @@
 """One call of `fit` on normalised data, and the fits that it has made so far."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
+from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, normalise, sample_count
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
@@ -18,12 +19,14 @@ from sysid.identification.screening.feedback import find_loop
 from sysid.identification.search.multistart import completed_start, refit, search
 from sysid.identification.search.starts import Seeder
 from sysid.models import named
+from sysid.models.actuators import FAMILIES
 from sysid.models.structure import Model, PoleModel
 from sysid.records.record import Record
 
 Progress = Callable[[int, int], object]
 
-_NUISANCE = ("delay", "t0", "offset", "u0")
+#: The parameters that every structure has.
+_SHARED = ("delay", "t0", "offset", "u0", *FAMILIES)
 
 
 class Task:
@@ -39,7 +42,7 @@ class Task:
         regressors: Sequence[Array] = (),
         observer: Sequence[complex] = (),
     ) -> None:
-        self.records, self.request = records, request
+        self.records, self.request, self._regressors = records, request, regressors
         self.loops = [find_loop(record) for record in records]
         experiments, self.scales = normalise(records)
         poles = tuple(pole * self.scales.time for pole in observer)
@@ -50,13 +53,18 @@ class Task:
         for index, rows in enumerate(regressors):
             seen = ~np.isnan(records[index].y)
             experiments[index] = replace(experiments[index], regressors=rows[:, seen])
+        if element := request.element:  # the search takes its starts from these
+            inputs = (passed(element, e, self.scales.input) for e in experiments)
+            experiments[:] = [
+                replace(e, trains=x.trains()) for e, x in zip(experiments, inputs, strict=True)
+            ]
         is_robust = request.loss != "linear"
         self.experiments = list(map(without_spikes, experiments)) if is_robust else experiments
         self.is_auto, self._progress = len(models) > 1, progress
         self.has_feedback = any(experiment.has_feedback for experiment in experiments)
         self.may_be_unstable = self.has_feedback if request.unstable == "auto" else request.unstable
         self.moves = sum(experiment.moves for experiment in experiments)
-        self._done = 0
+        self.done = 0
         self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
         self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
         self._refusals: list[Exception] = []
@@ -73,6 +81,13 @@ class Task:
         unstarted = first.free(self.terms._replace(offset=False, level=False))
         unstarted[list(first.start)] = False
         self.is_local = not (self.is_auto or unstarted.any())
+
+    def again(self, records: Sequence[Record] = (), request: Request | None = None) -> "Task":
+        """Return a fresh task, with other records or another request."""
+        records, request = records or self.records, request or self.request
+        task = Task(records, self.models, request, self._progress, regressors=self._regressors)
+        task.done = self.done
+        return task
 
     def space(self, model: Model, unstable: bool = False) -> ParameterSpace | None:
         """Lay out a structure, unless it lacks a named parameter or has too many for the data."""
@@ -100,12 +115,7 @@ class Task:
         """Lay out a structure, free of the options that are meant for another's parameters."""
         if not self.request.named and (space := self.space(model)):
             return space
-
-        def shared(given: Mapping) -> dict:
-            return {name: x for name, x in given.items() if name.partition("_")[0] in _NUISANCE}
-
-        fixed, bounds = shared(self.request.fixed), shared(self.request.bounds)
-        request = replace(self.request, start={}, fixed=fixed, bounds=bounds, constraints=[])
+        request = replace(self.request.only(lambda name: name.startswith(_SHARED)), start={})
         return ParameterSpace(model, self.experiments, self.scales, request)
 
     @cached_property
@@ -131,8 +141,8 @@ class Task:
         if self._progress:
             total = len(self.models)
             done = self.models.index(model) if model in self.models else 0
-            self._done = total if model is None else max(done, self._done)
-            self._progress(self._done, total)
+            self.done = total if model is None else max(done, self.done)
+            self._progress(self.done, total)
 
     def _checked(self, model: Model, request: Request, unstable: bool) -> ParameterSpace:
         space = ParameterSpace(model, self.experiments, self.scales, request, unstable=unstable)

@@ -1,0 +1,216 @@
+"""Which static element, if any, the records show before the plant.
+
+Each kind's shapes are tried on a grid with the dynamics held, and the best are refined with the
+dynamics. An element and a disturbance can pass for each other, so every fit is scored with the
+disturbance model that it leaves.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from sysid.choices import ACTUATORS
+from sysid.identification.assessment.doubts import Doubt
+from sysid.identification.assessment.timescales import shown_share
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.element import passed
+from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.objective import Objective
+from sysid.identification.problem.parameters import ParameterSpace
+from sysid.identification.problem.predictor import Prediction, unknowns
+from sysid.identification.problem.request import Request
+from sysid.identification.search.multistart import refine, refit
+from sysid.identification.selection.task import Task
+from sysid.identification.selection.whitening import deviance, settled, whitened
+from sysid.models import named
+from sysid.models.actuators import Actuator
+
+_SHARES = np.linspace(0, 1, 9)[1:-1]  # of the input's range, at which corners are tried
+_MOST_KNOTS = 5
+
+
+class Finding(NamedTuple):
+    """The element that was found, or why there is none."""
+
+    element: Actuator | None = None
+    note: str = ""
+    doubt: Doubt | None = None
+
+
+class _Trial(NamedTuple):
+    score: float
+    at: Prediction
+
+
+def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
+    """Return the best element of the kind that is asked for, with values to start from."""
+    is_auto, is_given = request.actuator == "auto", request.named != task.request.named
+    kinds = ACTUATORS[1:] if is_auto else [str(request.actuator)]
+    wanted = "nonlinear element" if is_auto else kinds[0].replace("_", " ")
+    levels = math.inf if is_given else _count_levels(task)
+    if levels < 3:
+        text = (
+            f"The record cannot show a {wanted}, since its input has only two levels, so the model "
+            "is linear. Test with moves of several sizes, in both directions."
+        )
+        return Finding(note=text) if is_auto else Finding(doubt=Doubt(text))
+    guides = _guides(linear, task)
+    trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
+    best = min(trials, key=lambda trial: trial.score, default=None)
+    margin = POLICY.margin * math.log(sample_count(linear.experiments)) * is_auto
+    is_shown = best is not None and best.score + margin < min(map(_score, guides))
+    if best is None or not (is_given or (is_shown and (_matters(best.at) or not is_auto))):
+        return Finding(
+            note=f"The record shows no {wanted} before the plant, so the model is linear."
+        )
+    return Finding(best.at.space.element_at(best.at.values, 0))
+
+
+def _count_levels(task: Task) -> int:
+    """Count the clearly different values at which the input spends some time."""
+    values = [e.level / task.scales.input + e.input.u for e in task.experiments]
+    if max(map(len, values)) > 2:  # leave out the passing samples of an edge
+        values = [x if len(x) < 50 else np.quantile(x, np.linspace(0.01, 0.99, 50)) for x in values]
+    ordered, count, last = np.sort(np.concatenate(values)).tolist(), 0, -math.inf
+    noise = max(float(np.median(abs(np.diff(e.input.u)))) for e in task.experiments)
+    for value in ordered:
+        if value - last > min(0.03 + 7 * noise, 0.2):
+            count, last = count + 1, value
+    return count
+
+
+def _guides(linear: Prediction, task: Task) -> list[Prediction]:
+    """Return linear fits whose dynamics may be near the plant's.
+
+    A linear model bends its dynamics to a strong element, so a prompt lag is tried as well.
+    """
+    guides = [linear]
+    if not linear.experiments[0].observer:
+        plain = [replace(e, disturbance=None) for e in linear.experiments]
+        space = task.neutral_space(named.oscillatory) if task.is_auto else linear.space
+        terms = task.terms if space is not linear.space else linear.terms
+        if space is not linear.space and (second := task.at_rest.best(space)):
+            guides.append(second)
+        elif linear.experiments[0].disturbance:
+            guides += filter(None, [refit(linear, experiments=plain)])
+        if task.is_auto or linear.space.model is named.inertial:
+            space = task.neutral_space(named.inertial) if task.is_auto else linear.space
+            values = space.nearest(np.array([-0.2 / space.interval]))
+            problem = Objective(space, plain, terms, values, separable=True)
+            guides += filter(None, [problem.evaluate(problem.point(problem.base))])
+    return guides
+
+
+def _trials(
+    kind: str, guides: Sequence[Prediction], task: Task, request: Request, levels: float
+) -> Iterator[_Trial]:
+    ends = [
+        e.level + task.scales.input * f(e.input.u) for e in task.experiments for f in (min, max)
+    ]
+    span = float(min(ends)), float(max(ends))
+    if kind != "curve":
+        for shapes in _shapes(kind, span):
+            if len(shapes[0].params) + 2 <= levels + (kind == "backlash"):
+                yield from filter(None, [_best(shapes, guides, request)])
+        return
+    element, last = Actuator(kind, {}, span), math.inf
+    for knots in range(1, _MOST_KNOTS + 1):
+        if knots + 2 > levels:
+            return
+        trial = _best(list(_with_another_knot(element)), guides, request)
+        if trial is None:  # the options may name a later knot
+            element = next(_with_another_knot(element))
+            continue
+        if trial.score > last - POLICY.margin * math.log(sample_count(task.experiments)) / 2:
+            return
+        yield trial
+        element, guides, last = (
+            trial.at.space.element_at(trial.at.values, 0),
+            [trial.at],
+            trial.score,
+        )
+
+
+def _shapes(kind: str, span: tuple[float, float]) -> Iterator[list[Actuator]]:
+    """Yield a grid of elements for each set of parameters that the kind may have."""
+    low, high = span
+    corners = (low + (high - low) * _SHARES).tolist()
+    if kind == "backlash":
+        widths = (high - low) * np.array([0.04, 0.12, 0.25, 0.4, 0.6, 0.8, 0.95, 1.3, 1.7])
+        pairs = [(width, side * width / 2) for width in widths.tolist() for side in (-0.9, 0, 0.9)]
+        yield [Actuator(kind, {"backlash": width, "play": play}, span) for width, play in pairs]
+        return
+    names = f"{kind}_lower", f"{kind}_upper"
+    both = list(combinations(corners, 2))
+    if kind == "dead_band" and low < 0 < high:
+        both += [(low * share, high * share) for share in (0.05, 0.15, 0.3)]
+    yield [Actuator(kind, dict(zip(names, pair, strict=True)), span) for pair in both]
+    # A flat end of the range is a dead band if it is the end at 0, and otherwise a saturation.
+    for flat, end in enumerate(span):
+        if (kind == "dead_band") == (abs(end) < 0.1 * (high - low)):
+            name = names[flat if kind == "saturation" else 1 - flat]
+            yield [Actuator(kind, {name: corner}, span) for corner in corners]
+
+
+def _with_another_knot(curve: Actuator) -> Iterator[Actuator]:
+    (inputs, through), (low, high) = curve.knots, curve.span
+    for corner in low + (high - low) * _SHARES:
+        if abs(inputs - corner).min() < 0.03 * (high - low):
+            continue
+        place, here = inputs.searchsorted(corner), curve(corner)
+        for neighbour in through[place - 1 : place + 1]:
+            sides = {"in": np.insert(inputs, place, corner)}
+            sides["out"] = np.insert(through, place, 0.8 * here + 0.2 * neighbour)
+            params = {
+                f"curve_{side}_{i}": float(knots[i])
+                for i in range(1, len(inputs))
+                for side, knots in sides.items()
+            }
+            yield replace(curve, params=params)
+
+
+def _best(
+    shapes: Sequence[Actuator], guides: Sequence[Prediction], request: Request
+) -> _Trial | None:
+    """Return the best fit from these elements, or None if they lack a parameter that is named."""
+    trials = []
+    for guide in guides:
+        own = guide.space.request.with_element(shapes[0], request) if shapes else None
+        if own is None:
+            return None
+        old = guide.space
+        space = ParameterSpace(
+            old.model, old.experiments, old.scales, own, unstable=old.is_unstable
+        )
+        shared = [i for i, name in enumerate(old.names) if old.families[i] != "actuator"]
+        values = space.neutral.copy()
+        values[shared] = guide.values[shared]
+        problem = Objective(space, guide.experiments, guide.terms, values, separable=True)
+        starts = [space.with_element(values, shape) for shape in shapes]
+        start = min(starts, key=lambda start: problem.cost(problem.point(start)))
+        if found := refine(problem, start):
+            found = settled(found) if found.experiments[0].disturbance else found
+            trials.append(_Trial(_score(found), found))
+    return min(trials, key=lambda trial: trial.score, default=None)
+
+
+def _score(at: Prediction) -> float:
+    # A lag that never settles turns any element into a staircase.
+    doubts = POLICY.margin * (shown_share(at) < POLICY.shown_gain)
+    penalty = (unknowns(at) + doubts) * math.log(sample_count(at.experiments))
+    return deviance(whitened(at)) + penalty
+
+
+def _matters(at: Prediction) -> bool:
+    """Tell whether what the element passes departs from a straight line by a few per cent."""
+
+    def departure(index: int, experiment: Experiment) -> float:
+        u = experiment.changes.u
+        through = passed(at.space.element_at(at.values, index), experiment, at.space.scales.input).u
+        return np.ptp(through - np.polyval(np.polyfit(u, through, 1), u)) / np.ptp(through)
+
+    return any(departure(*pair) > POLICY.matters / 2 for pair in enumerate(at.experiments))
