@@ -118,7 +118,8 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
             f"The input is constant, so it is assumed to be a step from 0 to {record.u[0]:g} at "
             f"time {whole_input(record)[0][0]:.10g}."
         )
-    if missing := int(np.isnan(record.y).sum()):
+    missing = int(np.isnan(record.y).sum())
+    if missing and not any(note.startswith(f"{missing} output sample") for note in record.notes):
         yield f"{missing} missing output sample{'s were' if missing > 1 else ' was'} skipped."
     if record.history is not None:
         start = record.history.t[0]
@@ -143,6 +144,8 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
         yield "The plant was not at rest: its initial state was estimated" + (
             ", with the earlier input level u0." if has_level else "."
         )
+    elif has_level and 0 in estimate.at.poles:
+        yield "The plant was not at rest: it is in balance when the input is at u0."
     elif has_level:
         yield (
             "The input changed as the record began: the initial state is rest at an earlier "

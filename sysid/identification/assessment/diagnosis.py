@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sysid.identification.assessment import parameter_doubts
-from sysid.identification.assessment.doubts import Doubt, time_text
+from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
 from sysid.identification.assessment.outliers import outliers
@@ -45,7 +45,7 @@ def diagnose(
                 "poor",
             )
         ]
-    doubts = [*_convergence(estimate), *_spikes(estimate, records)]
+    doubts = list(_convergence(estimate))
     if not _responds(estimate):
         no_response = Doubt(
             "The model finds no real response to the input: it explains no more than chance "
@@ -53,7 +53,12 @@ def diagnose(
             "test with a larger step.",
             "poor",
         )
-        return [*doubts, no_response, *_assumed_input(estimate, records)]
+        return [
+            *doubts,
+            *_spikes(estimate, records),
+            no_response,
+            *_assumed_input(estimate, records),
+        ]
     timescales = list(_timescales(estimate, records[0]))
     doubts += [*_assumed_input(estimate, records), *timescales]
     doubts += [*parameter_doubts.unidentifiable(estimate), *parameter_doubts.on_limits(estimate)]
@@ -62,7 +67,10 @@ def diagnose(
             *parameter_doubts.vague(estimate),
             *parameter_doubts.on_built_in_limits(estimate),
         ]
-    doubts += [*_model_error(estimate), *_uncertainty(estimate, uncertainty)]
+    # A model's own error widens its intervals, and more excitation is no cure for that.
+    doubts += list(_model_error(estimate)) or _uncertainty(estimate, uncertainty)
+    for spikes in _spikes(estimate, records):  # the other doubts may be their doing
+        return [spikes._replace(quality=verdict([spikes, *doubts]))]
     return sorted(doubts, key=lambda doubt: doubt.quality != "poor")
 
 
@@ -71,15 +79,15 @@ def _responds(estimate: Estimate) -> bool:
     at, size, likelihood = estimate.at, 0.0, 0.0
     for e, rest, noise in zip(at.experiments, errors(at), estimate.noises, strict=True):
         measured = e.unexplained(e.y - e.y.mean())
+        response = measured - rest
+        if response.var() > 15 * (rest.var() if e.disturbance else noise.variance):
+            return True
         # A drift can look large, but the model then predicts it no better than its own past does.
         if e.disturbance:
             size = math.inf
             likelihood += fit_disturbance(e.t, measured - measured[0]).deviance
             likelihood -= e.disturbance.deviance
             continue
-        response = measured - rest
-        if response.var() > 15 * noise.variance:
-            return True
         response -= response.mean()
         size += response @ response / noise.variance_along(response)
         # A fit that ignored the noise's colour falls well short of the greatest likelihood.

@@ -22,6 +22,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import Noise, fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import sample_count
+from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
     errors,
@@ -54,7 +55,16 @@ def best_supported(fits: Sequence[Prediction]) -> Prediction:
 
 def leaves_only_noise(at: Prediction) -> bool:
     """Tell whether the weighted errors are white, in the short run and in the long."""
-    return all(map(_is_white, weighted_errors(at)))
+    short = long = blocks = 0.0
+    for rest in weighted_errors(at):
+        noise, width = fit_ar(rest, EXACT**2), len(rest) // _BLOCKS
+        short += noise.samples * noise.predictable - 3 * noise.order - 2
+        # A weak, slow error hides under white noise, but it shows in the means of blocks.
+        if width > 1:
+            means = rest[: width * _BLOCKS].reshape(_BLOCKS, width).mean(axis=1)
+            long, blocks = long + width * (means @ means) / noise.variance, blocks + _BLOCKS
+    # Both are χ², and chance passes these limits a few times in a thousand.
+    return bool(short <= 12 and long <= blocks + 3 * math.sqrt(2 * blocks))
 
 
 def misfit(at: Prediction) -> float:
@@ -73,7 +83,7 @@ def misfit(at: Prediction) -> float:
 def answers_the_input(at: Prediction) -> bool:
     """Tell whether lags of the input, over all time scales, explain some of the weighted errors."""
     statistic, free = 0.0, np.flatnonzero(at.space.free(at.terms))
-    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+    for index, rows in enumerate(_with_jacobian(at, free)):
         e, delay = at.experiments[index], at.values[at.space.delays[index]]
         fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles)))
         rates = np.geomspace(2, max(fastest, 20), _LAGS).tolist()
@@ -91,7 +101,7 @@ def gain_shift(at: Prediction) -> float:
     if not (slowest and plant.num[-1]) or at.experiments[0].observer:
         return 0.0
     parts = []
-    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+    for index, rows in enumerate(_with_jacobian(at, free)):
         e, rates = at.experiments[index], slowest * np.array([0.6, 2.5])
         t = e.t - at.values[at.space.delays[index]]
         lags = [rate * power_responses([-rate], e.trains, t)[0] for rate in rates.tolist()]
@@ -112,7 +122,7 @@ def is_nonlinear(at: Prediction) -> bool:
     """
     explained = total = statistic = 0.0
     free = np.flatnonzero(at.space.free(at.terms))
-    for index, rows in enumerate(at.samples(free, np.eye(len(free)))):
+    for index, rows in enumerate(_with_jacobian(at, free)):
         e, delay = at.experiments[index], at.values[at.space.delays[index]]
         u, change = e.input.u, np.sign(np.diff(e.input.u, prepend=0))
         direction = change[np.maximum.accumulate(np.where(change, np.arange(len(u)), 0))]
@@ -134,13 +144,10 @@ def is_nonlinear(at: Prediction) -> bool:
     return explained > POLICY.nonlinear * total and statistic > POLICY.beyond_chance
 
 
-def _is_white(errors: Array) -> bool:
-    noise, width = fit_ar(errors, EXACT**2), len(errors) // _BLOCKS
-    if noise.is_coloured or width < 2:
-        return not noise.is_coloured
-    # A weak, slow error hides under white noise, but it shows in the means of blocks.
-    means = errors[: width * _BLOCKS].reshape(_BLOCKS, width).mean(axis=1)
-    return bool(width * (means @ means) < (_BLOCKS + 3 * math.sqrt(2 * _BLOCKS)) * noise.variance)
+def _with_jacobian(at: Prediction, free: Array) -> list[Array]:
+    """Return each experiment's residuals above its slopes, by the solved parameters too."""
+    whole = predictor_for(at.experiments)(at.space, at.experiments, at.terms, at.values)
+    return whole.samples(free, np.eye(len(free)))
 
 
 def _excess(errors: Array, closest: Array, noise: Noise) -> float:

@@ -39,13 +39,16 @@ class Disturbance:
     head: Array  # weights of the first samples, for which A lacks a past
     deviance: float  # −2 log likelihood of the residuals that it was fitted to, penalised
     steady: Array  # those residuals, rid of the walk
+    innovation: float  # the standard deviation of what the filter leaves
+    weight: float = 1.0  # among several records
 
     def whiten(self, rows: Array) -> Array:
         """Filter each row."""
         rows = _without_walk(rows, self.gains)
         if not len(self.head):
-            return rows
-        white = np.array([np.convolve(row, self.polynomial)[: len(row)] for row in rows])
+            return rows * self.weight
+        taps = self.polynomial * self.weight
+        white = np.array([np.convolve(row, taps)[: len(row)] for row in rows])
         white[:, : len(self.head)] *= self.head
         return white
 
@@ -87,9 +90,10 @@ def _with_drift(t: Array, residuals: Array, drift: float) -> Disturbance:
     white = np.convolve(steady, polynomial)[: len(t)]
     white[: len(head)] *= head
     spread = np.log(head).sum() + (np.log(gains[1]).sum() if gains else 0.0)
-    deviance = len(t) * math.log(white @ white / len(t) + EXACT**2) - 2 * spread
+    innovation = math.sqrt(white @ white / len(t) + EXACT**2)
+    deviance = 2 * (len(t) * math.log(innovation) - spread)
     penalty = _PARAMETER_PENALTY * (len(head) + bool(drift))
-    return Disturbance(drift, gains, polynomial, head, deviance + penalty, steady)
+    return Disturbance(drift, gains, polynomial, head, deviance + penalty, steady, innovation)
 
 
 def _walk_filter(t: Array, drift: float) -> _WalkFilter:

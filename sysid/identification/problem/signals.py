@@ -47,7 +47,7 @@ class Signals:
         if experiment.observer:
             sources += [("output", train, 0.0) for train in experiment.output_trains]
         if poles and (state or experiment.observer):
-            sources.append(("state", IMPULSE, 0.0))
+            sources.append(("state", IMPULSE, experiment.t[0] if experiment.observer else 0.0))
         self._sources: list[tuple[str, Response, float, slice]] = []
         count = 0
         for kind, train, shift in sources:

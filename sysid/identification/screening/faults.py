@@ -49,10 +49,11 @@ def _faults(y: Array, is_code: Array) -> Array:
         return faults
     least = max(_USUAL_STEPS * np.median(steps[steps > 0]), _LEAST_JUMP * np.ptp(readings))
     edges = np.flatnonzero(np.diff(is_code, prepend=False, append=False))
+    is_near_zero = abs(y) < least
+    rests_at_zero = is_near_zero[:3].all() or is_near_zero[-3:].all()
     for start, stop in edges.reshape(-1, 2).tolist():
         neighbours = y[[i for i in (start - 1, stop) if 0 <= i < len(y)]]
-        jumps = abs(y[start:stop, None] - neighbours).min(axis=1)
-        # At either end of the record, a run of zeros is more likely a plant at rest.
-        is_rest = len(neighbours) < 2 and stop - start > 2
-        faults[start:stop] = (jumps > least) & ~(is_rest & (y[start:stop] == 0))
+        faults[start:stop] = abs(y[start:stop, None] - neighbours).min(axis=1) > least
+        if rests_at_zero and stop - start > 2:  # then a long run of zeros is the plant at rest
+            faults[start:stop] &= ~is_near_zero[start:stop]
     return faults

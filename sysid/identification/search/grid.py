@@ -13,7 +13,7 @@ from scipy import fft
 
 from sysid.arrays import Array
 from sysid.identification.problem.autoregression import fit_ar
-from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.experiment import Experiment, Input
 from sysid.lti.responses import power_responses
 from sysid.lti.trains import Train, unit_step
 
@@ -28,7 +28,7 @@ class Grid:
         self.times = start + shift + width * np.arange(count)  # of the output
         self.length = 2 ** max(math.ceil(math.log2(count)), 5)  # shapes are tabulated this long
         self.changes = sum(
-            (_changes(train, start, width, count) for train in experiment.trains), np.zeros(count)
+            (_changes(train, start, width, count) for train in _recent(experiment)), np.zeros(count)
         )
         self.y = _averaged(experiment, start + shift, width, count)
 
@@ -130,6 +130,15 @@ def onto_grid(train: Train, start: float, width: float, count: int) -> Array:
     later = train.weights[:reach] * (places - below)
     shares = np.bincount(below, train.weights[:reach] - later, count + 2)
     return shares[:count] + np.bincount(below + 1, later, count + 2)[:count]
+
+
+def _recent(experiment: Experiment) -> list[Train]:
+    """Return the input without its history, which leaves no more than a transient."""
+    if experiment.input_start == 0:
+        return experiment.trains
+    t, u, hold = experiment.input
+    first = max(int(t.searchsorted(min(experiment.first_move, 0.0))) - 1, 0)
+    return Input(t[first:], u[first:] - u[first], hold).trains()
 
 
 def _changes(train: Train, start: float, width: float, count: int) -> Array:

@@ -83,18 +83,31 @@ def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
 
 
 def search(
-    seeder: Seeder, space: ParameterSpace, experiments: Sequence[Experiment], terms: Terms
+    seeder: Seeder,
+    space: ParameterSpace,
+    experiments: Sequence[Experiment],
+    terms: Terms,
+    *,
+    thorough: bool = True,
 ) -> Prediction | None:
-    """Return the lowest minimum found. The seeder remembers it, to help with other structures."""
+    """Return the lowest minimum found. The seeder remembers it, to help with other structures.
+
+    A `thorough` search also rearranges poles, to find those that explain only a little.
+    """
     problem = Objective(space, experiments, terms, space.neutral, separable=True)
     order = space.model.order if isinstance(space.model, PoleModel) else 8
-    best = _multistart(problem, seeder.starts(space, terms), 1 + order)
+    best = _multistart(problem, seeder.starts(space, terms), 1 + order if thorough else 3)
     if best is None:
         return None
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if thorough else 1):
         earlier = best
-        best = _multistart(problem, seeder.other_delays(best), 2 + order // 2, best) or best
-        best = _multistart(problem, seeder.rearrangements(best), 4, best, exhaustive=True) or best
+        best = (
+            _multistart(problem, seeder.other_delays(best), 2 + order // 2 * thorough, best) or best
+        )
+        if thorough:
+            best = (
+                _multistart(problem, seeder.rearrangements(best), 4, best, exhaustive=True) or best
+            )
         if best.cost > earlier.cost * (1 - _WORTH_A_ROUND):
             break
     seeder.remember(best)

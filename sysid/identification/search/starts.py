@@ -126,8 +126,8 @@ class Seeder:
         ]
 
     def _has_transient(self, terms: Terms) -> bool:
-        """A grid lumps a record's history at its start, which leaves a transient."""
-        return terms.state or any(e.input_start < 0 <= e.first_move for e in self.experiments)
+        """A grid leaves out a record's history, and a late move can be told from its transient."""
+        return terms.state or any(e.input_start < 0 and e.is_late for e in self.experiments)
 
     def _longest(self, index: int, terms: Terms) -> float:
         has_delay = terms.delay or self.experiments[index].has_onset

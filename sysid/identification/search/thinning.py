@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.search.grid import Grid, onto_grid
 from sysid.identification.search.tables import Dynamics, best_shapes
@@ -12,7 +13,6 @@ from sysid.lti.trains import Train
 _ZOOM = 8
 _MOST_ZOOMS = 6
 _MOST_SAMPLES = 5000
-_MOST_IN_A_LOOP = 20_000  # feedback can only be allowed for on neighbouring samples
 _MOST_IMPULSES = 5000
 _LAG = Dynamics(order=1)
 
@@ -42,8 +42,10 @@ def zooms(experiment: Experiment, points: int, shortest: float, longest: float) 
 
 def thinned(experiment: Experiment, grids: list[Grid], longest: float) -> Experiment:
     """Return few enough samples and impulses to search on, without blurring the dynamics."""
-    if len(experiment.t) <= (_MOST_IN_A_LOOP if experiment.has_feedback else _MOST_SAMPLES):
+    if len(experiment.t) <= _MOST_SAMPLES:
         return experiment
+    if experiment.has_feedback and (stretch := _stretch(experiment)) is not None:
+        return experiment.sampled(stretch)
     if sum(len(train.times) for train in experiment.trains) > _MOST_IMPULSES:
         experiment = _with_shorter_input(experiment, grids, longest)
     t = experiment.t
@@ -61,6 +63,19 @@ def thinned(experiment: Experiment, grids: list[Grid], longest: float) -> Experi
     return experiment.sampled(
         np.unique(np.concatenate(chosen).astype(np.intp).clip(max=len(t) - 1))
     )
+
+
+def _stretch(experiment: Experiment) -> Array | None:
+    """Index neighbouring samples around the first moves, on which feedback can be allowed for.
+
+    The stretch must reach the record's end, or hold several moves.
+    """
+    count, first = len(experiment.t), int(experiment.t.searchsorted(experiment.first_move))
+    for length in (_MOST_SAMPLES // 2, 2 * _MOST_SAMPLES, 6 * _MOST_SAMPLES):
+        start = max(min(first - length // 10, count - length), 0)
+        if start + length >= count or experiment.moves * length >= 8 * (count - first):
+            return np.arange(start, min(start + length, count))
+    return None
 
 
 def _with_shorter_input(experiment: Experiment, grids: list[Grid], longest: float) -> Experiment:

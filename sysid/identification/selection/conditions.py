@@ -10,7 +10,7 @@ from sysid.identification.problem.predictor import Prediction
 from sysid.identification.selection.initial import may_have_moved, with_start
 from sysid.identification.selection.structure import FURTHER, objection_to
 from sysid.identification.selection.task import Conditions, Task
-from sysid.identification.selection.whitening import settled, with_disturbance
+from sysid.identification.selection.whitening import settled, wander, with_disturbance
 from sysid.models import named
 
 
@@ -35,10 +35,12 @@ def choose_pilot(task: Task) -> tuple[Conditions, ParameterSpace]:
     at = conditions.require(space)
     if space.model is not named.oscillatory or task.has_feedback or misfit(at) < POLICY.disturbance:
         return conditions, space
-    rivals = [(conditions, task.neutral_space(FURTHER[0][0]))]
+    rivals = []
     if min(map(abs, at.poles)) * watched(at) < 2 * max(e.moves for e in task.experiments):
         integrating = task.neutral_space(named.integrating)
-        rivals.insert(0, (how_it_starts(task, integrating), integrating))
+        rivals.append((how_it_starts(task, integrating), integrating))
+    if wander(at, at) < 2 * POLICY.wander:  # the errors come with the response
+        rivals.append((conditions, task.neutral_space(FURTHER[0][0])))
     for rival, rival_space in rivals:
         found = rival.best(rival_space)
         if found and misfit(found) < POLICY.stiff * misfit(at) and not objection_to(found):

@@ -12,10 +12,10 @@ import numpy as np
 
 from sysid.identification.assessment.evidence import best_supported, leaves_only_noise
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
+from sysid.identification.problem.experiment import LEAST_BASELINE, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import Prediction, unknowns
 from sysid.identification.search.multistart import completed, refit
 from sysid.identification.selection.task import Conditions, Task
 
@@ -36,7 +36,10 @@ def may_have_moved(at: Prediction, task: Task) -> bool:
         return False
     problem = Objective(at.space, at.experiments, free_start(task), at.values, separable=True)
     trial = problem.evaluate(problem.point(completed(problem, at.values)))
-    return trial is not None and at.cost - trial.cost > 8 * at.cost / len(at.experiments[0].t)
+    if trial is None:
+        return False
+    chance = 4 + 2 * (unknowns(trial) - unknowns(at))
+    return at.cost - trial.cost > chance * at.cost / sample_count(at.experiments)
 
 
 def with_start(
@@ -84,23 +87,18 @@ def _is_open_question(at: Prediction) -> bool:
 
 
 def _is_hidden(at: Prediction) -> bool:
-    """Tell whether a transient would have to be inferred, from few moves or past a steady start."""
-    return all(
-        _is_steady(at, i) or (_lead_in(e) < LEAST_BASELINE and e.moves < POLICY.few_moves)
-        for i, e in enumerate(at.experiments)
-        if at.space.may_have_state[i]
-    )
-
-
-def _lead_in(experiment: Experiment) -> int:
-    return int(experiment.t.searchsorted(experiment.first_move))
+    """Tell whether a transient would have to be inferred past a steady start."""
+    return all(_is_steady(at, i) for i in np.flatnonzero(at.space.may_have_state).tolist())
 
 
 def _is_steady(at: Prediction, index: int) -> bool:
-    """Tell whether the output is seen to keep its course until the input's first move."""
+    """Tell whether the output keeps its course until the input could have moved it."""
     experiment = at.experiments[index]
-    if (lead_in := _lead_in(experiment)) < LEAST_BASELINE:
-        return False
+    moved, delay = experiment.first_move, at.values[at.space.delays[index]]
+    lead_in, until_felt = experiment.t.searchsorted([moved, moved + delay]).tolist()
+    lead_in = max(lead_in, min(until_felt, LEAST_BASELINE))
+    if lead_in < LEAST_BASELINE:  # too short to say, so the presumption stands
+        return experiment.moves < POLICY.few_moves
     start = at.residuals[index][:lead_in] if experiment.input_start < 0 else experiment.y[:lead_in]
     thirds = [part.mean() for part in np.array_split(start, 3)]
     noise = np.diff(start).std() / np.sqrt(2 * lead_in / 3)

@@ -10,7 +10,7 @@ from sysid.identification.assessment.evidence import best_supported
 from sysid.identification.assessment.timescales import shown_share, unseen_starts, watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
-from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment, sample_count
 from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import Terms
 from sysid.identification.problem.predictor import Prediction
@@ -43,15 +43,26 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         found = refit(found, experiments=_whole(found, task)) or found
     if found.experiments[0].disturbance:
         found = settled(found)
-    found = _pruned(appraise(found)).at
-    values = found.values.copy()
-    if not any(e.has_onset for e in found.experiments):
-        # Off the kink at the first sample, it shows that any shorter delay would fit as well.
-        values[unseen_starts(found)] /= 2
-        found = found if (values == found.values).all() else refit(found, values=values) or found
+    found = _pruned(appraise(_off_the_kink(found))).at
     # The search's last descent belongs in the trace, unless the user chose another solver.
     earlier = found.path[:-1] if task.request.solver == DEFAULT_SOLVER else []
     return _balanced(polish(found.space, found.experiments, found.terms, found.values, earlier))
+
+
+def _off_the_kink(at: Prediction) -> Prediction:
+    """Shorten a delay that only noise has drawn to the first samples of a late record.
+
+    At the kink there, the delay would seem well determined, though any shorter one fits as well.
+    """
+    e, index = at.experiments[0], at.space.delays[0]
+    missed = e.t[0] - e.first_move
+    is_near = at.values[index] < e.t[min(LEAST_BASELINE, len(e.t) - 1)] - e.first_move
+    if e.has_onset or missed < e.interval / 2 or not (is_near and at.space.free(at.terms)[index]):
+        return at
+    values = at.values.copy()
+    values[index] = min(values[index], missed / 2)
+    found, count = refit(at, values=values), sample_count(at.experiments)
+    return found if found and found.cost < at.cost * (1 + 2 * np.log(count) / count) else at
 
 
 def _balanced(estimate: Estimate) -> Estimate:
@@ -128,7 +139,7 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     # That both vanish at once is no coincidence.
     ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
     simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]
-    if terms.state and terms.level and not space.request.mentions("u0"):
+    if terms.state and terms.level and 0 not in at.poles and not space.request.mentions("u0"):
         # With no delay, a state and an offset leave nothing for the level to explain.
         simpler = [t._replace(level=t.delay or not t.offset) for t in simpler]
         simpler.append(terms._replace(level=False))

@@ -33,6 +33,8 @@ def unstable_fit(stable: Prediction, task: Task) -> Prediction | None:
     models = (named.inertial, named.double_inertial) if task.is_auto else task.models
     fits: list[Prediction] = []
     for space in filter(None, (task.space(model, unstable=True) for model in models)):
+        if fits and not _is_clearly_unstable(fits[0]):
+            break  # a second lag would not move that pole across the axis
         fits += filter(None, [_fit(space, stable, task.terms, fits[-1] if fits else stable)])
     if not fits:
         return None
@@ -40,6 +42,11 @@ def unstable_fit(stable: Prediction, task: Task) -> Prediction | None:
     if task.first.is_unstable:  # the options allow nothing else
         return best
     return best if _score(best) < _score(stable) and _is_clearly_unstable(best) else None
+
+
+def observer_poles(order: int, lateness: float) -> list[complex]:
+    """Return the poles through which an unstable plant with this effective delay is seen."""
+    return [-_OBSERVER / lateness * 2.5**i for i in range(order)]
 
 
 def observed(experiments: list[Experiment], poles: list[complex]) -> list[Experiment]:
@@ -52,9 +59,11 @@ def _fit(
 ) -> Prediction | None:
     """The observer's error is almost linear in the plant, so only the delay needs many starts."""
     delay, lateness = plant_of(guide).delay, effective_delay(plant_of(guide), space.interval)
-    starts = list(_starts(space, lateness, [delay, lateness - space.interval, delay / 2]))
+    starts = list(
+        _starts(space, lateness, [delay, lateness - space.interval, delay / 2, space.interval])
+    )
     order = len(roots(space.polynomials(starts[0]).den))
-    poles: list[complex] = [-_OBSERVER / lateness * 2.5**i for i in range(order)]
+    poles = observer_poles(order, lateness)
     problem = Objective(
         space, observed(list(stable.experiments), poles), terms, starts[0], separable=True
     )

@@ -21,6 +21,7 @@ import numpy as np
 from sysid.identification.assessment.control_band import gap
 from sysid.identification.assessment.evidence import (
     answers_the_input,
+    is_nonlinear,
     leaves_only_noise,
     misfit,
     scores,
@@ -47,6 +48,8 @@ FURTHER = (
 )
 STRUCTURES: tuple[Model, ...] = (*SIMPLE, *(model for order in FURTHER for model in order))
 
+_RINGS = "it rings on past the end of the record"
+
 
 class Candidate(NamedTuple):
     """A fitted structure, its score (lower is better), and why it was passed over."""
@@ -72,8 +75,9 @@ def choose_structure(conditions: Conditions) -> list[Candidate]:
             continue
         best, trial = ranking[:1], _ranked([*fits, fullest])
         was_better = not best or _is_shown(*(_entry(trial, at) for at in (fullest, best[0].at)))
+        was_better = was_better and (not best or _matters(fullest, best[0].at))
         fits.append(fullest)
-        if not best or best[0].objection or (was_better and _matters(fullest, best[0].at)):
+        if was_better or best[0].objection:
             fits += filter(None, map(conditions.best, spaces[1:]))
             trial = _ranked(fits)
         ranking = trial
@@ -121,11 +125,13 @@ def _without_lag(at: Prediction) -> Prediction | None:
 def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     """Tell whether a model of this order could both show and matter."""
     at = best.at
-    if best.objection or was_better:
-        return not leaves_only_noise(at) or bool(at.experiments[0].disturbance)
     if at.experiments[0].disturbance:
-        return order == 2 or answers_the_input(at)
-    return not leaves_only_noise(at) and misfit(at) > POLICY.matters * (order - 1) / 8
+        return order == 2 or was_better or answers_the_input(at)
+    if leaves_only_noise(at):
+        return False
+    # The higher the order, the less likely the plant, and the more must be left to explain.
+    least = POLICY.matters * (1 / 4 if order == 2 or was_better else 2.5 ** (order - 3) / 2)
+    return bool(best.objection) or (misfit(at) > least and not (order > 2 and is_nonlinear(at)))
 
 
 def _ranked(fits: Sequence[Prediction]) -> list[Candidate]:
@@ -150,11 +156,12 @@ def _ranked(fits: Sequence[Prediction]) -> list[Candidate]:
 
 
 def _reason_against(entry: Candidate, best: Candidate) -> str:
-    if entry.objection and entry.at.experiments[0].has_feedback:  # it may be the controller
-        return entry.objection
-    share = 0.5 if entry.objection and leaves_only_noise(entry.at) else POLICY.compelling
-    if entry.objection and entry.at.cost > share**2 * best.at.cost:
-        return entry.objection
+    if entry.objection:
+        # Ringing may be a disturbance, and under feedback the model may be the controller.
+        is_final = entry.objection == _RINGS or entry.at.experiments[0].has_feedback
+        share = 0.5 if leaves_only_noise(entry.at) else POLICY.compelling
+        if is_final or entry.at.cost > share**2 * best.at.cost:
+            return entry.objection
     if entry.at.space.size <= best.at.space.size and best.at.space.model not in SIMPLE:
         return "" if entry.score < best.score else "another of its size is closer"
     if not _is_shown(entry, best):
@@ -208,9 +215,12 @@ def objection_to(at: Prediction) -> str:
     # A mode that outlasts the record could be a disturbance, unless many moves bring it back.
     is_proven = is_simple or sum(e.moves for e in at.experiments) >= POLICY.many_moves
     decay = POLICY.decay * (0.1 if is_proven else 1)
-    modes = [pole for pole in at.poles if pole.imag or not is_proven]
-    if any(-pole.real * watched(at) < decay for pole in modes):
-        return "it has a mode that outlasts the record"
-    if shown_share(at) < POLICY.shown_gain * (0.1 if is_simple else 1):
+    lasting = [pole for pole in at.poles if -pole.real * watched(at) < decay]
+    if np.iscomplex(lasting).any():
+        return _RINGS
+    if lasting and not is_proven:
+        return "it has a lag that outlasts the record"
+    is_trusted = is_simple and not at.experiments[0].disturbance
+    if shown_share(at) < POLICY.shown_gain * (0.1 if is_trusted else 1):
         return "the record does not show its gain"
     return ""

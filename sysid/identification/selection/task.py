@@ -10,6 +10,7 @@ from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
+from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, normalise, sample_count
 from sysid.identification.problem.parameters import ParameterSpace, Terms
@@ -178,7 +179,10 @@ class Conditions:
                 self.fits[space] = task.from_start(self._terms_for(space), experiments).at
             else:
                 seeder, experiments = self.whitened or (task.seeder, task.seeder.thinned)
-                self.fits[space] = search(seeder, space, experiments, self._terms_for(space))
+                # A few moves cannot show a pole that explains only a little.
+                thorough = space is task.first or task.moves >= POLICY.many_moves
+                terms = self._terms_for(space)
+                self.fits[space] = search(seeder, space, experiments, terms, thorough=thorough)
         return self.fits[space]
 
     def require(self, space: ParameterSpace) -> Prediction:
@@ -192,9 +196,10 @@ class Conditions:
         return found
 
     def _terms_for(self, space: ParameterSpace) -> Terms:
-        """An integrator that is moving is out of balance, which only its input level can say."""
+        """An integrator that is moving, or is held by a loop, has an unknown balance."""
         integrates = isinstance(space.model, PoleModel) and space.model.integrators
-        is_unbalanced = self.terms.state and integrates and any(space.levels)
+        is_held = self.task.has_feedback and space.request.initial == "auto"
+        is_unbalanced = (self.terms.state or is_held) and integrates and any(space.levels)
         return self.terms._replace(level=True) if is_unbalanced else self.terms
 
     def refitted(self, space: ParameterSpace, terms: Terms) -> Prediction | None:

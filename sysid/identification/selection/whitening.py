@@ -35,25 +35,32 @@ def with_disturbance(plain: Conditions, space: ParameterSpace) -> Conditions:
     if task.request.disturbance is False:
         return plain
     if task.request.disturbance is True:
-        return _estimated(plain, space)
+        return _estimated(plain, refit(at, experiments=whitened(at)) or at)
     if leaves_only_noise(at) or not (task.has_feedback or misfit(at) > POLICY.disturbance):
         return plain
-    # Under feedback the input follows the disturbance, and a few moves could fake a nonlinearity.
-    if is_nonlinear(at) and not (task.has_feedback and task.moves < 2 * POLICY.many_moves):
+    is_bent = is_nonlinear(at)
+    if is_bent and not task.has_feedback:
         return plain
-    conditions = _estimated(plain, space)
-    white = conditions.require(space)
+    first = refit(at, experiments=whitened(at)) or at
     # Unless many moves average the disturbance out, spare poles would absorb it.
-    misleads = task.is_auto and task.moves < POLICY.many_moves
-    matters = misleads or gap(plant_of(white), plant_of(at), finest_time(white)) > POLICY.moved
-    return conditions if task.has_feedback or (matters and _is_evident(at, white)) else plain
+    misleads = task.has_feedback or (task.is_auto and task.moves < POLICY.many_moves)
+    if not (misleads or gap(plant_of(first), plant_of(at), finest_time(first)) > POLICY.moved):
+        return plain
+    conditions = _estimated(plain, first)
+    white = conditions.require(space)
+    if task.has_feedback:  # which biases the plain fit, and can make that look nonlinear
+        return plain if is_bent and is_nonlinear(white) else conditions
+    return conditions if _is_evident(at, white) else plain
 
 
 def whitened(at: Prediction) -> list[Experiment]:
     """Return the experiments, with the disturbance models that `at` leaves."""
+    pairs = list(zip(at.experiments, errors(at), strict=True))
+    models = [fit_disturbance(e.t, rest, e.disturbance) for e, rest in pairs]
+    usual = float(np.median([model.innovation for model in models]))
     return [
-        replace(e, disturbance=fit_disturbance(e.t, rest, e.disturbance))
-        for e, rest in zip(at.experiments, errors(at), strict=True)
+        replace(e, disturbance=replace(model, weight=usual / model.innovation))
+        for e, model in zip(at.experiments, models, strict=True)
     ]
 
 
@@ -71,10 +78,9 @@ def deviance(experiments: Sequence[Experiment]) -> float:
     return sum(e.disturbance.deviance for e in experiments if e.disturbance)
 
 
-def _estimated(plain: Conditions, space: ParameterSpace) -> Conditions:
+def _estimated(plain: Conditions, at: Prediction) -> Conditions:
     """Search again behind a first filter, since the plain fit may be far from the plant."""
-    task, at = plain.task, plain.require(space)
-    at = refit(at, experiments=whitened(at)) or at
+    task, space = plain.task, at.space
     seeder = task.seeder.whitened(at)
     seeder.remember(at)
     if not task.is_local_for(space):
@@ -88,14 +94,15 @@ def _estimated(plain: Conditions, space: ParameterSpace) -> Conditions:
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
     before, after = (sum(len(rest) * rest.var() for rest in errors(at)) for at in (plain, white))
     spoils_good_fit = misfit(plain) < POLICY.misfit and after > POLICY.spoilt**2 * before
-    return (
-        not spoils_good_fit
-        and max(map(_wander, plain.experiments, errors(plain), errors(white))) > POLICY.wander
-    )
+    return not spoils_good_fit and wander(plain, white) > POLICY.wander
+
+
+def wander(plain: Prediction, white: Prediction) -> float:
+    """Return how sharply `white`'s errors bend where the response is still, over elsewhere."""
+    return max(map(_wander, plain.experiments, errors(plain), errors(white)))
 
 
 def _wander(experiment: Experiment, plain: Array, white: Array) -> float:
-    """Return how sharply the disturbance bends where the response is still, over elsewhere."""
     ratios = []
     for count in _SCALES:
         response, rest = (_bends(x, max(len(x) // count, 3)) for x in (experiment.y - plain, white))
