@@ -17,6 +17,7 @@ from sysid.identification.assessment.evidence import gain_shift
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
+from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
 from sysid.identification.selection.actuator import Finding
@@ -40,7 +41,7 @@ def assemble(
     def named(values: Array) -> dict[str, float]:
         return dict(zip(names, space.to_user(values)[reported].tolist(), strict=True))
 
-    params = named(estimate.values)
+    params = named(estimate.reported.values)
     num, den = space.model.polynomials(list(params.values())[: space.size])
     num, den = (read_only(trimmed(polynomial).copy()) for polynomial in (num, den))
     plant = Plant(num, den, params.get("delay", 0.0))
@@ -55,7 +56,7 @@ def assemble(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
-    uncertainty = uncertainty_of(estimate, reported, plant, _gain_doubt(candidates))
+    uncertainty = uncertainty_of(estimate, reported, plant, _gain_doubt(estimate, candidates))
     finest = finest_time(estimate.at) * space.scales.time
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
@@ -82,25 +83,34 @@ def assemble(
     )
 
 
-def _gain_doubt(ranking: Sequence[Candidate]) -> float:
-    """Return how far the gain could move with another structure, as a relative deviation.
+def _gain_doubt(estimate: Estimate, ranking: Sequence[Candidate]) -> float:
+    """Return the gain's further relative deviation, from what the covariance takes as known.
 
-    A rival counts in full while the data like it about as well, and fades with its score.
+    That is the disturbance model, and the structure if it was chosen. A rival structure counts in
+    full while the data like it about as well, and fades with its score.
     """
+    doubt = 0.0
+    if estimate.at.experiments[0].disturbance and "k" in estimate.space.names:
+        index = estimate.space.names.index("k")
+        doubt = (
+            POLICY.gain_doubt * estimate.covariance[index, index] ** 0.5 / estimate.values[index]
+        )
     gains = [plant_of(c.at).rational_response(np.zeros(1)).item() for c in ranking]
-    doubts = [
-        abs(gain / gains[0] - 1) * math.exp(min(1 + (ranking[0].score - c.score) / 4, 0))
-        for c, gain in zip(ranking, gains, strict=True)
-        if c.is_plausible and math.isfinite(gain) and 0 < abs(gains[0]) < math.inf
-    ]
-    return min(max(*doubts, gain_shift(ranking[0].at), 0.0) / 1.5, 1.0) if ranking else 0.0
+    if ranking and 0 < abs(gains[0]) < math.inf:
+        shifts = [
+            abs(gain / gains[0] - 1) * math.exp(min(1 + (ranking[0].score - c.score) / 4, 0))
+            for c, gain in zip(ranking, gains, strict=True)
+            if c.is_plausible and math.isfinite(gain)
+        ]
+        doubt = math.hypot(doubt, max([*shifts, gain_shift(ranking[0].at)]))
+    return min(abs(doubt), 1.0) if math.isfinite(doubt) else 0.0
 
 
 def _output(estimate: Estimate, index: int, record: Record) -> Array:
     experiment, scales = estimate.at.experiments[index], estimate.space.scales
     if len(experiment.t) == len(record):
-        return read_only(record.y - scales.output * estimate.residuals[index])
-    output = estimate.at.output(index, (record.t - experiment.origin) / scales.time)
+        return read_only(record.y - scales.output * estimate.reported.residuals[index])
+    output = estimate.reported.output(index, (record.t - experiment.origin) / scales.time)
     return read_only(experiment.centre + scales.output * output)
 
 
@@ -161,7 +171,7 @@ def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str
     """Describe the final fit, then the other candidates, all on the same samples."""
     final, compared = estimate.at, candidates[0].at if candidates else estimate.at
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
-    rows = [_row(final, compared if is_thinned else final, 0.0, "")]
+    rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
     for at, score, objection, _ in candidates[1:]:
         if at.space is not final.space or at.terms.delay != final.terms.delay:
             rows.append(_row(at, at, score - candidates[0].score, objection))

@@ -77,11 +77,11 @@ def _meat(rows: Array, noise: Noise, spare: float) -> Meat:
 def _at_one_rate(residuals: Array, q: Array, noise: Noise, spare: float) -> Meat:
     count = len(residuals)
     if not noise.order:
-        matrix = noise.variance / spare * q @ q.T
+        matrix = noise.variance / spare * (q @ q.T)
         return Meat(matrix, [matrix * np.sqrt(2 / (count * spare))])
     if count > _PLENTY * noise.inflation:
         shaped = noise.backwards(_padded(q, noise))
-        matrix = noise.innovation * shaped @ shaped.T
+        matrix = noise.innovation * (shaped @ shaped.T)
         return Meat(matrix, [matrix * np.sqrt(2 / count)])
     products = autocovariance(residuals, noise.order)
     corrected = products
@@ -92,7 +92,7 @@ def _at_one_rate(residuals: Array, q: Array, noise: Noise, spare: float) -> Meat
             break
         noise, corrected = refitted, trial
     shaped = noise.backwards(_padded(q, noise))
-    matrix = noise.innovation * shaped @ shaped.T
+    matrix = noise.innovation * (shaped @ shaped.T)
     return Meat(
         matrix, [matrix * np.sqrt(2 / count), *_coefficient_errors(shaped, noise, corrected, count)]
     )

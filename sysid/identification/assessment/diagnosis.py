@@ -10,7 +10,7 @@ from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
 from sysid.identification.assessment.outliers import outliers
-from sysid.identification.assessment.timescales import shown_share, watched
+from sysid.identification.assessment.timescales import SETTLED, shown_share, watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
@@ -20,7 +20,6 @@ from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
 
-_SETTLED = 0.85  # of the final value
 _FAST = 1.5  # a pole's rate times the sample interval
 
 
@@ -163,7 +162,7 @@ def _comes_back(measured: np.ndarray, modelled: np.ndarray) -> bool:
 def _timescales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
     at, space, unit = estimate.at, estimate.space, estimate.space.scales.time
     share = shown_share(at)
-    if share < _SETTLED:
+    if share < SETTLED:
         yield Doubt(
             "The record is too short to show the gain: in the "
             f"{time_text(watched(at) * unit, record)} after the input moves, the model's step "

@@ -28,6 +28,7 @@ class Estimate:
     ) -> None:
         self.at, self.history, self.status = at, list(history), status
         self.space, self.terms, self.values = at.space, at.terms, at.values
+        self.reported = at  # or the same plant, with other values of what is loosely determined
         self.free = np.flatnonzero(self.space.free(self.terms))
         self.inverse = invert(at.jacobian(self.free))
 

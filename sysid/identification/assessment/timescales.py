@@ -6,6 +6,9 @@ from sysid.identification.problem.predictor import Prediction
 from sysid.lti.polynomials import trimmed
 from sysid.lti.responses import step_responses
 
+#: A response that has gone this share of its way shows the gain.
+SETTLED = 0.85
+
 
 def watched(at: Prediction) -> float:
     """Return the longest time for which a response to the input was recorded."""

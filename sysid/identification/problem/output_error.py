@@ -10,6 +10,7 @@ offsets and F enter linearly, so those of them that are asked for are solved for
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -24,6 +25,7 @@ from sysid.lti.trains import Train
 from sysid.solvers.loop import Move
 from sysid.solvers.problem import column_norms
 
+_FEW = 8  # records, up to which dense algebra is the quicker
 _NUDGE = 4e-16  # beyond the rounding of normalised times
 
 
@@ -167,7 +169,8 @@ class OutputError:
             )
             self._signals.append(signals)
             self._spans.append(slice(width, width := width + signals.size))
-        self._metric, self._measured = np.zeros((width, width)), np.zeros(width)
+        self._metric: Any = np.zeros((width, width))
+        self._measured = np.zeros(width)
         self._constants = self._ones = np.zeros((len(self._spans), width))
         self._driven = list(self._tables("input"))
         self._steps: dict[int, Array] = {}
@@ -183,6 +186,10 @@ class OutputError:
                     driven -= self.values[level] * table
             if signals.has("state"):
                 self._impulses.append(self._tables("state", [i]))
+        if len(self._spans) > _FEW:
+            from scipy.sparse import csr_array
+
+            self._metric = csr_array(self._metric)
 
     def _inputs(self, index: int) -> dict[str, list[Train]]:
         """Return what drives the plant in one record, and its slopes by an element's parameters."""
@@ -229,6 +236,10 @@ def _shifted_sum(polynomial: Array, table: Array, count: int) -> Array:
 
 def _pseudo_inverse(matrix: Array) -> Array:
     norms = column_norms(matrix)
+    if len(norms) > 4 * _FEW:  # these are mostly records' own terms, and all but orthogonal
+        scaled = matrix / norms
+        gram = scaled.T @ scaled + 1e-14 * np.eye(len(norms))
+        return np.linalg.inv(gram) @ scaled.T / norms[:, None]
     left, singular, right, failed = lapack.dgesdd(matrix / norms, full_matrices=False)
     if failed:
         raise np.linalg.LinAlgError("the singular value decomposition failed")

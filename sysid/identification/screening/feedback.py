@@ -28,8 +28,6 @@ class Loop(NamedTuple):
 
     is_closed: bool = False
     is_excited: bool = True  # by anything but the disturbance
-    #: The sign of the input's immediate answer to a rise in the output.
-    sign: float = 0.0
 
 
 def find_loop(record: Record) -> Loop:
@@ -59,7 +57,7 @@ def find_loop(record: Record) -> Loop:
     by_past, by_all = (_explained(e[usual], alone[usual]) - chance for e in (delayed, errors))
     large = abs(alone) > _LARGE * np.median(abs(alone))
     has_kicks = large.any() and _explained(errors[large], alone[large]) < 0.5
-    is_exact = _explained(errors, alone) > POLICY.exact_control
+    is_exact = _explained(errors, alone) > 1 - POLICY.excitation
     opposes = gains[-1] * (past[:, 0] @ outputs[:, -1]) < 0
     # A plant smooths its input, so its inverse is rough, and it has no integral action.
     is_controller = (
@@ -69,7 +67,7 @@ def find_loop(record: Record) -> Loop:
     is_closed = target_moves or max(by_past, by_all * is_at_once) > POLICY.feedback
     has_outliers = abs(errors).max() > 2 * _LARGE * np.median(abs(errors))
     is_excited = target_moves or has_outliers or not is_exact
-    return Loop(bool(is_closed), bool(is_excited or not is_closed), float(np.sign(gains[-1])))
+    return Loop(bool(is_closed), bool(is_excited or not is_closed))
 
 
 def _regression(u: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -140,7 +140,7 @@ def _multistart(
 
 def _leaves_only_noise(found: Prediction) -> bool:
     noises = (fit_ar(residuals, 1e-20) for residuals in weighted_errors(found))
-    return all(noise.predictable < 10 / noise.samples for noise in noises)
+    return bool(np.mean([noise.predictable * noise.samples for noise in noises]) < 10)
 
 
 def completed(problem: Objective, values: Array) -> Array:

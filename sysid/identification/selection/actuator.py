@@ -15,7 +15,7 @@ import numpy as np
 
 from sysid.choices import ACTUATORS
 from sysid.identification.assessment.doubts import Doubt
-from sysid.identification.assessment.timescales import shown_share
+from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, sample_count
@@ -157,20 +157,14 @@ def _shapes(kind: str, span: tuple[float, float]) -> Iterator[list[Actuator]]:
 
 
 def _with_another_knot(curve: Actuator) -> Iterator[Actuator]:
-    (inputs, through), (low, high) = curve.knots, curve.span
-    for corner in low + (high - low) * _SHARES:
-        if abs(inputs - corner).min() < 0.03 * (high - low):
-            continue
-        place, here = inputs.searchsorted(corner), curve(corner)
-        for neighbour in through[place - 1 : place + 1]:
-            sides = {"in": np.insert(inputs, place, corner)}
-            sides["out"] = np.insert(through, place, 0.8 * here + 0.2 * neighbour)
-            params = {
-                f"curve_{side}_{i}": float(knots[i])
-                for i in range(1, len(inputs))
-                for side, knots in sides.items()
-            }
-            yield replace(curve, params=params)
+    """Yield the curve with its knots spread evenly, and then with one more at each free corner."""
+    inputs, (low, high) = curve.knots[0], curve.span
+    corners = [c for c in low + (high - low) * _SHARES if abs(inputs - c).min() > (high - low) / 30]
+    even = np.linspace(low, high, len(inputs) + 1)[1:-1]
+    for knots in (even, *(np.sort(np.append(inputs[1:-1], corner)) for corner in corners)):
+        sides = {"in": knots.tolist(), "out": curve(knots).tolist()}
+        params = {f"curve_{s}_{i + 1}": x[i] for i in range(len(knots)) for s, x in sides.items()}
+        yield replace(curve, params=params)
 
 
 def _best(
@@ -191,6 +185,9 @@ def _best(
         values[shared] = guide.values[shared]
         problem = Objective(space, guide.experiments, guide.terms, values, separable=True)
         starts = [space.with_element(values, shape) for shape in shapes]
+        if shapes[0].kind == "curve":  # a new knot changes nothing until it has moved
+            moved = filter(None, (refine(problem, start, iterations=2) for start in starts))
+            starts = [at.values for at in moved] or starts
         start = min(starts, key=lambda start: problem.cost(problem.point(start)))
         if found := refine(problem, start):
             found = settled(found) if found.experiments[0].disturbance else found
@@ -200,7 +197,7 @@ def _best(
 
 def _score(at: Prediction) -> float:
     # A lag that never settles turns any element into a staircase.
-    doubts = POLICY.margin * (shown_share(at) < POLICY.shown_gain)
+    doubts = POLICY.margin * (shown_share(at) < SETTLED)
     penalty = (unknowns(at) + doubts) * math.log(sample_count(at.experiments))
     return deviance(whitened(at)) + penalty
 

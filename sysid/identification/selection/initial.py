@@ -6,11 +6,12 @@ evidence: an output that moves before the input could have moved it. Only an inp
 many times can tell a transient from its own response without that.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from sysid.identification.assessment.evidence import best_supported, leaves_only_noise
+from sysid.identification.assessment.evidence import leaves_only_noise, scores
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import LEAST_BASELINE, sample_count
 from sysid.identification.problem.objective import Objective
@@ -71,7 +72,14 @@ def with_start(
     if not is_asked:
         most = at_rest.cost * (POLICY.hidden_start if _is_hidden(at_rest) else 1.0)
         fits = [at_rest, *(at for at in fits if at.cost < most)]
-    if not fits or (chosen := best_supported(fits)) is at_rest:
+    if not fits:
+        return rest
+    # A disturbance, too, may happen to look like a transient.
+    margin = POLICY.margin / 2 * math.log(sample_count(at_rest.experiments)) * bool(rest.whitened)
+    chosen = fits[
+        int(np.argmin(np.subtract(scores(fits), [margin * (at is at_rest) for at in fits])))
+    ]
+    if chosen is at_rest:
         return rest
     conditions = replace(rest, terms=chosen.terms)
     conditions.fits[space] = chosen
@@ -102,7 +110,8 @@ def _is_steady(at: Prediction, index: int) -> bool:
     start = at.residuals[index][:lead_in] if experiment.input_start < 0 else experiment.y[:lead_in]
     thirds = [part.mean() for part in np.array_split(start, 3)]
     noise = np.diff(start).std() / np.sqrt(2 * lead_in / 3)
-    return bool(np.ptp(thirds) < max(POLICY.visible_start * np.ptp(experiment.y), 5 * noise))
+    chance = 5 + math.log(len(at.experiments))
+    return bool(np.ptp(thirds) < max(POLICY.visible_start * np.ptp(experiment.y), chance * noise))
 
 
 def _is_plausible(at: Prediction) -> bool:

@@ -67,11 +67,14 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
         found.output(i, e.t[rows.argmax() :])
         for i, (e, rows) in enumerate(zip(at.experiments, kept, strict=True))
     ]
-    return all(
-        max((side * y).max() - edge for y, edge in zip(outputs, own, strict=True))
-        > POLICY.pinned_depth
-        for side, own in edges.items()
-    )
+    beyond = [
+        max(
+            (side * y).max() - (side * e.y).max()
+            for y, e in zip(outputs, at.experiments, strict=True)
+        )
+        for side in edges
+    ]
+    return min(beyond) > POLICY.pinned_depth
 
 
 def _masked(record: Record, edges: dict[int, float]) -> Record:

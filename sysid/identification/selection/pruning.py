@@ -11,7 +11,7 @@ from sysid.identification.assessment.timescales import shown_share, unseen_start
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment, sample_count
-from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.identification.problem.request import DEFAULT_SOLVER
@@ -41,6 +41,9 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         return _from_start(found, task)
     if any(len(a.t) != len(b.t) for a, b in zip(found.experiments, task.experiments, strict=True)):
         found = refit(found, experiments=_whole(found, task)) or found
+    if task.has_feedback and 0 in found.poles and task.request.initial == "auto":
+        # The first samples of a controller's output say little of the level that balances it.
+        found = refit(found, found.terms._replace(level=any(found.space.levels))) or found
     if found.experiments[0].disturbance:
         found = settled(found)
     found = _pruned(appraise(_off_the_kink(found))).at
@@ -78,8 +81,8 @@ def _balanced(estimate: Estimate) -> Estimate:
     free = space.free(at.terms) & np.isin(space.families, loose)
     plain = [replace(e, disturbance=None) for e in at.experiments]
     found = refine(Objective(space, plain, at.terms, at.values, free=free), at.values) or at
-    moved = predictor_for(plain)(space, at.experiments, at.terms, found.values)
-    return Estimate(moved, estimate.history, estimate.status)
+    estimate.reported = found
+    return estimate
 
 
 def _from_start(found: Prediction, task: Task) -> Estimate:

@@ -196,10 +196,9 @@ class Conditions:
         return found
 
     def _terms_for(self, space: ParameterSpace) -> Terms:
-        """An integrator that is moving, or is held by a loop, has an unknown balance."""
+        """An integrator that is moving is out of balance, which only its input level can say."""
         integrates = isinstance(space.model, PoleModel) and space.model.integrators
-        is_held = self.task.has_feedback and space.request.initial == "auto"
-        is_unbalanced = (self.terms.state or is_held) and integrates and any(space.levels)
+        is_unbalanced = self.terms.state and integrates and any(space.levels)
         return self.terms._replace(level=True) if is_unbalanced else self.terms
 
     def refitted(self, space: ParameterSpace, terms: Terms) -> Prediction | None:
