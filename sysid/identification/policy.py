@@ -53,6 +53,9 @@ class Policy:
     #: The factor by which whitening may worsen a free run that was good. Disturbed families stay
     #: under 1.6, with few exceptions.
     spoilt: float = 2.0
+    #: By how much it may raise that run's squared error, times the number of moves. Disturbed
+    #: families stay under 15, and a nonlinear motor gives over 100.
+    absorbed: float = 40.0
     #: With this many moves a disturbance averages out, and no longer passes for a slow pole.
     many_moves: int = 12
     #: The gain's further deviation under a disturbance model, over its own. Without it, the

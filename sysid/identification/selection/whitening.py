@@ -93,8 +93,11 @@ def _estimated(plain: Conditions, at: Prediction) -> Conditions:
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
     before, after = (sum(len(rest) * rest.var() for rest in errors(at)) for at in (plain, white))
-    spoils_good_fit = misfit(plain) < POLICY.misfit and after > POLICY.spoilt**2 * before
-    return not spoils_good_fit and wander(plain, white) > POLICY.wander
+    # A plain fit absorbs the less of a disturbance, the more moves there are to average it out.
+    most = 1 + POLICY.absorbed / sum(e.moves for e in plain.experiments)
+    if misfit(plain) < POLICY.misfit:
+        most = min(most, POLICY.spoilt**2)
+    return after < most * before and wander(plain, white) > POLICY.wander
 
 
 def wander(plain: Prediction, white: Prediction) -> float:
