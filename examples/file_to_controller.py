@@ -15,7 +15,7 @@ print(fit, pid, sep="\n\n")
 print("\nTo type in:", pid.settings("band", time_unit="min", output_span=150))
 
 loop = control.feedback(fit.to_control(dt=2) * pid.to_control(dt=2))
-overshoot = control.step_info(loop)["Overshoot"]
+overshoot = control.step_info(loop, 1000)["Overshoot"]
 print(f"Overshoot: {pid.overshoot:.1f} % predicted, {overshoot:.1f} % in python-control")
 
 fit.plot()
