@@ -35,6 +35,10 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
     Record, Fit or python-control system
         A new one of the same kind.
 
+    See Also
+    --------
+    Record : Its `units` name the units, and convert nothing.
+
     Examples
     --------
     >>> import control

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array, read_only
+from sysid.display import Displayed
 from sysid.identification.assembly import assemble
+from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.residual_tests import (
     Correlation,
     autocorrelation,
@@ -22,6 +24,7 @@ from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.conditions import how_it_starts
 from sysid.identification.selection.pruning import finish
+from sysid.identification.selection.stability import observer_poles
 from sysid.identification.selection.structure import Candidate
 from sysid.identification.selection.task import Task
 from sysid.identification.threads import one_blas_thread
@@ -40,8 +43,8 @@ SIGNIFICANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
-    """How well a model reproduces a record.
+class Validation(Displayed):
+    """How well a model reproduces a record. It is made by `Fit.validate`.
 
     Attributes
     ----------
@@ -51,6 +54,22 @@ class Validation:
         The free-run output, and the measured output minus it.
     notes : tuple of str
         What was estimated or assumed for this record.
+
+    See Also
+    --------
+    Fit.validate : Test a model on other data.
+
+    References
+    ----------
+    G. M. Ljung and G. E. P. Box, "On a measure of lack of fit in time series models",
+    Biometrika 65(2), 1978.
+
+    Examples
+    --------
+    >>> import sysid
+    >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+    >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
+    True
     """
 
     fit_percent: float
@@ -80,7 +99,10 @@ class Validation:
 
     @property
     def independent(self) -> bool:
-        """Whether the residuals pass as independent of the input, at the 1 % level."""
+        """Whether the residuals pass as independent of the input, at the 1 % level.
+
+        A constant input allows no test. This is then True, and a note says so.
+        """
         return self.independence.p_value >= SIGNIFICANCE
 
     @property
@@ -93,18 +115,33 @@ class Validation:
         """What a failed test means, and what to do about it."""
         return list(self.doubts)
 
-    def plot(self) -> Figure:
-        """Plot the data against the model, and both residual tests.
+    def plot(self, *, fig: Figure | None = None) -> Figure:
+        """Plot the data against the model, and the residual tests.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            An empty figure or subfigure to draw in. By default pyplot opens a new one.
 
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        Fit.plot : The same for the data that the model was fitted to.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> figure = fit.validate(sysid.read("data/heater_repeat.csv")).plot()
         """
         from sysid.views import canvas, fit_plots
 
-        return fit_plots.draw_validation(self, canvas.window())
+        return fit_plots.draw_validation(self, canvas.window(fig))
 
-    def __str__(self) -> str:
+    def _text(self) -> str:
         from sysid.views.summaries import summarize_validation
 
         return summarize_validation(self)
@@ -124,7 +161,7 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
     )
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
         record = without_faults(checked_records(record, request)[0])
-        task = Task([record], [_Known(fit.plant)], request, observer=_observer(fit.plant))
+        task = Task([record], [_Known(fit.plant)], request, observer=_observer(fit.plant, record))
         at = how_it_starts(task, task.first).require(task.first)
         again = assemble(*finish([Candidate(at)], task), task)
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
@@ -134,10 +171,12 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
     )
 
 
-def _observer(plant: Plant) -> list[complex]:
-    """Mirror an unstable plant's poles, which leaves the size of its errors as it is."""
-    rate = max((pole.real for pole in plant.poles), default=0.0)
-    return [-abs(p.real or rate) + (p - p.real) for p in plant.poles] if rate > 0 else []
+def _observer(plant: Plant, record: Record) -> list[complex]:
+    """See an unstable plant through an observer like its fit's, so that the fit % compares."""
+    if all(pole.real <= 0 for pole in plant.poles):
+        return []
+    interval = float(np.ptp(record.t)) / (len(record) - 1)
+    return observer_poles(len(plant.poles), effective_delay(plant, interval))
 
 
 def own_validations(fit: FitData) -> list[Validation]:
@@ -158,6 +197,8 @@ def assess(
     percent = fit_percent([record.y], [output])
     tested = residuals[seen] * (percent < 100 - 1e-4)  # rounding errors are no evidence
     own, cross = autocorrelation(tested), input_correlation(tested, u[seen])
+    if not np.ptp(u[seen]):
+        notes = (*notes, "The input is constant, so the residuals were not tested against it.")
     warnings = []
     if 100 - percent > 2 * (100 - expected) + 5:
         warnings.append(

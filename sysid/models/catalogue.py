@@ -18,18 +18,28 @@ NAMED = {
         named.charge_amplifier,
     )
 }
-WITH_DELAY = {"fopdt": named.inertial, "sopdt": named.double_inertial}
+
+
+class _Acronyms(dict[str, Model]):
+    """Names that are as often written in capitals."""
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and super().__contains__(name.lower())
+
+
+WITH_DELAY = _Acronyms(fopdt=named.inertial, sopdt=named.double_inertial)
 
 
 def find_model(model: str | Model) -> Model:
-    """Return the model that `model` names. Every name that a fit reports, but "custom", works."""
+    """Return the model that `model` names, in any case. A fit's own name works, but "custom"."""
     if isinstance(model, Model):
         return model
     if isinstance(model, str):
-        if found := NAMED.get(model) or WITH_DELAY.get(model):
+        name = model.lower()
+        if found := NAMED.get(name) or WITH_DELAY.get(name):
             return found
-        if degrees := re.fullmatch(r"rational\( *(\d+) *(?:, *(\d+) *)?\)", model):
+        if degrees := re.fullmatch(r"rational\( *(\d{1,9}) *(?:, *(\d{1,9}) *)?\)", name):
             return rational(int(degrees[1]), int(degrees[2] or 0))
-        if model == "converter":
+        if name == "converter":
             return converter()
     raise unknown("model", model, [*NAMED, *WITH_DELAY, "converter", "rational(POLES, ZEROS)"])

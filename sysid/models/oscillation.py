@@ -23,6 +23,10 @@ def decay_to_damping(k: float, gamma: float, beta: float) -> tuple[float, float,
     -------
     k, xi, T : float
 
+    See Also
+    --------
+    damping_to_decay : The inverse.
+
     Examples
     --------
     >>> decay_to_damping(2, 3, 4)
@@ -50,6 +54,10 @@ def damping_to_decay(k: float, xi: float, T: float) -> tuple[float, float, float
     Returns
     -------
     k, gamma, beta : float
+
+    See Also
+    --------
+    decay_to_damping : The inverse.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from sysid.arrays import Array, as_number
 from sysid.errors import ModelError, OptionError
 from sysid.lti.polynomials import Polynomials
 from sysid.lti.systems import polynomials_of
-from sysid.models.structure import Model, Parameter
+from sysid.models.structure import Model, Parameter, require_order
 
 if TYPE_CHECKING:
     import control
@@ -34,14 +34,15 @@ class Custom(Model):
         values = list(self.start.values())
         nearby = [value * (1 + 1e-6 * i) or 1e-6 for i, value in enumerate(values, 1)]
         try:
-            order = max(len(polynomials_of(self._system(v)).den) for v in (values, nearby))
+            length = max(len(polynomials_of(self._system(v)).den) for v in (values, nearby))
         except ModelError:
             raise
         except (ArithmeticError, ValueError) as cause:
             raise ModelError(
                 f"The {name} model fails at its start {self.start}: {cause}."
             ) from cause
-        self._length = order
+        require_order(length - 1)
+        self._length = length
 
     def _system(self, values: Sequence[float]) -> control.LTI:
         return self._function(**dict(zip(self.names, values, strict=True)))
@@ -70,13 +71,17 @@ def custom(function: Callable[..., control.LTI], start: Mapping[str, float]) -> 
     ----------
     function : callable
         Takes the parameters by name, and returns a continuous-time python-control system with
-        one input and one output. The fit adds the delay and the offset.
+        one input, one output and at most 30 poles. The fit adds the delay and the offset.
     start : mapping
         A plausible value for each parameter. The search looks a hundredfold either way.
 
     Returns
     -------
     Model
+
+    See Also
+    --------
+    rational : Any ratio of polynomials, which needs no start.
 
     Examples
     --------
@@ -121,6 +126,10 @@ def converter(
     Model
         Called with no arguments, it gives the system for these values.
 
+    See Also
+    --------
+    custom : A physical model of your own.
+
     Examples
     --------
     >>> print(f"{converter()().dcgain():.5e}")
@@ -136,4 +145,4 @@ def _converter(L: float, C: float, Vin: float, Vout: float, ws: float) -> contro
     total, gap = ws**2 + resonance, ws**2 - resonance
     m = 2 * math.sqrt(Vin**2 - Vout**2) / (math.pi * abs(1 - ws**2 * L * C))
     k = 2 * resonance * Vout / (math.pi * m * ws)
-    return control.tf([-m * ws * k, -2 * m * ws * gap], [1, k, 2 * total, k * total, gap**2])
+    return control.tf([-m * ws * k, -2 * m * ws * gap], [1, k, 2 * total, k * total, gap**2], dt=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysid.arrays import Array, as_count
 from sysid.errors import OptionError
-from sysid.models.structure import Model, Parameter, PoleModel
+from sysid.models.structure import Model, Parameter, PoleModel, require_order
 
 
 class Rational(PoleModel):
@@ -32,16 +32,20 @@ def rational(poles: int, zeros: int = 0) -> Model:
     """Return the structure (b_m s^m + … + b0)/(s^n + … + a1 s + a0).
 
     Each coefficient is named after its power of s. The poles are stable or, as a0 goes to 0,
-    integrate; the zeros may lie on either side.
+    integrate, unless the fit allows an unstable plant. The zeros may lie on either side.
 
     Parameters
     ----------
     poles, zeros : int
-        The degrees n and m, with m ≤ n.
+        The degrees n and m, with m ≤ n ≤ 30.
 
     Returns
     -------
     Model
+
+    See Also
+    --------
+    custom : A structure in physical parameters.
 
     Examples
     --------
@@ -49,6 +53,7 @@ def rational(poles: int, zeros: int = 0) -> Model:
     ('b1', 'b0', 'a1', 'a0')
     """
     poles, zeros = as_count(poles, "poles"), as_count(zeros, "zeros", least=0)
+    require_order(poles)
     if zeros > poles:
         raise OptionError(f"A model with {zeros} zeros and {poles} poles is improper. Add poles.")
     return Rational(poles, zeros)

@@ -17,6 +17,18 @@ from sysid.lti.polynomials import Polynomials
 if TYPE_CHECKING:
     import control
 
+#: Coefficients span the time scale to this power, which must stay within a double's range.
+MOST_POLES = 30
+
+
+def require_order(poles: int) -> None:
+    """Refuse a model with more poles than polynomials can hold."""
+    if poles > MOST_POLES:
+        raise OptionError(
+            f"A model may have at most {MOST_POLES} poles, not {poles}: the coefficients of a "
+            "higher order are lost in rounding. Ask for a lower order."
+        )
+
 
 class Parameter(NamedTuple):
     """A parameter whose unit is output^a · input^b · time^c, with `dimension` = (a, b, c)."""
@@ -39,6 +51,11 @@ class Model(ABC):
     names : tuple of str
         The parameters.
 
+    See Also
+    --------
+    rational, custom : Make a model.
+    sysid.fit : Estimate its parameters.
+
     Examples
     --------
     >>> import sysid
@@ -58,7 +75,19 @@ class Model(ABC):
     def __call__(
         self, params: Mapping[str, float] | None = None, /, **values: float
     ) -> control.LTI:
-        """Return the system for these values. A fit's delay and offset are ignored."""
+        """Return the system for these values. A fit's delay and offset are ignored.
+
+        Parameters
+        ----------
+        params : mapping, optional
+            Values by name, such as a fit's `params`.
+        **values : float
+            More of them, which take precedence.
+
+        Returns
+        -------
+        control.LTI
+        """
         given = {**self.start, **(params or {}), **values}
         for name in values:
             require_choice("parameter", name, (*self.names, "delay", "t0", "offset", "u0"))
@@ -73,7 +102,7 @@ class Model(ABC):
     def _system(self, values: Sequence[float]) -> control.LTI:
         import control
 
-        return control.tf(*self.polynomials(values))
+        return control.tf(*self.polynomials(values), dt=0)
 
     @abstractmethod
     def polynomials(self, values: Sequence[float]) -> Polynomials: ...

@@ -6,6 +6,7 @@ from scipy.special import gammainc
 import sysid
 from sysid import models
 from sysid.lti.systems import polynomials_of, realize
+from tests.helpers import record
 
 S = 0.3 + 0.7j
 
@@ -61,6 +62,9 @@ def test_a_realization_keeps_a_small_leading_coefficient():
     [
         (lambda: models.rational(1, 2), "improper"),
         (lambda: models.rational(0), "poles"),
+        (lambda: models.rational(45, 44), "at most 30 poles"),
+        (lambda: sysid.fit(record(), "rational(999999999)"), "at most 30 poles"),
+        (lambda: models.custom(lambda a: control.tf(1, [a, 1]) ** 31, {"a": 1}), "at most 30"),
         (lambda: models.inertial(k=1), "also needs T"),
         (lambda: models.inertial(k=1, T=1, tau=2), "Unknown parameter 'tau'"),
         (lambda: models.custom(lambda a: a, {"a": 1}), "python-control"),
@@ -73,3 +77,21 @@ def test_a_realization_keeps_a_small_leading_coefficient():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(sysid.SysidError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("name", ["FOPDT", "Sopdt", "Rational(2, 1)", "INERTIAL"])
+def test_a_name_may_be_in_capitals(name):
+    data = record([2], [5, 1], delay=0)
+    assert sysid.fit(data, name).params == sysid.fit(data, name.lower()).params
+
+
+def test_systems_are_continuous_whatever_control_s_default(monkeypatch):
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", 0.1)
+    lag = models.inertial(k=1, T=2)
+    assert [lag.dt, models.converter()().dt, sysid.rescale(lag, time=2).dt] == [0, 0, 0]
+
+
+@pytest.mark.slow
+def test_the_highest_order_can_be_fitted():
+    fit = sysid.fit(record(), "rational(30, 29)", initial="rest", disturbance=False)
+    assert fit.fit_percent > 90

@@ -28,7 +28,11 @@ def autocorrelation(residuals: Array) -> Correlation:
     products = autocovariance(residuals - residuals.mean(), lags)
     values = products / (products[0] or 1.0)
     statistics = count * (count + 2) * np.cumsum(values[1:] ** 2 / (count - np.arange(1, lags + 1)))
-    least = min(chdtrc(last, statistics[last - 1]) for last in (min(_FIRST_LAGS, lags), lags))
+    tested = np.array([min(_FIRST_LAGS, lags), lags])
+    # On a short record the statistic spreads more widely than χ², so a stretched χ² stands for it.
+    # The 3 comes from simulation: 0.7 to 1.1 % of white records of 30 to 1,000 samples then fail.
+    stretch = 1 + 3 * (tested - 1) / count
+    least = chdtrc(tested / stretch, statistics[tested - 1] / stretch).min()
     return Correlation(values, 1.96 / count**0.5, min(2 * float(least), 1.0))  # Bonferroni
 
 
@@ -40,7 +44,8 @@ def input_correlation(residuals: Array, u: Array) -> Correlation:
     """
     count = len(residuals)
     lags = min(_LAGS, max(count // 10, 1))
-    residuals, u = residuals - residuals.mean(), u - u.mean()
+    # The mean of a constant is not exact, and would leave rounding errors to correlate with.
+    residuals, u = residuals - residuals.mean(), (u - u.mean()) * bool(np.ptp(u))
     size = np.sqrt((residuals @ residuals) * (u @ u))
     if not size or count < 12:
         return Correlation(np.zeros(lags + 1), 1.0, 1.0)
