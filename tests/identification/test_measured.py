@@ -1,33 +1,37 @@
 """Third-party records, against the best fits known for them."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import sysid
-from tests.helpers import warns
+from tests.helpers import notes, warns
+from tests.identification.reference_files import FILES, each_file, fit_unaided, read
 
-HEATER = {"input": "Q1", "output": "T1"}
-SCOPE = {"input": "CH1", "output": "CH2"}
-#: How to read each file, and its best known fit %.
-FILES = {
-    "heater_step.csv": (HEATER, 98.48),
-    "heater_sine.csv": (HEATER, 98.58),
-    "heater_three_steps.csv": ({"input": "col2", "output": "col3"}, 97.12),
-    "cooler_closed_loop.csv": ({"input": "command", "output": "temperature"}, 89.65),
-    "scope_first_order.csv": (SCOPE, 96.65),
-    "scope_third_order.csv": (SCOPE, 98.44),
-    "scope_up_down.csv": ({"input": "1", "output": "2"}, 93.00),
-    "scope_rlc_ringing.CSV": ({}, 97.52),
-    "hair_dryer.dat": ({"input": "col1", "output": "col2", "dt": 0.08}, 88.71),
-    "gas_furnace.csv": ({"input": "InputGasRate", "output": "CO2", "dt": 9}, 74.19),
+#: The best fit % of an independent search, over the structures that make sense.
+BEST_KNOWN = {
+    "heater_step.csv": 98.48,
+    "heater_sine.csv": 98.58,
+    "heater_three_steps.csv": 97.12,
+    "cooler_closed_loop.csv": 89.65,
+    "scope_first_order.csv": 96.65,
+    "scope_third_order.csv": 98.44,
+    "scope_up_down.csv": 93.00,
+    "scope_rlc_ringing.CSV": 97.52,
+    "hair_dryer.dat": 88.71,
+    "gas_furnace.csv": 74.19,
 }
 
 
 @pytest.fixture
 def measured(reference_data):
-    return lambda name, **options: sysid.read(
-        reference_data / "measured" / name, **options or FILES[name][0]
-    )
+    return partial(read, reference_data)
+
+
+@pytest.fixture
+def unaided(reference_data):
+    return partial(fit_unaided, reference_data)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +46,7 @@ def measured(reference_data):
         ("scope_rlc_ringing.CSV", "oscillatory", 97.52, {"xi": 0.0276, "T": 4.693e-6}),
     ],
 )
-@pytest.mark.parametrize("solver", ["lm", "dnls"])
+@pytest.mark.parametrize("solver", ["lm", pytest.param("dnls", marks=pytest.mark.slow)])
 def test_named_models_reach_the_best_known_fit(measured, name, model, percent, expected, solver):
     fit = sysid.fit(measured(name), model, solver=solver)
     assert fit.fit_percent >= percent - 0.005
@@ -57,18 +61,8 @@ def test_dnls_finds_the_heater_s_optimum_from_afar(measured):
     assert {"mu", "phi2", "delta2"} <= set(fit.trace)
 
 
-@pytest.mark.parametrize("name", FILES)
-def test_auto_is_near_the_best_known_and_makes_sense(measured, name):
-    data = measured(name)
-    fit = sysid.fit(data)
-    assert 100 - fit.fit_percent <= 1.1 * (100 - FILES[name][1])
-    swing = 1 if data.u is None else np.ptp(data.u) or data.u[0]
-    assert 0.2 < abs(fit.tf.dcgain()) * swing / np.ptp(data.y) < 2
-    assert 1 / abs(fit.tf.poles()).min() < np.ptp(data.t)
-
-
 def test_a_robust_loss_gives_the_motor_s_true_rise(measured):
-    data = measured("motor_spikes.csv", input="Voltaje", output="Velocidad")
+    data = measured("motor_spikes.csv")
     plain = sysid.fit(data)
     assert warns(plain, "spikes", "robust loss")
     rise = slice(102, 108)  # the six samples after the spikes
@@ -85,7 +79,7 @@ def test_a_nonlinear_plant_fails_the_residual_tests(measured):
 
 
 def test_the_heater_is_validated_on_its_repeat_and_fitted_with_it(measured):
-    first, second = measured("heater_step.csv"), measured("heater_step_repeat.csv", **HEATER)
+    first, second = measured("heater_step.csv"), measured("heater_step_repeat.csv")
     assert sysid.fit(first, "sopdt").validate(second).fit_percent > 96
     both = sysid.fit([first, second], "sopdt")
     assert both.fit_percent > 98
@@ -108,3 +102,45 @@ def test_the_course_s_converter_response(reference_data):
     fit = sysid.fit(sysid.read(reference_data / "course/reductionData.mat"), "oscillatory")
     found = sysid.damping_to_decay(*(fit.params[name] for name in ("k", "xi", "T")))
     assert found == pytest.approx((-1.46385e-3, 1730.26, 25980.7), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", each_file(FILES))
+def test_auto_chooses_the_expected_structure_and_gain(unaided, name):
+    fit, expected = unaided(name), FILES[name]
+    assert fit.model in expected.models
+    assert fit.converged
+    assert fit.process.gain == pytest.approx(expected.gain, rel=expected.tolerance)
+
+
+@pytest.mark.parametrize("name", each_file(BEST_KNOWN))
+def test_auto_is_near_the_best_known_fit(unaided, name):
+    assert 100 - unaided(name).fit_percent <= 1.1 * (100 - BEST_KNOWN[name])
+
+
+@pytest.mark.parametrize("model", ["auto", "fopdt"])
+@pytest.mark.parametrize("name", ["heater_early_step.csv", "oven_pulse.log"])
+def test_an_early_move_starts_at_rest(measured, name, model):
+    fit = sysid.fit(measured(name), model)
+    assert fit.process.gain == pytest.approx(FILES[name].gain, rel=FILES[name].tolerance)
+    assert fit.delay < (40_000 if fit.time_unit == "ms" else 40)
+    assert notes(fit, "start at rest")
+
+
+def test_a_sensor_s_floor_is_left_out_and_the_settings_are_sane(unaided):
+    fit = unaided("rc_sensor_floor.csv")
+    assert notes(fit, "pinned", "lower limit")
+    assert 1 < sysid.tune(fit).kp < 30
+
+
+def test_the_air_duct_keeps_its_two_time_scales(unaided):
+    fit = unaided("air_duct.mat")
+    fast, slow = np.sort(1 / abs(fit.tf.poles()))
+    assert (fast, fit.delay) == pytest.approx((0.87, 0.17), rel=0.3)
+    assert slow > 10 * fast
+
+
+@pytest.mark.slow
+def test_a_model_from_the_closed_loop_holds_in_the_open_one(measured, unaided):
+    fit = unaided("hoop_closed_loop.mat")
+    assert notes(fit, "feedback")
+    assert fit.validate(measured("hoop_open_loop.mat")).fit_percent > 80

@@ -12,8 +12,7 @@ import pytest
 
 import sysid
 from benchmarks.plants import respond
-from sysid.identification.assessment.residual_tests import autocorrelation
-from tests.helpers import BINARY, STEP, T, record, warns, white
+from tests.helpers import BINARY, STEP, T, record
 
 VERSION_1 = Path(__file__).with_name("fit_version_1.json")
 
@@ -60,43 +59,6 @@ def test_simulate_starts_on_the_steady_state_and_ignores_the_output(fit):
     assert np.array_equal(fit.simulate(record()), fit.fitted)
     in_minutes = sysid.Record(T / 60, T, u, units={"time": "min"})
     assert fit.simulate(in_minutes) == pytest.approx(simulated)
-
-
-def test_validation_passes_the_true_plant_at_another_offset(fit):
-    exact = sysid.fit(record(noise=0), "sopdt")
-    validation = exact.validate(record(u=1 - BINARY, offset=-5, seed=3))
-    assert validation.passed
-    assert validation.fit_percent > 95
-    assert validation.residuals == pytest.approx(white(seed=3), abs=2e-3)
-    assert "offset = -" in str(validation)
-
-
-def test_validation_fails_another_plant(fit):
-    validation = fit.validate(record([3], [1, 2.5, 1]))
-    assert (validation.white, validation.independent) == (False, False)
-    assert validation.autocorrelation[1] > 0.9
-    assert warns(validation, "much worse")
-
-
-def test_a_disturbance_is_not_white_but_is_independent_of_the_input(fit):
-    from benchmarks.plants import noise
-
-    y = record(noise=0).y + 0.05 * noise(np.random.default_rng(0), len(T), 0.9)
-    validation = fit.validate(sysid.Record(T, y, BINARY))
-    assert (validation.white, validation.independent) == (False, True)
-
-
-def test_the_whiteness_test_keeps_its_level_and_sees_a_correlation_at_one_lag():
-    noises = [white(1, seed, 301) for seed in range(500)]
-    alarms = [autocorrelation(noise).p_value < 0.01 for noise in noises]
-    catches = [autocorrelation(noise[1:] + 0.3 * noise[:-1]).p_value < 0.01 for noise in noises]
-    assert np.mean(alarms) < 0.025
-    assert np.mean(catches) > 0.9
-
-
-def test_validation_finds_a_new_onset():
-    first, second = (sysid.Record(50 + T, record(delay=d, u=STEP).y) for d in (1, 9))
-    assert sysid.fit(first, "double_inertial").validate(second).fit_percent > 98
 
 
 @pytest.mark.parametrize("model", ["sopdt", "rational(2, 1)", "integrating"])

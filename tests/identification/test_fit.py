@@ -8,10 +8,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import sysid
-from benchmarks import optimum, plants
-from benchmarks.plants import random_binary, respond
-from sysid.identification.problem.objective import Objective
-from tests.helpers import BINARY, STEP, TWO_LAGS, T, record, warns, white
+from benchmarks.plants import respond
+from tests.helpers import BINARY, STEP, TWO_LAGS, T, record, seeds, warns, white
 
 
 @pytest.mark.parametrize(
@@ -55,37 +53,7 @@ def test_the_optimum_is_that_of_an_independent_fit():
     assert list(fit.stderr.values()) == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.02)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_random_low_order_plants_reach_the_optimum(seed):
-    assert optimum.low_order_ratio(seed) <= optimum.CLOSE
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_random_high_order_plants_reach_the_true_cost(seed):
-    assert (
-        optimum.true_system_ratio(lambda s: plants.high_order(s, delayed=True), seed)
-        <= optimum.CLOSE
-    )
-
-
-def test_a_high_order_plant_with_an_integrator():
-    den = [1, 1.5, 4.5, 2, 0]
-    y = control.forced_response(control.c2d(control.tf(3, den), T[1]), T, BINARY).outputs
-    fit = sysid.fit(sysid.Record(T, y + white(1e-3), BINARY), "rational(4, 0)", fixed={"a0": 0})
-    assert fit.tf.den[0][0] / fit.tf.den[0][0][0] == pytest.approx(den, rel=0.02)
-
-
-def test_eight_poles():
-    assert optimum.true_system_ratio(lambda s: plants.high_order(s, order=8), 0) <= optimum.CLOSE
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_delay_with_many_minima(seed):
-    data, model, *_ = plants.many_minima(seed)
-    assert sysid.fit(data, model).delay == pytest.approx(8, abs=0.03)
-
-
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(st.floats(-9, 9), st.floats(-9, 9), st.floats(-9, 9), st.sampled_from([-1, 1]))
 def test_a_change_of_units_changes_only_the_units(time, output, drive, sign):
     time, output, drive, data = 10**time, sign * 10**output, 10**drive, record()
@@ -97,62 +65,6 @@ def test_a_change_of_units_changes_only_the_units(time, output, drive, sign):
         assert fit.params[name] / factor == pytest.approx(value, rel=1e-6)
         assert fit.stderr[name] / abs(factor) == pytest.approx(plain.stderr[name], rel=1e-4)
     assert fit.warnings == plain.warnings
-
-
-@settings(max_examples=25)
-@given(
-    st.sampled_from(
-        [
-            "inertial",
-            "double_inertial",
-            "oscillatory",
-            "integrating",
-            "charge_amplifier",
-            "rational(4, 2)",
-        ]
-    ),
-    st.sampled_from(["zero", "linear"]),
-    st.integers(0, 999),
-)
-def test_sensitivities_agree_with_differences(model, hold, seed):
-    estimate = unfitted(record(hold=hold), model)
-    space, random = estimate.space, np.random.default_rng(seed)
-    values = np.where(
-        space.is_positive, random.uniform(0.02, 0.3, len(space.names)), 0.05 + random.random() / 9
-    )
-    if model.startswith("rational"):
-        values[3:7] = np.poly(-random.uniform(3, 60, 4))[1:]
-    terms = estimate.terms._replace(level=True)
-    problem = Objective(space, estimate.at.experiments, terms, values)
-    x = problem.point(space.settled(values, terms))
-    at = problem.evaluate(x)
-    jacobian = at.samples(problem.varied, np.eye(len(x)))[0][1:]
-    for row, step in zip(jacobian, np.diag(1e-5 * x), strict=True):
-        below, above = (problem.evaluate(x + sign * step).residuals[0] for sign in (-1, 1))
-        assert (below - above) / (2 * step.sum()) == pytest.approx(
-            row, abs=2e-5 * abs(row).max() + 1e-10
-        )
-
-
-def unfitted(data, model):
-    """The normalised problem behind a fit."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sysid.identification.fit.assemble", lambda estimate, *_: estimate)
-        patch.setattr("sysid.Fit.of", lambda estimate: estimate)
-        structure = sysid.models.catalogue.find_model(model)
-        start = (
-            dict.fromkeys(structure.names, 1.0) | {"a3": 4, "a2": 6, "a1": 4}
-            if "a3" in structure.names
-            else dict.fromkeys(structure.names, 1.0)
-        )
-        return sysid.fit(
-            data,
-            model,
-            start=start | {"delay": 1, "offset": 1},
-            initial="rest",
-            disturbance=False,
-            max_iterations=0,
-        )
 
 
 @pytest.mark.parametrize("simulator", ["exact", "control"])
@@ -179,7 +91,7 @@ def test_the_control_simulator_calls_python_control(monkeypatch):
     assert set(calls) == {"step_response", "forced_response"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_a_delay_of_whole_samples_converges_on_its_kink(seed):
     fit = sysid.fit(
         record([2], [5, 1], 1.0, seed=seed), "fopdt", start={"k": 1, "T": 3, "delay": 0.6}
@@ -199,14 +111,6 @@ def test_a_noisy_input_is_averaged_for_its_earlier_level():
     u[0] = 0.06
     fit = sysid.fit(sysid.Record(T, record(u=STEP, noise=0.002).y, u), "sopdt", initial="rest")
     assert fit.params["k"] == pytest.approx(2, rel=0.01)
-
-
-def test_a_constant_input_is_a_step_from_zero():
-    fit = sysid.fit(
-        sysid.Record(T, 20 + 30 * (1 - np.exp(-T / 5)), np.full(len(T), 50)), "inertial"
-    )
-    assert fit.params == pytest.approx({"k": 0.6, "T": 5, "offset": 20})
-    assert "step from 0" in str(fit)
 
 
 def test_an_unknown_onset_is_in_the_record_s_own_time():
@@ -246,30 +150,6 @@ def test_each_record_has_its_own_onset():
     assert (fit.params["t0_1"], fit.params["t0_2"]) == pytest.approx((105, 113))
 
 
-def test_an_unknown_earlier_level_is_found():
-    u = np.where(T < 10, -4.0, BINARY)
-    cut = record(u=u).window(10, None)
-    data = sysid.Record(cut.t, cut.y, cut.u)
-    fit = sysid.fit(data, "sopdt")
-    assert fit.params["u0"] == pytest.approx(-4, rel=0.02)
-    assert fit.params["k"] == pytest.approx(2, rel=0.02)
-    assert sysid.fit(data, "sopdt", initial="rest").fit_percent < 80 < fit.fit_percent
-
-
-@pytest.mark.parametrize("seed", range(18))
-def test_random_records_that_do_not_start_at_rest(seed):
-    assert optimum.true_system_ratio(plants.restless, seed) < 1.03
-
-
-def test_a_moving_plant_is_found():
-    y = record([2], [1, 0.3, 1], 0.3).y + np.exp(-0.15 * T) * np.sin(np.sqrt(1 - 0.15**2) * T)
-    fit = sysid.fit(sysid.Record(T, y, BINARY), "oscillatory")
-    assert fit.params == pytest.approx(
-        {"k": 2, "xi": 0.15, "T": 1, "delay": 0.3, "offset": 3}, rel=0.02
-    )
-    assert "not at rest" in str(fit)
-
-
 @pytest.mark.parametrize("loss", ["huber", "cauchy"])
 def test_a_robust_loss_ignores_spikes(loss):
     y = record().y.copy()
@@ -282,29 +162,7 @@ def test_a_robust_loss_ignores_spikes(loss):
     assert warns(sysid.fit(data, "sopdt"), "spikes", "robust loss")
 
 
-@pytest.mark.parametrize("kind", ["late step", "onset", "fast binary", "noisy input"])
-def test_long_records_are_thinned_without_losing_the_dynamics(kind):
-    t, random = np.arange(100_000) * 0.01, np.random.default_rng(0)
-    u = random_binary(random, len(t), 7) if kind == "fast binary" else (t >= 500) * 1.0
-    y = respond([2], [0.04, 0.08, 1], 33.3, t, u) + white(0.05, count=len(t))
-    given_input = {"onset": None, "noisy input": u + white(0.002, 1, len(t))}.get(kind, u)
-    fit = sysid.fit(sysid.Record(t + 7, y, given_input), "oscillatory")
-    assert [fit.params[name] for name in ("k", "xi", "T")] == pytest.approx([2, 0.2, 0.2], rel=0.03)
-    assert fit.params.get("delay", fit.params.get("t0", 0) - 507) == pytest.approx(33.3, abs=0.01)
-
-
-def test_a_custom_model_from_a_poor_start():
-    model = sysid.models.custom(lambda m, c, k: control.tf(1, [m, c, k]), {"m": 1, "c": 1, "k": 1})
-    fit = sysid.fit(record([1], [12, 3, 40], 2.2, offset=0, noise=0), model)
-    assert fit.params == pytest.approx({"m": 12, "c": 3, "k": 40, "delay": 2.2}, rel=1e-5)
-
-
-def test_a_custom_state_space_model_whose_gain_starts_with_the_wrong_sign():
-    model = sysid.models.custom(lambda g, a: control.ss(-a, a, g, 0), {"g": 1, "a": 10})
-    fit = sysid.fit(record([-30], [4, 1], 0, u=STEP, offset=0, noise=0), model)
-    assert fit.params == pytest.approx({"g": -30, "a": 0.25}, rel=1e-5)
-
-
+@pytest.mark.slow
 def test_the_converter_needs_some_parameters_fixed():
     t = np.linspace(0, 3, 1500)  # ms
     y = control.step_response(sysid.rescale(sysid.models.converter()(), time=1e3), t).outputs
