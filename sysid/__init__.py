@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from sysid.gui import workbench
     from sysid.identification.batch import fit_many
     from sysid.identification.fit import fit
-    from sysid.identification.result import Fit, load
+    from sysid.identification.loading import load
+    from sysid.identification.result import Fit
+    from sysid.identification.several.result import FitMatrix
     from sysid.identification.validation import Validation
     from sysid.models.oscillation import damping_to_decay, decay_to_damping
     from sysid.readers.reader import read
@@ -34,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DNLS",
     "Fit",
+    "FitMatrix",
     "LevenbergMarquardt",
     "Record",
     "RecursiveLeastSquares",
@@ -59,6 +62,7 @@ __all__ = [
 _HOMES = {
     "DNLS": "solvers.dnls",
     "Fit": "identification.result",
+    "FitMatrix": "identification.several.result",
     "LevenbergMarquardt": "solvers.levenberg_marquardt",
     "Record": "records.record",
     "RecursiveLeastSquares": "solvers.recursive",
@@ -71,7 +75,7 @@ _HOMES = {
     "fit": "identification.fit",
     "fit_many": "identification.batch",
     "least_squares": "solvers.sampled",
-    "load": "identification.result",
+    "load": "identification.loading",
     "read": "readers.reader",
     "reduce": "reduction.reducing",
     "rescale": "rescaling",

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.errors import DataError
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.estimate import polish_robustly
-from sysid.identification.data import FitData
-from sysid.identification.problem.checks import checked_records, with_named_terms
+from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.constraints import Written, as_constraints
 from sysid.identification.problem.request import (
     DEFAULT_SOLVER,
@@ -31,20 +31,28 @@ from sysid.identification.selection.conditions import (
 from sysid.identification.selection.limits import without_pinned
 from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.stability import unstable_fit
-from sysid.identification.selection.structure import LAGS, STRUCTURES, Candidate, choose_structure
+from sysid.identification.selection.structure import LAGS, Candidate, choose_structure
 from sysid.identification.selection.task import Progress, Task
+from sysid.identification.several.data import is_several
+from sysid.identification.several.matrix import fit_matrix
+from sysid.identification.several.options import Structures, plan
+from sysid.identification.several.result import FitMatrix
+from sysid.identification.several.sweeps import Identified
+from sysid.identification.several.unused import with_possible_inputs
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator
-from sysid.models.catalogue import find_model
 from sysid.models.structure import Model
 from sysid.records.record import Record
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.loop import Solver
 
+#: Each record adds unknowns, and an iteration costs the cube of their number.
+MAX_RECORDS = 200
+
 
 def fit(
     records: Record | Sequence[Record],
-    model: str | Model = "auto",
+    model: Structures = "auto",
     *,
     delay: Switch = "auto",
     offset: Switch = "auto",
@@ -61,17 +69,19 @@ def fit(
     simulator: str = "exact",
     max_iterations: int | None = None,
     progress: Progress | None = None,
-) -> Fit:
+) -> Fit | FitMatrix:
     """Fit ``y = offset + G(s) exp(-delay s) (u - u0)`` to data, with no starting guess.
 
     Parameters
     ----------
     records : Record or list of Record
-        Several records share G and the delay; each has its own offset and initial state.
-    model : str or Model
+        Up to 200 records share G and the delay; each has its own offset and initial state.
+    model : str, Model or mapping
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
         "sopdt", or one from `sysid.models`. "auto" takes lags, an integrator or a resonance,
         and further poles or zeros, up to fourth order, only where they show and matter.
+        With several inputs or outputs, it may map (output, input) to a structure, or to None for
+        no effect. The channels that it leaves out are "auto".
     delay, offset : bool or "auto"
         Whether to fit them. With "auto" each is kept only if the data support it, or if another
         option names it. An unknown step time is always fitted, as the onset `t0`.
@@ -85,10 +95,11 @@ def fit(
         Whether poles may lie in the right half-plane. "auto" allows it only under feedback.
     actuator : {"dead_band", "saturation", "backlash", "curve", "auto"}, optional
         A static element before G(s), fitted with it. "auto" takes the one that the data support,
-        or none.
+        or none. It needs a record of one input and one output.
     start, fixed : mapping, optional
         Values by parameter name. If they name every parameter (the offset may be left out),
         there is one local search from there. Otherwise the search is global and repeatable.
+        With several inputs or outputs, a name has its channel in front, as in "T1/Q2.k".
     bounds : mapping, optional
         (low, high) by parameter name; None leaves a side open.
     constraints : list, optional
@@ -102,11 +113,13 @@ def fit(
     max_iterations : int, optional
         The limit on iterations of that descent.
     progress : callable, optional
-        Called with the number of structures searched so far, and their total.
+        Called with the number of structures searched so far, and their total. With several
+        inputs or outputs, it counts fits of a channel instead.
 
     Returns
     -------
-    Fit
+    Fit or FitMatrix
+        The latter for records of several inputs or outputs.
 
     Examples
     --------
@@ -115,6 +128,8 @@ def fit(
     >>> fit(Record(t, y))
     <Fit inertial: k=3, T=2, delay=1.25; 100.00 %>
     """
+    given = _listed(records)
+    is_matrix = any(map(is_several, given))
     request = Request(
         delay=as_switch(delay, "delay"),
         offset=as_switch(offset, "offset"),
@@ -125,20 +140,19 @@ def fit(
         start=as_values(start, "start"),
         fixed=as_values(fixed, "fixed"),
         bounds=as_bounds(bounds),
-        constraints=as_constraints(constraints),
+        constraints=[] if is_matrix else as_constraints(constraints),
         loss=loss,
         solver=choose_solver(
             DEFAULT_SOLVER if solver == "lm" else solver, max_iterations, DEFAULT_SOLVER.tolerance
         ),
         simulator=choose_simulator(simulator),
     )
-    request = with_named_terms(request, model)
-    data = [without_faults(record) for record in checked_records(records, request)]
-    is_auto = isinstance(model, str) and model == "auto"
-    with np.errstate(all="ignore"), one_blas_thread(sum(map(len, data))):
-        return Fit.of(
-            identify(data, STRUCTURES if is_auto else [find_model(model)], request, progress)
-        )
+    with np.errstate(all="ignore"), one_blas_thread(sum(map(len, given))):
+        if is_matrix:
+            return FitMatrix.of(fit_matrix(given, model, request, constraints, identify, progress))
+        models, request, _ = plan(model, request)
+        data = [without_faults(record) for record in checked_records(given, request)]
+        return Fit.of(with_possible_inputs(assemble(*identify(data, models, request, progress))))
 
 
 def identify(
@@ -147,7 +161,7 @@ def identify(
     request: Request,
     progress: Progress | None = None,
     regressors: Sequence[Array] = (),
-) -> FitData:
+) -> Identified:
     """The course of a fit, from one input to one output.
 
     `regressors` has, for each record, rows of which any combination may be added to its output.
@@ -161,7 +175,7 @@ def identify(
     if request.loss != "linear":
         estimate = polish_robustly(estimate, task.with_spikes)
     task.report()
-    return assemble(estimate, ranking, task, finding)
+    return Identified(estimate, ranking, task, finding)
 
 
 def _select(task: Task) -> tuple[Task, list[Candidate]]:
@@ -182,3 +196,13 @@ def _select(task: Task) -> tuple[Task, list[Candidate]]:
         revised = what_disturbs_it(how_it_starts(task, chosen), chosen)
         ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
     return task, ranking
+
+
+def _listed(records: Record | Sequence[Record]) -> list[Record]:
+    given = records if isinstance(records, list | tuple) else [records]
+    if len(given) > MAX_RECORDS:
+        raise DataError(
+            f"Too many records: one fit takes at most {MAX_RECORDS}, and there are {len(given)}. "
+            "Fit fewer together, or each by itself with sysid.fit_many."
+        )
+    return list(map(require_record, given))

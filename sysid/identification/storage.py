@@ -2,14 +2,18 @@
 
 The model is readable text. The signals are base64 of little-endian doubles, which is exact and
 compact. Other numbers that are not finite are the strings "inf", "-inf" and "nan". A checksum
-covers everything, so that a damaged number cannot pass for a model.
+covers everything, so that a damaged number cannot pass for a model. Anyone can compute a checksum,
+so the content is checked as well: whatever opens can be printed, plotted and tuned.
 """
 
 import base64
 import hashlib
 import json
+import math
+import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -21,26 +25,48 @@ from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData
 from sysid.lti.plant import Plant
+from sysid.models.actuators import Actuator
+from sysid.models.catalogue import NAMED
 from sysid.records.record import History, Record, replaced
 from sysid.strict_json import plain, strict_dumps
 
 FORMAT, VERSION = "sysid fit", 2
+MAX_BYTES = 2_000_000_000  # as for a data file: some 45 million samples
 
 _UNCERTAINTIES = ("covariance", "freedom", "limits", "deviations", "reach")
+_CANDIDATE = {"model": str, "delay": bool, "poles": int, "parameters": int, "note": str}
+_MOST_COEFFICIENTS = 200
+_LARGEST = 1e300
+_HIGHEST_POWER = 200  # of a unit
 
 
 def dumps(fit: FitData) -> str:
     """Return the text of a fit's file."""
+    return sealed(packed_fit(fit))
+
+
+def sealed(body: dict[str, Any]) -> str:
+    """Return the text of a file with this content, under the format's name and a checksum."""
+    content = plain({"format": FORMAT, "version": VERSION, **body}, str)
+    text = strict_dumps({**content, "checksum": _checksum(content)}) + "\n"
+    if len(text) > MAX_BYTES:
+        raise DataError(
+            f"Too large to save: the limit is {MAX_BYTES:,} bytes. Fit a shorter window."
+        )
+    return text
+
+
+def packed_fit(fit: FitData) -> dict[str, Any]:
     uncertainty = fit.uncertainty.__getstate__()
-    content = {
-        "format": FORMAT,
-        "version": VERSION,
+    return {
         "model": fit.model,
         "num": fit.plant.num,
         "den": fit.plant.den,
         "names": list(fit.params),  # the order of the rows below
         "params": fit.params,
         "dimensions": fit.dimensions,
+        "actuator": fit.actuator
+        and {name: getattr(fit.actuator, name) for name in ("kind", "params", "span")},
         "converged": fit.converged,
         "quality": fit.quality,
         "warnings": fit.doubts,
@@ -48,76 +74,11 @@ def dumps(fit: FitData) -> str:
         "uncertainty": {name: uncertainty[name] for name in _UNCERTAINTIES},
         "candidates": fit.candidate_rows,
         "trace": fit.trace_rows,
-        "records": list(map(_packed_record, fit.records, fit.outputs)),
+        "records": list(map(packed_record, fit.records, fit.outputs)),
     }
-    content = plain(content, str)
-    return strict_dumps({**content, "checksum": _checksum(content)}) + "\n"
 
 
-def read_saved(path: PathLike) -> FitData:
-    """Return the content of a fit's file."""
-    try:
-        content = json.loads(Path(path).expanduser().read_bytes())
-    except OSError as cause:
-        raise FileError(f"Cannot open {path}: {cause.strerror}.") from None
-    except TypeError:
-        raise OptionError(f"load needs the path of a saved fit, not {path!r}.") from None
-    except (ValueError, RecursionError):
-        raise DataError(
-            f"{path} is damaged, or is not a saved fit: it is not valid JSON."
-        ) from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise DataError(f"{path} is not a saved fit. Make one with Fit.save or sysid fit --save.")
-    version = content.get("version")
-    if isinstance(version, int | float) and version > VERSION:
-        raise DataError(
-            f"{path} has format version {version}, from a newer sysid; this one reads up to "
-            f"version {VERSION}. Upgrade sysid."
-        )
-    try:
-        if content.pop("checksum") != _checksum(content):
-            raise ValueError
-        return _unpacked_fit(content)
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise DataError(
-            f"{path} is damaged: it has changed since it was saved. Restore it, or fit again."
-        ) from None
-
-
-def _checksum(content: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def _unpacked_fit(content: dict[str, Any]) -> FitData:
-    arrays = {name: np.array(content["uncertainty"][name], dtype=float) for name in _UNCERTAINTIES}
-    num, den = (read_only(np.array(content[name], dtype=float)) for name in ("num", "den"))
-    arrays["deviations"] = arrays["deviations"].reshape(-1, len(num) + len(den) + 1)
-    return FitData(
-        model=content["model"],
-        params=FrozenDict({name: float(content["params"][name]) for name in content["names"]}),
-        converged=content["converged"],
-        quality=content["quality"] if content["version"] > 1 else _first_quality(content),
-        notes=tuple(content["notes"]),
-        doubts=tuple(content["warnings"]),
-        plant=Plant(num, den, float(content["params"].get("delay", 0.0))),
-        dimensions=tuple(dimension and tuple(dimension) for dimension in content["dimensions"]),
-        uncertainty=Uncertainty(**arrays),
-        records=tuple(map(_unpacked_record, content["records"])),
-        outputs=tuple(read_only(_unpacked(record["fitted"])) for record in content["records"]),
-        trace_rows=list(map(_with_floats, content["trace"])),
-        candidate_rows=list(map(_with_floats, content["candidates"])),
-    )
-
-
-def _first_quality(content: dict[str, Any]) -> Quality:
-    """Version 1 has no verdict, so go by its warnings."""
-    is_void = any("no real response" in warning for warning in content["warnings"])
-    return (
-        "poor" if is_void or not content["converged"] else "fair" if content["warnings"] else "good"
-    )
-
-
-def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
+def packed_record(record: Record, fitted: Array) -> dict[str, Any]:
     signals = {"t": record.t, "y": record.y, "u": record.u, "fitted": fitted}
     signals["setpoint"] = record.setpoint
     if record.history:
@@ -131,26 +92,211 @@ def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
     }
 
 
-def _unpacked_record(content: dict[str, Any]) -> Record:
-    signals: dict[str, Any] = {
-        name: _unpacked(content[name]) for name in ("t", "y", "u", "setpoint") if name in content
-    }
-    options = ("step", "step_time", "hold", "notes", "names", "units")
-    record = Record(**signals, **{name: content[name] for name in options})
-    earlier = [
-        read_only(_unpacked(content[key])) for key in ("history_t", "history_u") if key in content
-    ]
-    return replaced(
-        record, history=History(*earlier) if earlier else None, source=content.get("source", "")
+def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Any] | None = None) -> Any:
+    """Return what `unpack` makes of the content of a fit's file; by default, a single fit."""
+    content = _parsed(path)
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise DataError(f"{path} is not a saved fit. Make one with Fit.save or sysid fit --save.")
+    version = content.get("version")
+    if isinstance(version, int | float) and version > VERSION:
+        raise DataError(
+            f"{path} has format version {version}, from a newer sysid; this one reads up to "
+            f"version {VERSION}. Upgrade sysid."
+        )
+    try:
+        require(content.pop("checksum") == _checksum(content), version in range(1, VERSION + 1))
+        if version == 1:
+            content["quality"] = _first_quality(content)
+        with np.errstate(all="ignore"):
+            return (unpack or unpacked_fit)(content)
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
+        raise DataError(
+            f"{path} is damaged: it has changed since it was saved. Restore it, or fit again."
+        ) from None
+
+
+def unpacked_fit(content: dict[str, Any]) -> FitData:
+    """Return the fit in a file's content, or raise a ValueError if it makes none."""
+    names, model = texts(content["names"]), content["model"]
+    params = FrozenDict({name: _number(content["params"][name]) for name in names})
+    plant = _plant(content, params)
+    records, outputs = unpacked_records(content)
+    dimensions = tuple(None if own is None else tuple(own) for own in content["dimensions"])
+    require(
+        isinstance(model, str) and isinstance(content["converged"], bool),
+        0 < len(names) == len(params) == len(content["params"]) == len(dimensions),
+        all(own is None or len(own) == 3 for own in dimensions),
+        all(type(x) is int and abs(x) < _HIGHEST_POWER for own in dimensions for x in own or ()),
+        all(r.y.ndim == 1 and (r.u is None or r.u.ndim == 1) for r in records),
+    )
+    return FitData(
+        model=model,
+        params=params,
+        converged=content["converged"],
+        quality=quality_in(content),
+        notes=texts(content["notes"]),
+        doubts=texts(content["warnings"]),
+        plant=plant,
+        dimensions=dimensions,
+        uncertainty=_uncertainty(content["uncertainty"], len(names), plant),
+        records=records,
+        outputs=outputs,
+        trace_rows=_trace(content["trace"]),
+        candidate_rows=_candidates(content["candidates"]),
+        actuator=_actuator(content.get("actuator")),
     )
 
 
+def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Record, ...], tuple[Array, ...]]:
+    """Return the records, and the model's output for each."""
+    records = tuple(map(_unpacked_record, content["records"]))
+    outputs = tuple(
+        read_only(_unpacked(own["fitted"]).reshape(record.y.shape))
+        for own, record in zip(content["records"], records, strict=True)
+    )
+    require(len(records) > 0, all(np.isfinite(output).all() for output in outputs))
+    require(*((np.fmax.reduce(r.y) > np.fmin.reduce(r.y)).all() for r in records[:1]))
+    return records, outputs
+
+
+def quality_in(content: dict[str, Any]) -> Quality:
+    require(content["quality"] in get_args(Quality))
+    return content["quality"]
+
+
+def texts(given: Any) -> tuple[str, ...]:
+    require(isinstance(given, list) and all(isinstance(text, str) for text in given))
+    return tuple(given)
+
+
+def require(*conditions: Any) -> None:
+    """Raise the ValueError that `read_saved` reports as damage, unless all hold."""
+    if not all(conditions):
+        raise ValueError
+
+
+def _parsed(path: PathLike) -> Any:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe or a device has no size, and may never end. Nor need other data be read.
+            is_json = size <= MAX_BYTES and b"{" in file.peek(4096)
+            blocks, length = [], 0
+            while is_json and length <= MAX_BYTES and (block := file.read(1 << 24)):
+                blocks.append(block)
+                length += len(block)
+        if max(size, length) <= MAX_BYTES:
+            return json.loads(b"".join(blocks))
+    except OSError as cause:
+        raise FileError(f"Cannot open {path}: {cause.strerror}.") from None
+    except TypeError:
+        raise OptionError(f"load needs the path of a saved fit, not {path!r}.") from None
+    except (ValueError, RecursionError):
+        raise DataError(
+            f"{path} is damaged, or is not a saved fit: it is not valid JSON."
+        ) from None
+    raise DataError(f"{path} is too large for a saved fit: the limit is {MAX_BYTES:,} bytes.")
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _first_quality(content: dict[str, Any]) -> Quality:
+    """Version 1 has no verdict, so go by its warnings."""
+    is_void = any("no real response" in warning for warning in content["warnings"])
+    return (
+        "poor" if is_void or not content["converged"] else "fair" if content["warnings"] else "good"
+    )
+
+
+def _plant(content: dict[str, Any], params: FrozenDict[float]) -> Plant:
+    num, den = (read_only(np.array(list(map(_number, content[key])))) for key in ("num", "den"))
+    plant = Plant(num, den, params.get("delay", 0.0))
+    require(0 < len(num) <= len(den) <= _MOST_COEFFICIENTS, den[0], plant.delay >= 0)
+    require(np.isfinite([*plant.poles, *plant.zeros]).all())
+    if model := NAMED.get(content["model"]):  # then the parameters say the same a second time
+        stated = Plant(*model.polynomials([params[name] for name in model.names]))
+        for own, other in ((num, stated.num), (den, stated.den)):
+            require(abs(np.polysub(own, other)).max() <= 1e-9 * abs(own).max())
+    return plant
+
+
+def _uncertainty(content: dict[str, Any], count: int, plant: Plant) -> Uncertainty:
+    arrays = {name: np.array(content[name], dtype=float) for name in _UNCERTAINTIES}
+    width = len(plant.num) + len(plant.den) + 1
+    rows = len(arrays["deviations"])
+    arrays["deviations"] = arrays["deviations"].reshape(rows, width)
+    shapes = [(count, count), (count,), (count, 2), (rows, width), (count, 2)]
+    require([array.shape for array in arrays.values()] == shapes)
+    require(
+        (arrays["covariance"].diagonal() >= 0).all(),
+        (arrays["freedom"] > 0).all(),
+        (arrays["limits"][:, 0] <= arrays["limits"][:, 1]).all(),
+        not (abs(arrays["deviations"][np.isfinite(arrays["deviations"])]) > _LARGEST).any(),
+    )
+    return Uncertainty(**arrays)
+
+
+def _actuator(content: dict[str, Any] | None) -> Actuator | None:
+    if content is None:
+        return None
+    own = FrozenDict({name: _number(value) for name, value in content["params"].items()})
+    low, high = map(_number, content["span"])
+    element = Actuator(content["kind"], own, (low, high))
+    require(own, low < high, np.isfinite(element([low, high])).all(), element.steepest >= 0)
+    return element
+
+
+def _trace(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    require(isinstance(rows, list))
+    rows = list(map(_with_floats, rows))
+    require(all(isinstance(row["cost"], float | int) for row in rows))
+    require(all(isinstance(x, float | int | None) for row in rows for x in row.values()))
+    return rows
+
+
+def _candidates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    require(isinstance(rows, list))
+    rows = list(map(_with_floats, rows))
+    kinds: dict[str, Any] = {**_CANDIDATE, "fit_percent": float | int, "score": float | int}
+    require(all(isinstance(row[key], kind) for row in rows for key, kind in kinds.items()))
+    return rows
+
+
+def _unpacked_record(content: dict[str, Any]) -> Record:
+    names, t = content["names"], _unpacked(content["t"])
+    labels = {"y": names["output"], "u": names["input"], "setpoint": names["output"]}
+    signals: dict[str, Any] = {}
+    for key in labels.keys() & content.keys():
+        columns = _unpacked(content[key]).reshape(len(t), -1).T
+        signals[key] = (
+            dict(zip(labels[key], columns, strict=True)) if columns[1:].size else columns[0]
+        )
+    options = ("step", "step_time", "hold", "names", "units")
+    record = Record(t, **signals, notes=texts(content["notes"]), **{k: content[k] for k in options})
+    history = None
+    if "history_t" in content or "history_u" in content:
+        stamps = _unpacked(content["history_t"])
+        values = _unpacked(content["history_u"]).reshape(len(stamps), *np.shape(record.u)[1:])
+        is_ordered = (np.diff(stamps, append=t[0]) >= 0).all() and math.isfinite(stamps[0])
+        require(record.u is not None, is_ordered, np.isfinite(values).all())
+        history = History(read_only(stamps), read_only(values))
+    return replaced(record, history=history, source=texts([content.get("source", "")])[0])
+
+
 def _packed(signal: Array) -> str:
+    """Several signals are written a sample at a time."""
     return base64.b64encode(signal.astype("<f8").tobytes()).decode()
 
 
 def _unpacked(text: str) -> Array:
     return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float)
+
+
+def _number(value: Any) -> float:
+    require(type(value) in (float, int), abs(value) < _LARGEST)
+    return float(value)
 
 
 def _with_floats(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,129 @@
+"""Several inputs and outputs: seeded plants, measured records, and how the cost grows."""
+
+import sys
+import time
+
+import numpy as np
+from scipy import signal
+
+import sysid
+from benchmarks.common import reference_data
+
+RUNS, FIRST_SEED = 100, 1000  # the constants were chosen on seeds below 100
+#: The best peer's mean validation fit, with its order chosen on the validation part.
+PEERS = {"two heaters": 80.7, "building": 68.5, "winding": 76.0, "cd player": 73.9}
+_FINE = 4  # steps of the simulation in a sample; delays are whole numbers of them
+
+
+def respond(u, gain, lags, delay):
+    """Simulate with scipy, so that the truth owes nothing to sysid's simulator."""
+    den = np.poly([-1 / lag for lag in lags]) * np.prod(lags)
+    num, den, _ = signal.cont2discrete(([gain], den), 1 / _FINE)
+    late = np.pad(np.repeat(u - u[0], _FINE), (round(delay * _FINE), 0))
+    return signal.lfilter(num[0], den, late)[: _FINE * len(u) : _FINE]
+
+
+def plant(seed, inputs=3, outputs=2, count=2000, correlation=0.5, noise=0.05, pole=0.0):
+    """Return a record and its channels, as (gain, lags, delay). One channel is absent."""
+    random = np.random.default_rng(seed)
+
+    def levels():
+        holds = random.integers(20, 120, count // 20)
+        return np.repeat(random.standard_normal(len(holds)), holds)[:count]
+
+    common = correlation**0.5 * levels()
+    u = {f"u{j + 1}": 50 + common + (1 - correlation) ** 0.5 * levels() for j in range(inputs)}
+    truth = {
+        (f"y{i + 1}", name): (
+            random.choice([-1, 1]) * random.uniform(0.5, 2),
+            random.uniform(10, 60)
+            * np.array([1, random.uniform(0.1, 0.5)][: random.integers(1, 3)]),
+            random.integers(2 * _FINE, 20 * _FINE) / _FINE,
+        )
+        for i in range(outputs)
+        for name in u
+    }
+    truth[list(truth)[random.integers(len(truth))]] = None
+    y = {}
+    for output in dict.fromkeys(output for output, _ in truth):
+        clean = sum(respond(u[n], *truth[output, n]) for n in u if truth[output, n])
+        errors = signal.lfilter([(1 - pole**2) ** 0.5], [1, -pole], random.standard_normal(count))
+        y[output] = 20 + clean + noise * np.std(clean) * errors
+    return sysid.Record(np.arange(count), y, u), truth
+
+
+def error(fit, gain, lags, delay):
+    """The largest relative error from 0.1 to 2 times 1/(2θ), where θ is the effective delay."""
+    s = 1j * np.geomspace(0.1, 2, 30) / (2 * (delay + sum(lags[1:]) + 1))
+    true = gain * np.exp(-delay * s) / np.prod([lag * s + 1 for lag in lags], axis=0)
+    return abs(fit.tf(s) * np.exp(-fit.delay * s) / true - 1).max()
+
+
+def seeded(seeds, **options) -> None:
+    worst, dropped, covered, times = [], [], [], []
+    for seed in seeds:
+        record, truth = plant(seed, **options)
+        begun = time.process_time()
+        matrix = sysid.fit(record)
+        times.append(time.process_time() - begun)
+        present = {pair: own for pair, own in truth.items() if own}
+        worst.append(max(error(matrix[p], *x) if matrix[p] else 1.0 for p, x in present.items()))
+        dropped.append(all(matrix[pair] is None for pair in truth.keys() - present.keys()))
+        ends = [(matrix[p].interval().get("k"), x[0]) for p, x in present.items() if matrix[p]]
+        covered += [own[0] <= gain <= own[1] for own, gain in ends if own]
+    passed = (np.array(worst) < 0.15) & dropped
+    print(
+        f"{options or 'white noise'}: {passed.sum()} of {len(passed)} pass; the absent channel is "
+        f"dropped in {sum(dropped)}; median worst error {np.median(worst):.1%}; 95 % intervals hold "
+        f"{np.mean(covered):.1%} of {len(covered)} gains; median {np.median(times):.2f} s of CPU"
+    )
+
+
+def measured_records():
+    """Yield each name, with the part to fit and the part to validate on."""
+    folder = reference_data() / "several"
+    heaters = {"input": [1, 2], "output": [3, 4]}
+    yield (
+        "two heaters",
+        *(sysid.read(folder / f"two_heaters_{x}.txt", **heaters) for x in ("random", "steps")),
+    )
+    for name, file, rows, inputs, outputs, dt in (
+        ("building", "building.csv", 672, ["Ph", "Ta"], ["Ti"], None),
+        ("winding", "winding.mat", 1666, [f"col{i}" for i in range(1, 6)], ["col6", "col7"], 0.1),
+        ("cd player", "cd_player.mat", 1365, ["col1", "col2"], ["col3", "col4"], 1),
+    ):
+        record = sysid.read(folder / file, input=inputs, output=outputs, dt=dt)
+        yield name, record.window(None, record.t[rows - 1]), record.window(record.t[rows], None)
+
+
+def measured() -> None:
+    for name, first, second in measured_records():
+        matrix = sysid.fit(first)
+        percent = np.mean(list(matrix.validate(second).fit_percent.values()))
+        print(f"{name}: {percent:.1f} % against {PEERS[name]} %; quality {matrix.quality}")
+
+
+def growth() -> None:
+    def cost(inputs, outputs):
+        records = [plant(FIRST_SEED + seed, inputs, outputs)[0] for seed in range(3)]
+        begun = time.process_time()
+        list(map(sysid.fit, records))
+        return time.process_time() - begun
+
+    base = cost(2, 2)
+    for size in ((2, 4), (2, 8), (4, 2), (8, 2)):
+        print(
+            f"{size[0]} inputs, {size[1]} outputs: {cost(*size) / base:.1f} times the cost of 2 by 2"
+        )
+
+
+def main(runs: int = RUNS) -> None:
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    seeded(seeds)
+    seeded(seeds, pole=0.9)
+    growth()
+    measured()
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Several inputs or outputs: a matrix of channels, each fitted as a single one is."""

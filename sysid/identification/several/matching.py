@@ -1,0 +1,60 @@
+"""A record's signals, matched to those of another record or of a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sysid.arrays import Array, read_only
+from sysid.errors import DataError
+from sysid.identification.several.data import inputs_of
+from sysid.records.record import Record, channel, output_names, replaced
+from sysid.records.signals import Labels
+
+
+def matched(record: Record, inputs: Sequence[str], outputs: Sequence[str]) -> Record:
+    """Return the record with just these signals, in this order and under these names.
+
+    Signals are matched by name or, with a note, by position if no name is in another's place.
+    """
+    if (inputs_of(record), output_names(record)) == (tuple(inputs), tuple(outputs)):
+        return record
+    if record.u is None and inputs[1:]:
+        raise DataError(f"The record has no input, and needs {', '.join(inputs)}.")
+    notes: list[str] = []
+    columns = _positions("input", inputs_of(record), inputs, notes)
+    rows = _positions("output", output_names(record), outputs, notes)
+    by_input = [channel(record, 0, column) for column in columns]
+    by_output = [channel(record, row, 0) for row in rows]
+    has_targets = record.setpoint is not None and record.setpoint.ndim > 1
+    history = record.history and record.history._replace(u=_columns(record.history.u, columns))
+    units = [part.units.input for part in by_input], [part.units.output for part in by_output]
+    return replaced(
+        record,
+        y=_columns(record.y, rows),
+        u=None if record.u is None else _columns(record.u, columns),
+        setpoint=_columns(record.setpoint, rows) if has_targets else record.setpoint,
+        history=history,
+        names=Labels(record.names.time, tuple(inputs), tuple(outputs)),
+        units=Labels(record.units.time, *map(tuple, units)),
+        notes=(*record.notes, *notes),
+    )
+
+
+def _positions(role: str, own: Sequence[str], wanted: Sequence[str], notes: list[str]) -> list[int]:
+    if set(wanted) <= set(own):
+        return [own.index(name) for name in wanted]
+    if len(own) != len(wanted) or any(
+        a != b and a in wanted for a, b in zip(own, wanted, strict=True)
+    ):
+        raise DataError(
+            f"The record's {role}s are {', '.join(own)}, but {', '.join(wanted)} are needed. "
+            f"Choose them with {role}=, or rename them."
+        )
+    notes.append(f"The {role}s {', '.join(own)} are taken, in order, for {', '.join(wanted)}.")
+    return list(range(len(own)))
+
+
+def _columns(values: Array | None, positions: list[int]) -> Array:
+    assert values is not None
+    chosen = values.reshape(len(values), -1)[:, positions]
+    return read_only(np.ascontiguousarray(chosen if positions[1:] else chosen[:, 0]))

@@ -1,0 +1,326 @@
+"""The course of a fit to several inputs or outputs: a row of channels for each output."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sysid.arrays import Array, read_only
+from sysid.errors import DataError, OptionError, SysidError
+from sysid.frozen import FrozenDict
+from sysid.identification.assembly import assemble
+from sysid.identification.assessment.doubts import Doubt, verdict
+from sysid.identification.data import FitData
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.autoregression import fit_ar
+from sysid.identification.problem.checks import checked_records
+from sysid.identification.problem.request import Request
+from sysid.identification.result import Fit
+from sysid.identification.screening.faults import without_faults
+from sysid.identification.selection.task import Progress
+from sysid.identification.several import collinearity
+from sysid.identification.several.data import MatrixData, inputs_of
+from sysid.identification.several.matching import matched
+from sysid.identification.several.options import Plan, Structures, label, plans
+from sysid.identification.several.signals import moves, response, unexplained
+from sysid.identification.several.sweeps import SEARCHES, Identify, Row
+from sysid.identification.several.unused import possible_inputs
+from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
+
+#: A channel with less than this of its output's largest share cannot make the whole matrix poor.
+_MINOR = 1 / 3
+_SAMPLES_PER_INPUT = 10  # a channel has up to five parameters, before any choice of structure
+_MOST_DOUBT = 1e3  # relative: the gain is as good as undetermined
+
+
+class _Fitted(NamedTuple):
+    """One output's part of the matrix."""
+
+    channels: dict[str, FitData]
+    measured: list[Array]  # for each record, without the samples that were left out
+    modelled: list[Array]
+    offset: float
+    notes: list[str]
+    doubts: list[Doubt]
+
+
+def fit_matrix(
+    given: Sequence[Record],
+    model: Structures,
+    request: Request,
+    constraints: Any,
+    identify: Identify,
+    progress: Progress | None,
+) -> MatrixData:
+    """Fit each output to all the inputs. `identify` is the course of one channel's fit."""
+    records = _checked(given, request)
+    inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    wanted = plans(outputs, inputs, model, request, constraints)
+    idle = [n for n in inputs if inputs[1:] and not any(moves(channel(r, 0, n)) for r in records)]
+    if len(idle) == len(inputs):
+        raise DataError(f"None of the inputs ({', '.join(inputs)}) moves, so none shows an effect.")
+    rows, budget = {}, SEARCHES * len(inputs)
+    for place, output in enumerate(outputs):
+        own = {n: wanted[output, n] for n in inputs if (output, n) in wanted and n not in idle}
+        parts = {n: [_part(record, output, n) for record in records] for n in inputs}
+        on_turn = _ticker(progress, place * budget, budget, len(outputs) * budget)
+        with _naming(output):
+            fit_row = _with_several_inputs if inputs[1:] and own else _with_one_input
+            rows[output] = fit_row(parts, own, request, identify, on_turn)
+    if progress:
+        progress(len(outputs) * budget, len(outputs) * budget)
+    return _assembled(records, rows, idle)
+
+
+def _checked(given: Sequence[Record], request: Request) -> list[Record]:
+    records = list(given)
+    inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    unit = next((record.units.time for record in records if record.units.time), "")
+    for number, record in enumerate(records, 1):
+        if (len(inputs_of(record)), len(output_names(record))) != (len(inputs), len(outputs)):
+            raise DataError(
+                f"Record {number} has {', '.join(inputs_of(record))} → "
+                f"{', '.join(output_names(record))}, but the first has {', '.join(inputs)} → "
+                f"{', '.join(outputs)}. Records that are fitted together need the same signals."
+            )
+    if request.actuator is not None:
+        raise OptionError(
+            "actuator= needs a record of one input and one output. Fit the matrix without it, "
+            "and then one channel's record, matrix[output, input].records, with it."
+        )
+    if inputs[1:] and request.unstable is True:
+        raise OptionError(
+            "unstable=True needs a single input: an unstable plant's output is no sum of shares "
+            "that can be simulated. Fit one input at a time."
+        )
+    return [matched(in_time_unit(record, unit), inputs, outputs) for record in records]
+
+
+def _part(record: Record, output: str, input: str) -> Record:
+    """Return one channel's record, whose notes are only those that concern its output."""
+    return without_faults(replaced(channel(record, output, input), notes=()))
+
+
+@contextmanager
+def _naming(output: str) -> Iterator[None]:
+    try:
+        yield
+    except SysidError as error:
+        raise type(error)(f"{output}: {error}") from None
+
+
+def _ticker(progress: Progress | None, first: int, budget: int, total: int) -> Callable[[], object]:
+    turns = count(1)
+    if progress:
+        progress(first, total)
+    return lambda: progress and progress(first + min(next(turns), budget - 1), total)
+
+
+def _with_one_input(
+    parts: Mapping[str, list[Record]],
+    wanted: Mapping[str, Plan],
+    request: Request,
+    identify: Identify,
+    on_turn: Callable[[], object],
+) -> _Fitted:
+    """A lone input needs no sweeps, and its channel keeps the offset and the initial state."""
+    records, doubts = next(iter(parts.values())), []
+    if not wanted:
+        checked_records([replaced(r, u=None, history=None) for r in records], request)
+    for name, (models, own, is_named) in wanted.items():
+        fit = assemble(*identify(checked_records(records, own), models, own))
+        if is_named or not any("no real response" in text for text in fit.doubts):
+            output, measured = records[0].names.output, [record.y for record in fit.records]
+            notes = [f"{output}: {note}" for note in fit.notes]
+            doubts = list(_channel_doubts(fit, is_minor=False))
+            offset = fit.own("offset", 0) or 0.0
+            return _Fitted({name: fit}, measured, list(fit.outputs), offset, notes, doubts)
+        doubts = [_no_response(records[0].names.output)]
+    means = [np.full(len(record), np.nanmean(record.y)) for record in records]
+    return _Fitted({}, [record.y for record in records], means, means[0][0], [], doubts)
+
+
+def _with_several_inputs(
+    parts: Mapping[str, list[Record]],
+    wanted: Mapping[str, Plan],
+    request: Request,
+    identify: Identify,
+    on_turn: Callable[[], object],
+) -> _Fitted:
+    for name in wanted:
+        checked_records(list(filter(moves, parts[name])), request)
+    first = next(iter(parts.values()))
+    for record in first:
+        if (seen := np.isfinite(record.y).sum()) < _SAMPLES_PER_INPUT * len(wanted):
+            raise DataError(
+                f"Too few samples: {seen} with an output, and {len(wanted)} inputs need at least "
+                f"{_SAMPLES_PER_INPUT * len(wanted)}."
+            )
+    row = Row(parts, wanted, request, identify)
+    row.fit(on_turn)
+    output, channels = (
+        first[0].names.output,
+        {n: _channel(row, n) for n in wanted if n in row.effects},
+    )
+    doubts = [] if channels else [_no_response(output)]
+    if not row.is_settled:
+        text = "The channels did not settle on how to share the output. Try simpler structures."
+        doubts.append(Doubt(f"{output}: {text}"))
+    doubts += _entangled(row, channels)
+    largest = max(map(row.size, wanted))
+    for name, fit in channels.items():
+        doubts += _channel_doubts(fit, row.size(name) < _MINOR * largest)
+    modelled = [
+        start.offset + start.transient + sum(effect.shares[i] for effect in row.effects.values())
+        for i, start in enumerate(row.starts)
+    ]
+    notes = [f"{output}: {note}" for note in _row_notes(row, channels)]
+    return _Fitted(channels, row.outputs, modelled, row.starts[0].offset, notes, doubts)
+
+
+def _channel(row: Row, name: str) -> FitData:
+    """Assemble a channel against the others' final shares, with the row's own offsets."""
+    effect, records = row.effects[name], row.own_records(name)
+    assert effect.found is not None
+    fit = assemble(*effect.found)
+    params, outputs = dict(fit.params), []
+    for place, index in enumerate(records, 1):
+        offset = row.starts[index].offset
+        params |= dict.fromkeys({"offset", f"offset_{place}"} & set(params), offset)
+        outputs.append(read_only(offset + effect.shares[index]))
+    taken = [f"the effect of {other}" for other in row.effects if other != name]
+    taken += ["the initial transient"] * any(len(start.modes) for start in row.starts)
+    notes = [f"Taken out of the output: {', '.join(taken)}."] * bool(taken)
+    return replace(
+        fit,
+        params=FrozenDict(params),
+        records=tuple(records.values()),
+        outputs=tuple(outputs),
+        notes=(*notes, *fit.notes),
+    )
+
+
+def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
+    records = next(iter(row.records.values()))
+    for number, (record, start) in enumerate(zip(records, row.starts, strict=True), 1):
+        missing = np.isnan(record.y).sum()
+        skipped = [f"Missing output samples were skipped: {missing}."] * bool(missing)
+        for note in (*record.notes, *skipped, start.note):
+            yield f"Record {number}: {note}" if records[1:] else note
+    if row.is_closed:
+        yield "The record shows feedback: an input answers the output, as in a closed loop."
+    if row.is_disturbed and channels:
+        yield "A disturbance model was estimated with the plant. The fit % still holds the disturbance."
+    if absent := [name for name in row.plans if name not in channels]:
+        yield f"The record shows no effect of {' or '.join(absent)}."
+
+
+def _channel_doubts(fit: FitData, is_minor: bool) -> Iterator[Doubt]:
+    names = fit.records[0].names
+    for text in fit.doubts:
+        yield Doubt(
+            f"{label((names.output, names.input))}: {text}", "fair" if is_minor else fit.quality
+        )
+
+
+def _no_response(output: str) -> Doubt:
+    return Doubt(
+        f"{output} shows no real response to any input. Check the choice of columns, or repeat "
+        "the test with larger moves.",
+        "poor",
+    )
+
+
+def _entangled(row: Row, channels: dict[str, FitData]) -> list[Doubt]:
+    """Warn of inputs that move together, and put what they hide into the `channels`."""
+    records = {name: row.records[name] for name in row.plans}
+    first = next(iter(records.values()))[0]
+    span = float(np.ptp(first.t))
+    felt = abs(channels[max(channels, key=row.size)].process.lag) if channels else 0.0
+    entangled = collinearity.entanglements(records, np.clip(felt, span / len(first), span / 20))
+    doubts = []
+    for group in collinearity.groups(entangled, list(records)):
+        is_inseparable = any(
+            entangled[n].inflation > collinearity.INSEPARABLE for n in entangled if n in group
+        )
+        hidden = [name for name in group if is_inseparable or name not in channels]
+        own = {n: _gain_doubt(row, channels[n], n, hidden) for n in group if n in channels}
+        text = (
+            f"The inputs {', '.join(group[:-1])} and {group[-1]} move together (they are strongly "
+            "correlated), so the record hardly tells their effects apart, and the intervals are "
+            "wide. Move each input by itself."
+        )
+        for name, size in own.items():
+            fit, space = channels[name], row.effects[name].found.estimate.space  # type: ignore[union-attr]
+            scaled = [
+                p.power is not None and p.name not in space.request.fixed
+                for p in space.model.parameters
+            ]
+            fit = collinearity.with_gain_doubt(
+                fit, np.pad(scaled, (0, len(fit.params) - len(scaled))), size
+            )
+            doubt = Doubt(text, "poor" if is_inseparable or 2 * size > POLICY.poor else "fair")
+            quality = "poor" if fit.quality == "poor" else doubt.quality
+            channels[name] = replace(fit, doubts=(text, *fit.doubts), quality=quality)
+            doubts.append(doubt)
+    return doubts
+
+
+def _gain_doubt(row: Row, fit: FitData, name: str, hidden: Sequence[str]) -> float:
+    """Return the relative deviation of a gain, were the `hidden` inputs to act as this one does."""
+    if not (others := [other for other in hidden if other != name]):
+        return 0.0
+    information = 0.0
+    for index, record, output in zip(row.own_records(name), fit.records, fit.outputs, strict=True):
+        parts = filter(moves, (row.records[other][index] for other in others))
+        rivals = np.vstack([row.regressors(index, name), *(response(fit.plant, r) for r in parts)])
+        seen = ~np.isnan(record.y)
+        own = unexplained(rivals[:, seen], output[seen])
+        information += (
+            own @ own / fit_ar((record.y - output)[seen], row.floor**2).variance_along(own)
+        )
+    return 1 / max(math.sqrt(information), 1 / _MOST_DOUBT)
+
+
+def _assembled(
+    records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str]
+) -> MatrixData:
+    doubts = [doubt for row in rows.values() for doubt in row.doubts]
+    doubts += [
+        Doubt(
+            f"The input {name} is constant, so its effect is unknown, and is left out. Move it too."
+        )
+        for name in idle
+    ]
+    notes = [
+        f"Record {number}: {note}" if records[1:] else note
+        for number, record in enumerate(records, 1)
+        for note in record.notes
+    ]
+    for output, row in rows.items():
+        residuals = [y - own for y, own in zip(row.measured, row.modelled, strict=True)]
+        notes += row.notes + [f"{output}: {note}" for note in possible_inputs(records, residuals)]
+    channels = {
+        (output, n): Fit.of(fit) for output, row in rows.items() for n, fit in row.channels.items()
+    }
+    return MatrixData(
+        channels=FrozenDict(channels),  # type: ignore[arg-type]
+        quality=verdict(doubts),
+        notes=tuple(notes),
+        doubts=tuple(
+            dict.fromkeys(d.text for d in sorted(doubts, key=lambda d: d.quality != "poor"))
+        ),
+        records=tuple(
+            replaced(record, y=np.column_stack([row.measured[i] for row in rows.values()]))
+            for i, record in enumerate(records)
+        ),
+        modelled=tuple(
+            read_only(np.column_stack([row.modelled[i] for row in rows.values()]))
+            for i in range(len(records))
+        ),
+        offsets=read_only(np.array([row.offset for row in rows.values()])),
+    )

@@ -1,0 +1,90 @@
+"""Responses to one input of a record, in the record's own units, and regressions on them."""
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.problem.experiment import Scales, drive, is_constant, level_before
+from sysid.lti.plant import Plant
+from sysid.lti.responses import power_responses, step_responses
+from sysid.lti.trains import IMPULSE
+from sysid.records.record import Record
+
+_RANK = 1e-7  # a direction this much weaker than the strongest is rounding
+
+
+def moves(record: Record) -> bool:
+    """Tell whether the record's input changes."""
+    return record.u is not None and not is_constant(record)
+
+
+def response(plant: Plant, record: Record) -> Array:
+    """Return the response, from rest, to the input's departure from its first level."""
+    t, span = _clock(record)
+    scaled = plant.time_scaled(1 / span)
+    trains = drive(record, level_before(record), Scales(1.0, 1.0, span), 0.0).trains()
+    # A sample that coincides with a step shows a plant's jump.
+    powers = power_responses(scaled.poles, trains, t - scaled.delay + 4e-16)
+    return scaled.num[::-1] / scaled.den[0] @ powers[: len(scaled.num)]
+
+
+def transients(plant: Plant, record: Record) -> Array:
+    """Return rows that span what an unknown past leaves in the output.
+
+    They are the plant's modes, and its answer to an input that changed as the record began.
+    Each dies away, so that the offset stays the steady state, but for an integrator's ramp.
+    """
+    t, span = _clock(record)
+    scaled = plant.time_scaled(1 / span)
+    poles = [pole for pole in scaled.poles if pole]
+    step = step_responses(scaled.num, scaled.den, t - scaled.delay)
+    final = scaled.num[-1] / scaled.den[-1] if scaled.den[-1] else 0.0
+    modes = power_responses(poles, [IMPULSE], t + 4e-16)[: len(poles)] if poles else []
+    return np.vstack([step - final, *modes, *[t] * (not scaled.den[-1])])
+
+
+def ladder(record: Record, count: int) -> Array:
+    """Return the input through `count` lags, from a sample to the record's length.
+
+    Together they approximate the response of any well-damped plant.
+    """
+    return np.array([response(lag(time), record) for time in lag_times(record, count)])
+
+
+def lag_times(record: Record, count: int) -> Array:
+    return _clock(record)[1] * np.geomspace(1 / len(record), 0.5, count + 2)[1:][:count]
+
+
+def lag(time: float) -> Plant:
+    return Plant(np.ones(1), np.array([time, 1.0]))
+
+
+def combination(rows: Array, target: Array) -> Array:
+    """Return the amounts of `rows` that come nearest to `target`, wherever it is not missing."""
+    seen = ~np.isnan(target)
+    norms = np.linalg.norm(rows[:, seen], axis=1) + 1e-300
+    return np.linalg.lstsq(rows[:, seen].T / norms, target[seen], rcond=_RANK)[0] / norms
+
+
+def unexplained(rows: Array, target: Array) -> Array:
+    """Return `target`, less the nearest combination of a constant and `rows`."""
+    rows = np.vstack([np.ones(len(target)), *rows])
+    return target - combination(rows, target) @ rows
+
+
+def orthonormal(rows: Array) -> Array:
+    """Return a well-conditioned basis of the same signals."""
+    if not len(rows):
+        return rows
+    norms = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
+    _, sizes, axes = np.linalg.svd(rows / norms, full_matrices=False)
+    return axes[sizes > 10 * _RANK]
+
+
+def stacked(parts: list[Array], length: int) -> Array:
+    """Join groups of rows, of which there may be none."""
+    return np.concatenate([np.empty((0, length)), *parts])
+
+
+def _clock(record: Record) -> tuple[Array, float]:
+    span = float(record.t[-1] - record.t[0])
+    return (record.t - record.t[0]) / span, span

@@ -1,0 +1,1 @@
+"""The views of a fit to several inputs or outputs."""
