@@ -74,7 +74,7 @@ def seeded(seeds, **options) -> None:
     passed = (np.array(worst) < 0.15) & dropped
     print(
         f"{options or 'white noise'}: {passed.sum()} of {len(passed)} pass; the absent channel is "
-        f"dropped in {sum(dropped)}; median worst error {np.median(worst):.1%}; 95 % intervals hold "
+        f"dropped in {sum(dropped)}; worst error {np.median(worst):.1%}; 95 % intervals hold "
         f"{np.mean(covered):.1%} of {len(covered)} gains; median {np.median(times):.2f} s of CPU"
     )
 
@@ -112,9 +112,7 @@ def growth() -> None:
 
     base = cost(2, 2)
     for size in ((2, 4), (2, 8), (4, 2), (8, 2)):
-        print(
-            f"{size[0]} inputs, {size[1]} outputs: {cost(*size) / base:.1f} times the cost of 2 by 2"
-        )
+        print(f"{size[0]} inputs, {size[1]} outputs: {cost(*size) / base:.1f} times 2 by 2")
 
 
 def main(runs: int = RUNS) -> None:

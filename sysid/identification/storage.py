@@ -278,7 +278,9 @@ def _unpacked_record(content: dict[str, Any]) -> Record:
     history = None
     if "history_t" in content or "history_u" in content:
         stamps = _unpacked(content["history_t"])
-        values = _unpacked(content["history_u"]).reshape(len(stamps), *np.shape(record.u)[1:])
+        values = _unpacked(content["history_u"]).reshape(
+            len(stamps), *np.asarray(record.u).shape[1:]
+        )
         is_ordered = (np.diff(stamps, append=t[0]) >= 0).all() and math.isfinite(stamps[0])
         require(record.u is not None, is_ordered, np.isfinite(values).all())
         history = History(read_only(stamps), read_only(values))

@@ -214,7 +214,7 @@ def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
     if row.is_closed:
         yield "The record shows feedback: an input answers the output, as in a closed loop."
     if row.is_disturbed and channels:
-        yield "A disturbance model was estimated with the plant. The fit % still holds the disturbance."
+        yield "A disturbance model was estimated with the plant. The fit % still holds it."
     if absent := [name for name in row.plans if name not in channels]:
         yield f"The record shows no effect of {' or '.join(absent)}."
 

@@ -117,7 +117,7 @@ class FitMatrix(MatrixData, Displayed):
 
     @property
     def gains(self) -> pd.DataFrame:
-        """The steady-state gains, outputs by inputs: 0 for no effect, infinite for an integrator."""
+        """Steady-state gains, outputs by inputs: 0 for no effect, infinite for an integrator."""
         return self._table(steady_gains(self))
 
     @property

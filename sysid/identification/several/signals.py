@@ -38,7 +38,7 @@ def transients(plant: Plant, record: Record) -> Array:
     poles = [pole for pole in scaled.poles if pole]
     step = step_responses(scaled.num, scaled.den, t - scaled.delay)
     final = scaled.num[-1] / scaled.den[-1] if scaled.den[-1] else 0.0
-    modes = power_responses(poles, [IMPULSE], t + 4e-16)[: len(poles)] if poles else []
+    modes = list(power_responses(poles, [IMPULSE], t + 4e-16)[: len(poles)]) if poles else []
     return np.vstack([step - final, *modes, *[t] * (not scaled.den[-1])])
 
 
