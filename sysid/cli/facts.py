@@ -9,6 +9,7 @@ def of_fit(fit: Any) -> Facts:
     return _members(fit, "model params stderr delay fit_percent converged warnings notes") | {
         "quality": fit.quality,
         "process": fit.process._asdict(),
+        "actuator": fit.actuator and fit.actuator.kind,
         "interval": fit.interval(),
         "num": fit.plant.num,
         "den": fit.plant.den,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -63,8 +62,7 @@ def write_plot(call: Invocation, result: Any) -> None:
     if target := call.options["results"].get("plot"):
         from sysid.views import canvas
 
-        takes_figure = "fig" in inspect.signature(result.plot).parameters
-        figure = result.plot(fig=canvas.sheet()) if takes_figure else result.plot()
+        figure = result.plot(fig=canvas.sheet())
         picture = canvas.picture(figure, Path(target).suffix[1:].lower())
         write_atomically(target, picture, force=call.options["results"]["force"])
 

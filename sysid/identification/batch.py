@@ -150,7 +150,7 @@ class _Job(NamedTuple):
 
 
 def _described(found: Fit, record: Record) -> Row:
-    row: Row = {}
+    row: Row = {"actuator": found.actuator.kind} if found.actuator else {}
     for name, value in found.params.items():
         row |= {name: value, f"{name}_stderr": found.stderr[name]}
     return row | {

@@ -8,12 +8,13 @@ import subprocess
 import sys
 
 import control
+import numpy as np
 import pytest
 
 import sysid
 from sysid import choices
 from sysid.cli.arguments import parse
-from tests.helpers import record
+from tests.helpers import T, record
 
 
 def as_json(outcome):
@@ -306,3 +307,15 @@ def test_the_quality_and_the_process_are_in_the_json_and_in_the_table(run, tmp_p
     with (tmp_path / "t.csv").open(encoding="utf-8") as file:
         (row,) = csv.DictReader(file)
     assert {name: float(row[f"process_{name}"]) for name in truth} == pytest.approx(truth, rel=0.03)
+
+
+@pytest.mark.slow
+def test_an_actuator_is_carried_from_command_to_command(run, tmp_path):
+    u = np.repeat([0, 1, 3, 0.5, 2, 4, 1.5, 0, 2.5, 1], 41)[:401]
+    y = record([2], [1, 1], 0.3, u=u.clip(max=2.2)).y
+    sysid.Record(T, y, u).to_pandas().to_csv(tmp_path / "a.csv", index=False)
+    flags = "--model fopdt --actuator saturation"
+    found = as_json(run(f"fit a.csv {flags} --save m.json --json"))
+    assert (found["actuator"], found["params"]["k"]) == ("saturation", pytest.approx(2, rel=0.02))
+    assert as_json(run("validate m.json a.csv --json"))["fit_percent"] > 98
+    assert " saturation" in run(f"batch a.csv {flags}")[1]
