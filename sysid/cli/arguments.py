@@ -176,6 +176,7 @@ def _plant(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="*", metavar="FILE", help="a model from sysid fit --save, or data to fit")
     add("--num", **values.NUMBERS, metavar="B", help="or a numerator, in descending powers")
     add("--den", **values.NUMBERS, metavar="A", help="and its denominator")
+    add("--channel", nargs=2, metavar=("OUTPUT", "INPUT"), help="of a model with several")
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:

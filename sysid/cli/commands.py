@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import shlex
 import signal
 import sys
 import threading
@@ -65,7 +66,7 @@ def reduce(call: Invocation) -> None:
         options[name] = num[0] if is_gain else _transfer_function(num, *den or [[1.0]])
     system, is_fresh = _plant(call)
     with in_flags(call, "reduce"):
-        reduction = sysid.reduce(system, **options)
+        reduction = sysid.reduce(_channel(call, system), **options)
     _show(call, reduction, facts.of_reduction, system if is_fresh else None)
 
 
@@ -74,7 +75,7 @@ def tune(call: Invocation) -> None:
     output.check_targets(call)
     plant, is_fresh = _plant(call)
     with in_flags(call, "tune"):
-        tuning = sysid.tune(plant, **call.options["tune"])
+        tuning = sysid.tune(_channel(call, plant), **call.options["tune"])
         settings = tuning.settings(**call.options["settings"])
     describe = partial(facts.of_tuning, settings=settings)
     _show(call, tuning, describe, plant if is_fresh else None)
@@ -126,7 +127,7 @@ def _show(
     if call.options["results"].get("json"):
         say(strict_dumps(describe(result) | ({"fit": facts.of_fit(fit)} if fit else {})))
         return
-    if fit:
+    if fit is not None:
         say(output.summary(call, "fit", fit) + "\n")
     say(output.summary(call, call.command, result))
 
@@ -168,6 +169,20 @@ def _plant(call: Invocation) -> tuple[Any, bool]:
         for option in call.options[stage]:
             raise OptionError(f"{call.flags[stage][option]} applies only to a file of data.")
     return sysid.load(files[0]) if files else _transfer_function(num, den), False
+
+
+def _channel(call: Invocation, plant: Any) -> Any:
+    """Return the one channel to work on."""
+    pair = call.options["command"].get("channel")
+    if not hasattr(plant, "channels"):
+        if pair:
+            raise OptionError("--channel applies only to a model with several inputs or outputs.")
+        return plant
+    if pair and (fit := plant[tuple(pair)]) is not None:
+        return fit
+    problem = f"{pair[1]} has no effect on {pair[0]}" if pair else "The model has several channels"
+    offered = ", or ".join(shlex.join(["--channel", *names]) for names in plant.channels)
+    raise OptionError(f"{problem}. Give {offered}." if offered else f"{problem}.")
 
 
 def _is_saved_model(file: str) -> bool:

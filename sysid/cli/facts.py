@@ -6,6 +6,8 @@ Facts = dict[str, Any]
 
 
 def of_fit(fit: Any) -> Facts:
+    if hasattr(fit, "channels"):
+        return _of_matrix(fit)
     return _members(fit, "model params stderr delay fit_percent converged warnings notes") | {
         "quality": fit.quality,
         "process": fit.process._asdict(),
@@ -17,7 +19,23 @@ def of_fit(fit: Any) -> Facts:
     }
 
 
+def _of_matrix(matrix: Any) -> Facts:
+    """Each table is by output, and then by input."""
+    rows = {y: {u: matrix[y, u] for u in matrix.inputs} for y in matrix.outputs}
+    return _members(matrix, "fit_percent params stderr converged quality warnings notes") | {
+        "interval": matrix.interval(),
+        "gains": matrix.gains.to_dict("index"),
+        "rga": None if matrix.rga is None else matrix.rga.to_dict("index"),
+        "channels": {
+            y: {u: fit and of_fit(fit) for u, fit in row.items()} for y, row in rows.items()
+        },
+    }
+
+
 def of_validation(validation: Any) -> Facts:
+    if hasattr(validation, "by_output"):
+        outputs = {name: of_validation(own) for name, own in validation.by_output.items()}
+        return _members(validation, "fit_percent passed warnings notes") | {"outputs": outputs}
     return _members(validation, "fit_percent white independent passed warnings notes")
 
 

@@ -12,19 +12,20 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sysid.choices import KINDS, RULES
-from sysid.errors import OptionError, SysidError, require_choice
+from sysid.errors import ModelError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.identification.fit import fit
+from sysid.identification.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
-from sysid.records.record import Record
+from sysid.records.record import Record, input_names, output_names
 from sysid.workers import InPlace, process_pool
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sysid.identification.result import Fit
+    from sysid.identification.several.result import FitMatrix
 
 Row = dict[str, Any]
 
@@ -149,19 +150,23 @@ class _Job(NamedTuple):
         return row if self.tuning is None else row | _tuned(found, self.tuning)
 
 
-def _described(found: Fit, record: Record) -> Row:
-    row: Row = {"actuator": found.actuator.kind} if found.actuator else {}
+def _described(found: Fit | FitMatrix, record: Record) -> Row:
+    row: Row = {}
+    if isinstance(found, Fit):
+        row |= {"model": found.model, "fit_percent": found.fit_percent}
+        row |= {f"process_{name}": value for name, value in found.process._asdict().items()}
+        row |= {"actuator": found.actuator.kind} if found.actuator else {}
+    else:
+        row |= {"model": "matrix", "fit_percent": min(found.fit_percent.values())}
+    errors = found.stderr
     for name, value in found.params.items():
-        row |= {name: value, f"{name}_stderr": found.stderr[name]}
+        row |= {name: value, f"{name}_stderr": errors[name]}
     return row | {
-        "input": "" if record.u is None else record.names.input,
-        "output": record.names.output,
-        "model": found.model,
-        "fit_percent": found.fit_percent,
+        "input": "" if record.u is None else ", ".join(input_names(record)),
+        "output": ", ".join(output_names(record)),
         "converged": found.converged,
         "time_unit": record.units.time,
         "quality": found.quality,
-        **{f"process_{name}": value for name, value in found.process._asdict().items()},
         "notes": " ".join(found.notes),
         "warnings": " ".join(found.warnings),
     }
@@ -182,11 +187,13 @@ def _tuning_options(wanted: Any) -> dict[str, Any] | None:
     return options
 
 
-def _tuned(found: Fit, options: dict[str, Any]) -> Row:
+def _tuned(found: Fit | FitMatrix, options: dict[str, Any]) -> Row:
     """A plant that cannot be tuned still has its model."""
     from sysid.tuning.design import tune
 
     try:
+        if not isinstance(found, Fit):
+            raise ModelError("The model has several channels. Fit it alone, and tune one.")
         tuning = tune(found, **options)
     except SysidError as error:
         return {"warnings": " ".join([*found.warnings, f"No controller was tuned. {error}"])}

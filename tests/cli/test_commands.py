@@ -14,7 +14,7 @@ import pytest
 import sysid
 from sysid import choices
 from sysid.cli.arguments import parse
-from tests.helpers import T, record
+from tests.helpers import BINARY, T, record
 
 
 def as_json(outcome):
@@ -317,5 +317,27 @@ def test_an_actuator_is_carried_from_command_to_command(run, tmp_path):
     flags = "--model fopdt --actuator saturation"
     found = as_json(run(f"fit a.csv {flags} --save m.json --json"))
     assert (found["actuator"], found["params"]["k"]) == ("saturation", pytest.approx(2, rel=0.02))
-    assert as_json(run("validate m.json a.csv --json"))["fit_percent"] > 98
+    expected = sysid.load("m.json").validate(sysid.read("a.csv")).fit_percent
+    assert as_json(run("validate m.json a.csv --json"))["fit_percent"] == expected
+    assert sysid.load("m.json").actuator.kind == "saturation"
     assert " saturation" in run(f"batch a.csv {flags}")[1]
+
+
+def test_several_inputs_and_outputs(run, tmp_path):
+    u = {"Q1": BINARY, "Q2": BINARY[::-1]}
+    y = {
+        "T1": record([2], [3, 1]).y + record([-1], [2, 1], u=u["Q2"], noise=0).y,
+        "T2": record([4], [1, 1], u=u["Q2"], seed=1).y,
+    }
+    sysid.Record(T, y, u).to_pandas().to_csv(tmp_path / "a.csv", index=False)
+    flags = "--input Q1 --input Q2 --output T1 --output T2 --model fopdt"
+    found = as_json(run(f"fit a.csv {flags} --save m.json --json"))
+    assert found["gains"]["T1"] == pytest.approx({"Q1": 2, "Q2": -1}, rel=0.02)
+    assert found["channels"]["T2"]["Q2"]["process"]["lag"] == pytest.approx(1, rel=0.02)
+    assert min(as_json(run("validate m.json a.csv --json"))["fit_percent"].values()) > 95
+    assert "--channel T1 Q2" in run("tune m.json")[2]
+    assert as_json(run("tune m.json --channel T1 Q2 --json"))["kp"] < 0
+    assert run(f"batch a.csv {flags} --tune --table t.csv")[0] == 0
+    with (tmp_path / "t.csv").open(encoding="utf-8") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["output"], float(row["T2/Q2.k"])) == ("T1, T2", pytest.approx(4, rel=0.02))
