@@ -41,6 +41,13 @@ class Fit(FitData, Displayed):
         were fitted. With several records, those of each are numbered, as in `offset_2`.
     quality : {"good", "fair", "poor"}
         Design with the model, do so with care, or do not. The warnings give the reasons.
+    process : (gain, lag, delay)
+        The nearest first-order description, as a named tuple. For an integrator, `gain` is the
+        slope and `lag` is infinite.
+    actuator : Actuator or None
+        The static element f that `fit` found before the plant, if it was asked to look. It has a
+        `kind`, and maps an input signal to what reaches the plant. Its parameters are in `params`,
+        and the model is then ``y = offset + G(s) exp(-delay s) (f(u) - f(u0))``.
     converged : bool
         Whether the solver reached a minimum.
     warnings : list of str
@@ -67,7 +74,7 @@ class Fit(FitData, Displayed):
 
     @property
     def tf(self) -> control.TransferFunction:
-        """G(s), without the delay. Its signals have the record's names."""
+        """G(s), without the delay or an actuator. Its signals have the record's names."""
         import control
 
         names = self.records[0].names
@@ -132,6 +139,8 @@ class Fit(FitData, Displayed):
 
     def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
         """Return the plant as a well-scaled state-space system, with the record's signal names.
+
+        It is the linear part. If there is an actuator, its input is ``fit.actuator(u)``.
 
         Parameters
         ----------
@@ -223,11 +232,11 @@ class Fit(FitData, Displayed):
 
         Parameters
         ----------
-        kind : {"fit", "step", "bode", "trace"}
+        kind : {"fit", "step", "bode", "trace", "actuator"}
             The data, the model, the input and the residuals; the step response or the Bode plot,
-            with 95 % bands; or the solver's iterations.
+            with 95 % bands; the solver's iterations; or what the actuator passes.
         ax : matplotlib.axes.Axes, optional
-            Where to draw "step", which has one panel.
+            Where to draw "step" or "actuator", which have one panel.
         fig : matplotlib.figure.Figure, optional
             An empty figure or subfigure to draw in. By default pyplot opens a new one.
 

@@ -12,6 +12,7 @@ from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
 from sysid.records.record import Record
 from sysid.views import canvas, summaries
+from sysid.views.actuator_views import PASSED, draw_element, passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, label, name_panel, panels
 from sysid.views.formulas import unit_of
 from sysid.views.solver_plots import plot_trace
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from sysid.identification.validation import Validation
 
 _HEIGHTS = (3, 1.1, 1.1)
+_ELEMENT_WIDTH = 3.2  # inches
 
 
 def plot_fit(fit: Fit, kind: str, ax: Any, fig: Any) -> Figure:
@@ -33,19 +35,28 @@ def plot_fit(fit: Fit, kind: str, ax: Any, fig: Any) -> Figure:
         return KINDS[kind](fit, canvas.window(fig))
     if fig is not None:
         raise OptionError("Give ax or fig, not both.")
-    if kind != "step":
+    if kind not in _ONE_PANEL:
         raise OptionError(f"The plot {kind!r} has several panels, so it takes fig= and not ax=.")
-    _draw_step(canvas.own_axes(ax), fit)
+    _ONE_PANEL[kind](canvas.own_axes(ax), fit)
     return ax.figure
 
 
 def draw_fit(fit: Fit, figure: Figure) -> Figure:
-    """Draw the data and the model above the input and the residuals; a column for each record."""
-    count = len(fit.records)
-    grid = panels(figure, (4.5 + 4 * count, 6), 3, count, sharex="col", height_ratios=_HEIGHTS)
+    """Draw the data and the model above the input and the residuals; a column for each record.
+
+    An actuator is drawn beside them.
+    """
+    count, part = len(fit.records), figure
+    width = 4.5 + 4 * count
+    canvas.resize(figure, (width + _ELEMENT_WIDTH * bool(fit.actuator), 6))
+    if fit.actuator:
+        ratios = width, _ELEMENT_WIDTH
+        part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=ratios).flat
+        draw_element(panels(beside, None, 1, subplot_kw={"box_aspect": 1})[0, 0], fit)
+    grid = panels(part, None, 3, count, sharex="col", height_ratios=_HEIGHTS)
     for index, (record, output) in enumerate(zip(fit.records, fit.outputs, strict=True)):
         u = input_signal(record, fit.own("t0", index) or 0.0)
-        _draw_record(grid[:, index], record, output, u)
+        _draw_record(grid[:, index], record, output, u, passed_input(fit, index))
         if count > 1:
             grid[0, index].set_title(f"record {index + 1}", loc="right", fontsize="medium")
     figure.suptitle(label(f"{summaries.structure(fit)}: {summaries.verdict(fit)}"))
@@ -94,10 +105,24 @@ def draw_trace(fit: Fit, figure: Figure) -> Figure:
     return plot_trace(fit.trace, figure)
 
 
-KINDS = {"fit": draw_fit, "step": draw_step, "bode": draw_bode, "trace": draw_trace}
+def draw_actuator(fit: Fit, figure: Figure) -> Figure:
+    """Draw the static element before the plant."""
+    draw_element(panels(figure, (5, 4.5), 1)[0, 0], fit)
+    return figure
 
 
-def _draw_record(column: Array, record: Record, output: Array, u: Array) -> None:
+KINDS = {
+    "fit": draw_fit,
+    "step": draw_step,
+    "bode": draw_bode,
+    "trace": draw_trace,
+    "actuator": draw_actuator,
+}
+
+
+def _draw_record(
+    column: Array, record: Record, output: Array, u: Array, passed: Array | None = None
+) -> None:
     top, middle, bottom = column
     names, units, t = record.names, record.units, record.t
     origin = t[0] if abs(t[0]) > 1e3 * np.ptp(t) else 0.0  # as with Unix times
@@ -113,6 +138,9 @@ def _draw_record(column: Array, record: Record, output: Array, u: Array) -> None
     held = "steps-post" if record.hold == "zero" else "default"
     drive = {"color": INPUT, "linewidth": 1.2, "drawstyle": held}
     middle.plot(*envelope(t, u), **drive)
+    if passed is not None:
+        middle.plot(*envelope(t, passed), label=PASSED, **drive | {"color": MODEL, "linewidth": 1})
+        middle.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
     if record.history is not None:
         earlier = _recent_history(record, origin)
         middle.plot(*envelope(*earlier), alpha=0.6, **drive)
@@ -145,6 +173,9 @@ def _draw_step(axes: Axes, fit: Fit) -> None:
     name_panel(axes, "unit step response", unit_of((1, -1, 0), units), 38)
     axes.ticklabel_format(axis="x", scilimits=(-2, 5))
     axes.legend()
+
+
+_ONE_PANEL = {"step": _draw_step, "actuator": draw_element}
 
 
 def _draw_tests(grid: Array, validation: Validation) -> None:

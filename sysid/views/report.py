@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import sysid
 from sysid.views import canvas, fit_plots, summaries
+from sysid.views.actuator_views import describe
 from sysid.views.markup import render
 from sysid.views.settings import tuning_summary
 
@@ -34,6 +35,7 @@ def render_report(fit: Fit, validations: Sequence[Validation], tuning: Tuning | 
         advice=summaries.ADVICE[fit.quality],
         about_process=summaries.ABOUT_PROCESS,
         process=summaries.process_figures(fit),
+        actuator=fit.actuator and describe(fit.actuator, fit.records[0].units.input),
         summary=summaries.fit_summary(fit),
         data=_embedded(fit_plots.draw_fit, fit),
         settings=settings,
@@ -55,6 +57,7 @@ def python_code(fit: Fit) -> list[str]:
     """Return the lines that make the plant with python-control alone."""
     num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
     lines = ["import control", "", f"num = {num}", f"den = {den}", "G = control.tf(num, den)"]
+    lines[2:2] = _left_out(fit, "#")
     if not fit.delay:
         return [*lines, "plant = G"]
     delay = f"delay = {float(fit.delay)!r}"
@@ -67,7 +70,14 @@ def matlab_code(fit: Fit) -> list[str]:
     if unit := _MATLAB_TIME_UNITS.get(fit.time_unit):
         options += f", 'TimeUnit', '{unit}'"
     num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
-    return [f"num = {num};", f"den = {den};", f"plant = tf(num, den{options});"]
+    lines = [f"num = {num};", f"den = {den};", f"plant = tf(num, den{options});"]
+    return [*_left_out(fit, "%"), *lines]
+
+
+def _left_out(fit: Fit, mark: str) -> list[str]:
+    if fit.actuator is None:
+        return []
+    return [f"{mark} The linear part alone. Before it comes the {describe(fit.actuator)}."]
 
 
 _MATLAB_TIME_UNITS = {  # seconds are its default

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sysid.models.oscillation import damping_to_decay
+from sysid.views.actuator_views import describe, kind_of
 from sysid.views.formulas import Fraction, amount, factored, root_list, unit_of
 
 if TYPE_CHECKING:
@@ -119,7 +120,9 @@ def headline(fit: Fit) -> str:
 
 def structure(fit: Fit) -> str:
     """Name the structure."""
-    return f"{fit.model} with delay" if fit.delay else fit.model
+    extras = ["delay"] if fit.delay else []
+    extras += [kind_of(fit.actuator)] if fit.actuator else []
+    return f"{fit.model} with {' and '.join(extras)}" if extras else fit.model
 
 
 def verdict(fit: Fit) -> str:
@@ -141,7 +144,7 @@ def process_figures(fit: Fit) -> dict[str, str]:
 def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:
     """Write G(s) out, with what its parameters do not show at a glance."""
     num, den, units = fit.plant.num, fit.plant.den, fit.records[0].units
-    facts = []
+    facts = [("actuator", describe(fit.actuator, units.input))] if fit.actuator else []
     rate = unit_of((0, 0, -1), units)
     if fit.model == "oscillatory" and abs(fit.params["xi"]) < 1:
         _, gamma, beta = damping_to_decay(*(fit.params[name] for name in ("k", "xi", "T")))
