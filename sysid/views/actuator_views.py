@@ -45,7 +45,9 @@ def describe(element: Actuator, unit: str = "") -> str:
     words = ("above", "below") if element.kind == "dead_band" else ("below", "above")
     sides = {
         word: element.params[name]
-        for word, name in zip(words, (f"{element.kind}_{s}" for s in ("lower", "upper")), strict=True)
+        for word, name in zip(
+            words, (f"{element.kind}_{s}" for s in ("lower", "upper")), strict=True
+        )
         if name in element.params
     }
     if element.kind == "dead_band" and len(sides) == 2:
@@ -74,7 +76,9 @@ def characteristic(element: Actuator) -> tuple[Array, Array]:
 def draw_element(axes: Axes, fit: FitData) -> None:
     """Draw what reaches the plant against the input, beside a line of unit slope."""
     if (element := fit.actuator) is None:
-        raise OptionError('This model is linear. Fit it with actuator="auto" to look for an element.')
+        raise OptionError(
+            'This model is linear. Fit it with actuator="auto" to look for an element.'
+        )
     name, unit = fit.records[0].names.input, shortened(fit.records[0].units.input, 12)
     axes.plot(element.span, element.span, color=GUIDE, linewidth=1, linestyle=":", label="linear")
     axes.plot(*characteristic(element), color=MODEL, linewidth=1.8, label=kind_of(element))
