@@ -90,7 +90,7 @@ def _gain_doubt(estimate: Estimate, ranking: Sequence[Candidate]) -> float:
     full while the data like it about as well, and fades with its score.
     """
     doubt = 0.0
-    if estimate.at.experiments[0].disturbance and "k" in estimate.space.names:
+    if (ranking or estimate.at.experiments[0].disturbance) and "k" in estimate.space.names:
         index = estimate.space.names.index("k")
         doubt = (
             POLICY.gain_doubt * estimate.covariance[index, index] ** 0.5 / estimate.values[index]

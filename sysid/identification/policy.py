@@ -58,8 +58,8 @@ class Policy:
     absorbed: float = 40.0
     #: With this many moves a disturbance averages out, and no longer passes for a slow pole.
     many_moves: int = 12
-    #: The gain's further deviation under a disturbance model, over its own. Without it, the
-    #: disturbed families' 95 % intervals hold the truth in 80 % of the runs.
+    #: The gain's further deviation under a disturbance model or a chosen structure, over its own.
+    #: Without it, the families' 95 % intervals hold the truth in 80 % of the runs.
     gain_doubt: float = 1.3
     #: The share of the misfit that a gain which depends on the input must explain, and its χ².
     #: Nonlinear files give over 0.9 and 1,500; linear families give up to 260.

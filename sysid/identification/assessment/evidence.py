@@ -95,7 +95,7 @@ def answers_the_input(at: Prediction) -> bool:
 
 
 def gain_shift(at: Prediction) -> float:
-    """Return how far two more lags would move the gain, relative to it. It takes no new fit."""
+    """Return how far a few more lags would move the gain, relative to it. It takes no new fit."""
     plant, free = plant_of(at), np.flatnonzero(at.space.free(at.terms))
     slowest = min(map(abs, at.poles), default=0.0)
     if not (slowest and plant.num[-1]) or at.experiments[0].observer:
@@ -105,13 +105,16 @@ def gain_shift(at: Prediction) -> float:
         e, rates = at.experiments[index], slowest * np.array([0.6, 2.5])
         t = e.t - at.values[at.space.delays[index]]
         lags = [rate * power_responses([-rate], e.trains, t)[0] for rate in rates.tolist()]
+        # A delay may stand for further fast lags, whose response begins before it is over.
+        rate = 2 / (plant.delay + e.interval)
+        lags.append(power_responses([-rate], e.trains, e.t)[1])
         parts.append(triangle(e.weigh(np.vstack([rows[1:], *lags, rows[0]])).T.copy(order="F")))
     system, gain = np.concatenate(parts), plant.num[-1] / plant.den[-1]
     norms = column_norms(system[:, :-1])
     step = ridge(system[:, :-1] / norms, system[:, -1], 1e-8) / norms
     by_num, by_den = (slopes[:, -1] for slopes in at.space.derivatives(at.values))
     own = free[free < at.space.size]
-    shift = step[: len(own)] @ (by_num - gain * by_den)[own] / plant.den[-1] + step[-2:].sum()
+    shift = step[: len(own)] @ (by_num - gain * by_den)[own] / plant.den[-1] + step[-3:-1].sum()
     return abs(shift / gain)
 
 

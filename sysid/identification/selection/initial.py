@@ -33,7 +33,7 @@ def may_have_moved(at: Prediction, task: Task) -> bool:
         return False
     if not leaves_only_noise(at):
         return True
-    if _is_hidden(at):
+    if all(_is_steady(at, i) for i in np.flatnonzero(at.space.may_have_state).tolist()):
         return False
     problem = Objective(at.space, at.experiments, free_start(task), at.values, separable=True)
     trial = problem.evaluate(problem.point(completed(problem, at.values)))
@@ -95,8 +95,9 @@ def _is_open_question(at: Prediction) -> bool:
 
 
 def _is_hidden(at: Prediction) -> bool:
-    """Tell whether a transient would have to be inferred past a steady start."""
-    return all(_is_steady(at, i) for i in np.flatnonzero(at.space.may_have_state).tolist())
+    """Tell whether a transient would have to be inferred from few moves, past a steady start."""
+    records = np.flatnonzero(at.space.may_have_state).tolist()
+    return all(at.experiments[i].moves < POLICY.many_moves and _is_steady(at, i) for i in records)
 
 
 def _is_steady(at: Prediction, index: int) -> bool:

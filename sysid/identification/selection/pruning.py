@@ -46,10 +46,15 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         found = refit(found, found.terms._replace(level=any(found.space.levels))) or found
     if found.experiments[0].disturbance:
         found = settled(found)
-    found = _pruned(appraise(_off_the_kink(found))).at
+    estimate = _polished(_off_the_kink(found))
+    pruned = _pruned(estimate)
+    return _balanced(estimate if pruned is estimate else _polished(pruned.at))
+
+
+def _polished(found: Prediction) -> Estimate:
     # The search's last descent belongs in the trace, unless the user chose another solver.
-    earlier = found.path[:-1] if task.request.solver == DEFAULT_SOLVER else []
-    return _balanced(polish(found.space, found.experiments, found.terms, found.values, earlier))
+    earlier = found.path[:-1] if found.space.request.solver == DEFAULT_SOLVER else []
+    return polish(found.space, found.experiments, found.terms, found.values, earlier)
 
 
 def _off_the_kink(at: Prediction) -> Prediction:

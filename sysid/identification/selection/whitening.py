@@ -38,19 +38,17 @@ def with_disturbance(plain: Conditions, space: ParameterSpace) -> Conditions:
         return _estimated(plain, refit(at, experiments=whitened(at)) or at)
     if leaves_only_noise(at) or not (task.has_feedback or misfit(at) > POLICY.disturbance):
         return plain
-    is_bent = is_nonlinear(at)
-    if is_bent and not task.has_feedback:
+    # Feedback biases a plain fit, and the errors of a bad one can look like a nonlinearity.
+    if is_nonlinear(at) and not (task.has_feedback and misfit(at) > POLICY.gross_misfit):
         return plain
     first = refit(at, experiments=whitened(at)) or at
     # Unless many moves average the disturbance out, spare poles would absorb it.
     misleads = task.has_feedback or (task.is_auto and task.moves < POLICY.many_moves)
-    if not (misleads or gap(plant_of(first), plant_of(at), finest_time(first)) > POLICY.moved):
+    is_large = misfit(at) > 3 * POLICY.misfit  # and the plain fit may be at another minimum
+    if not (misleads or is_large or gap(plant_of(first), plant_of(at), finest_time(first)) > POLICY.moved):
         return plain
     conditions = _estimated(plain, first)
-    white = conditions.require(space)
-    if task.has_feedback:  # which biases the plain fit, and can make that look nonlinear
-        return plain if is_bent and is_nonlinear(white) else conditions
-    return conditions if _is_evident(at, white) else plain
+    return conditions if task.has_feedback or _is_evident(at, conditions.require(space)) else plain
 
 
 def whitened(at: Prediction) -> list[Experiment]:
