@@ -48,6 +48,9 @@ class Policy:
     #: How sharply the errors must bend where the response is still, over where it moves. Disturbed
     #: families give over 0.43, and a missing zero or a nonlinearity mostly under 0.3.
     wander: float = 0.35
+    #: The same, where whitening worsens the free run as below: model error never bends more where
+    #: the response is still.
+    plain_wander: float = 1.0
     #: How far whitening must move the plant. Stationary noise moves it by up to 0.012.
     moved: float = 0.03
     #: The factor by which whitening may worsen a free run that was good. Disturbed families stay

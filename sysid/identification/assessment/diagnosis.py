@@ -15,7 +15,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
-from sysid.identification.problem.predictor import errors, unknowns
+from sysid.identification.problem.predictor import Prediction, errors, unknowns
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
@@ -55,6 +55,7 @@ def diagnose(
         return [
             *doubts,
             *_spikes(estimate, records),
+            *_ignored_feedback(estimate.at),
             no_response,
             *_assumed_input(estimate, records),
         ]
@@ -180,23 +181,28 @@ def _timescales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
         )
 
 
+def _ignored_feedback(at: Prediction) -> Iterator[Doubt]:
+    if at.experiments[0].has_feedback and at.space.request.disturbance is False:
+        yield Doubt(
+            "The record shows feedback, which biases a fit that has no disturbance model. "
+            'Use disturbance="auto".',
+            "poor" if misfit(at) > POLICY.misfit else "fair",
+        )
+
+
 def _model_error(estimate: Estimate) -> Iterator[Doubt]:
     """With no disturbance model, large correlated residuals are the model's own error."""
     at = estimate.at
     if at.experiments[0].disturbance or leaves_only_noise(at):
         return
-    if not at.space.request.actuator and misfit(at) > POLICY.disturbance and is_nonlinear(at):
+    if ignored := list(_ignored_feedback(at)):
+        yield from ignored
+    elif not at.space.request.actuator and misfit(at) > POLICY.disturbance and is_nonlinear(at):
         yield Doubt(
             "Structure is left in the residuals, and depends on the input's level or direction: "
             "the plant or its actuator is nonlinear, and the model is an average. Use "
             'actuator="auto", or test with smaller moves around the working point.',
             "poor" if misfit(at) > POLICY.gross_misfit else "fair",
-        )
-    elif at.experiments[0].has_feedback and at.space.request.disturbance is False:
-        yield Doubt(
-            "The record shows feedback, which biases a fit that has no disturbance model. "
-            'Use disturbance="auto".',
-            "poor" if misfit(at) > POLICY.misfit else "fair",
         )
     elif (size := misfit(at)) > POLICY.misfit:
         yield Doubt(

@@ -122,29 +122,27 @@ def is_nonlinear(at: Prediction) -> bool:
     """Tell whether a gain that varies with the input's level or direction explains the errors.
 
     It must explain much of them, and far more than a disturbance of their colour would allow.
+    Of several records, that with the largest errors decides.
     """
-    explained = total = statistic = 0.0
     free = np.flatnonzero(at.space.free(at.terms))
-    for index, rows in enumerate(_with_jacobian(at, free)):
-        e, delay = at.experiments[index], at.values[at.space.delays[index]]
-        u, change = e.input.u, np.sign(np.diff(e.input.u, prepend=0))
-        direction = change[np.maximum.accumulate(np.where(change, np.arange(len(u)), 0))]
-        bends = [np.maximum(u, knot) for knot in u.min() + np.ptp(u) * _KNOTS]
-        effects = [
-            power_responses(at.poles, e.input._replace(u=x).trains(), e.t - delay)
-            for x in (*bends, direction)
-        ]
-        responses = [at.numerator @ effect[: len(at.numerator)] for effect in effects]
-        others = [] if e.regressors is None else list(e.regressors)
-        regressors = np.vstack([rows[1:], *others, *responses]).T
-        regressors /= column_norms(regressors)
-        rest = e.unexplained(rows[0])
-        part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
-        noise = fit_ar(rest, EXACT**2)
-        explained += part @ part
-        total += len(rest) * noise.variance * max(noise.predictable, 0.0)
-        statistic += part @ part / fit_ar(rest - part, EXACT**2).variance_along(part)
-    return explained > POLICY.nonlinear * total and statistic > POLICY.beyond_chance
+    index = int(np.argmax([rest @ rest for rest in errors(at)]))
+    e, rows = at.experiments[index], _with_jacobian(at, free)[index]
+    driving, t = e.changes, e.t - at.values[at.space.delays[index]]
+    bends = [np.maximum(driving.u, knot) for knot in driving.u.min() + np.ptp(driving.u) * _KNOTS]
+    effects = (
+        power_responses(at.poles, driving._replace(u=u).trains(), t)[: len(at.numerator)]
+        for u in (*bends, np.sign(np.diff(driving.u, prepend=0)))
+    )
+    others = [] if e.regressors is None else list(e.regressors)
+    regressors = np.vstack([rows[1:], *others, *(at.numerator @ effect for effect in effects)]).T
+    regressors /= column_norms(regressors)
+    rest = e.unexplained(rows[0])
+    part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
+    noise, left = fit_ar(rest, EXACT**2), fit_ar(rest - part, EXACT**2)
+    return bool(
+        part @ part > POLICY.nonlinear * len(rest) * (noise.variance - noise.innovation)
+        and part @ part > POLICY.beyond_chance * left.variance_along(part)
+    )
 
 
 def _with_jacobian(at: Prediction, free: Array) -> list[Array]:

@@ -6,7 +6,7 @@ from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import Prediction, errors
 from sysid.identification.selection.initial import may_have_moved, with_start
 from sysid.identification.selection.structure import FURTHER, objection_to
 from sysid.identification.selection.task import Conditions, Task
@@ -84,4 +84,8 @@ def _is_too_stiff(plain: Conditions, pilot: Prediction) -> bool:
     task = plain.task
     if task.is_auto or task.has_feedback or task.request.disturbance is True:
         return False
-    return misfit(plain.require(task.first)) > POLICY.spoilt * misfit(pilot)
+    own, disturbance = (
+        sum(len(rest) * rest.var() for rest in errors(at))
+        for at in (plain.require(task.first), pilot)
+    )
+    return own > POLICY.spoilt**2 * disturbance

@@ -210,14 +210,14 @@ def objection_to(at: Prediction) -> str:
     rates = [abs(pole) * at.space.interval for pole in at.poles if pole]
     if len(plant.num) == len(plant.den):
         return "its output jumps, which few plants do"
-    if len(at.poles) > 1 and max(rates, default=0.0) > POLICY.resolved:
-        return "the samples are too far apart to show its dynamics"
     # A mode that outlasts the record could be a disturbance, unless many moves bring it back.
     is_proven = is_simple or sum(e.moves for e in at.experiments) >= POLICY.many_moves
     decay = POLICY.decay * (0.1 if is_proven else 1)
     lasting = [pole for pole in at.poles if -pole.real * watched(at) < decay]
     if np.iscomplex(lasting).any():
         return _RINGS
+    if len(at.poles) > 1 and max(rates, default=0.0) > POLICY.resolved:
+        return "the samples are too far apart to show its dynamics"
     if lasting and not is_proven:
         return "it has a lag that outlasts the record"
     is_trusted = is_simple and not at.experiments[0].disturbance

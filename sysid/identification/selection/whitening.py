@@ -19,6 +19,7 @@ from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
 from sysid.identification.problem.predictor import Prediction, errors, plant_of
 from sysid.identification.search.multistart import refit, search
@@ -45,7 +46,11 @@ def with_disturbance(plain: Conditions, space: ParameterSpace) -> Conditions:
     # Unless many moves average the disturbance out, spare poles would absorb it.
     misleads = task.has_feedback or (task.is_auto and task.moves < POLICY.many_moves)
     is_large = misfit(at) > 3 * POLICY.misfit  # and the plain fit may be at another minimum
-    if not (misleads or is_large or gap(plant_of(first), plant_of(at), finest_time(first)) > POLICY.moved):
+    if not (
+        misleads
+        or is_large
+        or gap(plant_of(first), plant_of(at), finest_time(first)) > POLICY.moved
+    ):
         return plain
     conditions = _estimated(plain, first)
     return conditions if task.has_feedback or _is_evident(at, conditions.require(space)) else plain
@@ -84,9 +89,23 @@ def _estimated(plain: Conditions, at: Prediction) -> Conditions:
     if not task.is_local_for(space):
         at = search(seeder, space, whitened(at), at.terms) or at
     at = settled(at)
+    if not task.is_local_for(space) and (rival := _prompt_rival(at)):
+        at = min(at, rival, key=lambda found: deviance(found.experiments))
     conditions = replace(plain, whitened=(seeder, at.experiments))
     conditions.fits[space] = at
     return conditions
+
+
+def _prompt_rival(at: Prediction) -> Prediction | None:
+    """Try a long delay against a short one, since a filter favours the fit that it was made for."""
+    space, experiment = at.space, at.experiments[0]
+    if experiment.has_onset or plant_of(at).delay * experiment.moves < 0.5:
+        return None
+    values = at.values.copy()
+    values[space.delays] = space.interval
+    problem = Objective(space, at.experiments, at.terms, values, separable=True)
+    start = problem.evaluate(problem.point(values))
+    return start and settled(start)
 
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
@@ -95,7 +114,7 @@ def _is_evident(plain: Prediction, white: Prediction) -> bool:
     most = 1 + POLICY.absorbed / sum(e.moves for e in plain.experiments)
     if misfit(plain) < POLICY.misfit:
         most = min(most, POLICY.spoilt**2)
-    return after < most * before and wander(plain, white) > POLICY.wander
+    return wander(plain, white) > (POLICY.wander if after < most * before else POLICY.plain_wander)
 
 
 def wander(plain: Prediction, white: Prediction) -> float:
