@@ -9,6 +9,7 @@ import sysid
 from sysid.workers import process_pool
 
 
+@pytest.mark.slow
 def test_a_dying_worker_fails_only_its_own_task(tmp_path):
     def die_once(mark):
         if not mark.exists():
@@ -32,6 +33,7 @@ def test_leaving_the_pool_stops_the_work():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="an orphan keeps its parent's number elsewhere")
+@pytest.mark.slow
 def test_workers_end_with_a_parent_that_is_killed(project):
     script = (
         "import time; from sysid.workers import process_pool\n"

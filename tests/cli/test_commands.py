@@ -251,6 +251,7 @@ def test_every_command_plots(run, tmp_path, line):
     assert "<svg" in (tmp_path / "p.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_flags_reach_the_controller(run):
     line = "tune --num 2 --den 5 1 --delay 1 --rule optimal --ms 1.4 --dt 0.1 --current 1,5,0"
     found = as_json(run(f"{line} --derivative-filter 8 --form parallel --json"))
@@ -323,6 +324,7 @@ def test_an_actuator_is_carried_from_command_to_command(run, tmp_path):
     assert " saturation" in run(f"batch a.csv {flags}")[1]
 
 
+@pytest.mark.slow
 def test_several_inputs_and_outputs(run, tmp_path):
     u = {"Q1": BINARY, "Q2": BINARY[::-1]}
     y = {

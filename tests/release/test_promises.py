@@ -91,6 +91,7 @@ def test_a_saved_fit_opens_whole_and_can_be_saved_over(path, tmp_path):
 
 
 @each_saved_fit
+@pytest.mark.slow
 def test_a_saved_fit_does_what_a_new_one_does(path):
     fit = sysid.load(path)
     assert fit.model in str(fit)
