@@ -45,6 +45,8 @@ TRUTH = {
         "t0": 6.7032,
         "offset": 0.012,
     },
+    "exchanger_drift.csv": {"model": "inertial", "k": 0.8, "T": 45.0, "delay": 12.0},
+    "level_loop.csv": {"model": "integrating", "k": -0.004, "T": 20.0, "delay": 8.0},
 }
 CHARGE = 0.104 * 28e-9  # a step of 0.104 V into 28 nF
 
@@ -99,8 +101,33 @@ def charge_amplifier(p, random):
     return "time (s),voltage (V)", "%.2f,%.5f", (t, y)
 
 
+def exchanger_drift(p, random):
+    t = 2.0 * np.arange(1500)
+    u = np.array([40, 48, 34, 46, 36, 40])[np.searchsorted([200, 750, 1350, 1900, 2500], t)]
+    response = respond(control.tf(p["k"], [p["T"], 1]), t, moves(t, u, p["delay"]))
+    inlet = 0.07 * random.standard_normal(len(t)).cumsum()
+    y = logged(65 + response + inlet, 0.05, 0.01, random)
+    return "time (s),valve (%),temperature (°C)", "%d,%d,%.2f", (t, u, y)
+
+
+def level_loop(p, random, kp=-2.5, ti=300.0, dt=2.0):
+    """A PI controller moves the outlet's valve, while the inflow wanders."""
+    t = dt * np.arange(2000)
+    target = np.array([50, 55, 47, 53, 50])[np.searchsorted([300, 1200, 2200, 3100], t)]
+    tank = control.c2d(control.ss(control.tf(p["k"], [p["T"], 1, 0])), dt)
+    state, inflow, integral, lateness = np.zeros(2), 0.0, 0.0, round(p["delay"] / dt)
+    u, y = np.zeros(len(t)), np.zeros(len(t))
+    for i in range(len(t)):
+        y[i] = logged(50 + tank.C @ state, 0.02, 0.01, random).item()
+        integral += (target[i] - y[i]) * dt / ti
+        u[i] = round(kp * (target[i] - y[i] + integral), 2)
+        inflow = 0.99 * inflow + 0.3 * random.standard_normal()
+        state = tank.A @ state + tank.B[:, 0] * (u[i - lateness] - inflow)
+    return "time (s),setpoint (%),valve (%),level (%)", "%d,%d,%.2f,%.2f", (t, target, 45 + u, y)
+
+
 def main(folder):
-    makers = (heater, heater_repeat, motor, ringing, charge_amplifier)
+    makers = (heater, heater_repeat, motor, ringing, charge_amplifier, exchanger_drift, level_loop)
     for seed, ((name, truth), make) in enumerate(zip(TRUTH.items(), makers, strict=True)):
         header, layout, columns = make(truth, np.random.default_rng(seed))
         rows = [layout % tuple(row) for row in np.column_stack(columns) + 0.0]

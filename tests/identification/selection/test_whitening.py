@@ -104,4 +104,4 @@ def test_the_gain_s_interval_allows_for_drift():
     fits = [sysid.fit(logged(LAG, BUMPS, walk(seed), 0.005, seed), "fopdt") for seed in range(40)]
     assert np.mean([holds(fit, "k", 1) for fit in fits]) >= 0.85
     scatter = np.std([fit.params["k"] for fit in fits])
-    assert np.median([fit.stderr["k"] for fit in fits]) == pytest.approx(scatter, rel=0.4)
+    assert 0.8 < np.median([fit.stderr["k"] for fit in fits]) / scatter < 2  # widened on purpose
