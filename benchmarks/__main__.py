@@ -5,7 +5,20 @@ from importlib import import_module
 
 from benchmarks.common import Unavailable
 
-NAMES = ("speed", "reading", "optimum", "coverage", "structure", "nist", "reduction")
+NAMES = (
+    "real_records",
+    "tuning",
+    "several",
+    "actuators",
+    "speed",
+    "reading",
+    "optimum",
+    "coverage",
+    "structure",
+    "nist",
+    "reduction",
+    "mutation",
+)
 
 
 def main(names: list[str]) -> int:

@@ -67,7 +67,7 @@ def originals() -> dict[str, bytes]:
         "packed.csv.gz": gzip.compress(texts["plain.csv"].encode(), mtime=0),
         "book.xlsx": _written(lambda file: _workbook(dated).save(file)),
         "arrays.npz": _written(lambda file: np.savez(file, t=t, u=u, y=y)),
-        "version4.mat": _written(lambda file: savemat(file, dict(t=t, u=u, y=y), format="4")),
+        "version4.mat": _written(lambda file: savemat(file, {"t": t, "u": u, "y": y}, format="4")),
         "version6.mat": _written(lambda file: savemat(file, variables)),
         "version7.mat": _written(lambda file: savemat(file, variables, do_compression=True)),
         "fit.json": _saved_fit(sysid.Record(t, y, u)),

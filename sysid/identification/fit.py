@@ -24,8 +24,8 @@ from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.actuator import find_element
 from sysid.identification.selection.conditions import (
     choose_pilot,
-    how_it_starts,
     is_plain,
+    reconsidered,
     what_disturbs_it,
 )
 from sysid.identification.selection.limits import without_pinned
@@ -190,10 +190,8 @@ def _select(task: Task) -> tuple[Task, list[Candidate]]:
         if unstable := unstable_fit(conditions.require(pilot), task):
             return task, [Candidate(unstable)]
     ranking = choose_structure(conditions)
-    chosen = ranking[0].at.space
-    if task.is_auto and chosen.model not in (*LAGS, pilot.model):
-        # The pilot was too stiff to judge the records, so the chosen structure is asked again.
-        revised = what_disturbs_it(how_it_starts(task, chosen), chosen)
+    if task.is_auto and ranking[0].at.space.model not in (*LAGS, pilot.model):
+        revised = reconsidered(conditions, ranking[0].at)
         ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
     return task, ranking
 

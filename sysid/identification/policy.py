@@ -78,6 +78,9 @@ class Policy:
     pole_penalty: float = 3.0
     #: Beyond BIC's, in units of log N, for each further parameter unless only noise is left.
     margin: float = 3.0
+    #: The misfit that each further parameter may leave, where none leaves only noise. True zeros
+    #: leave under 0.5, and spare ones over 0.85.
+    paid: float = 0.75
     #: The least change of the step response, over its size, that is worth a pole or a zero: twice
     #: the room's swing. Measured third-order circuits and two time scales give over 0.06.
     matters: float = 0.04

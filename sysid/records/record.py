@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sysid.arrays import Array, as_number, read_only
+from sysid.choices import HOLDS
 from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
 from sysid.frozen import FrozenDict
@@ -112,7 +113,7 @@ class Record(Displayed):
         units: Mapping[str, Any] | Labels | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        require_choice("hold", hold, ("zero", "linear"))
+        require_choice("hold", hold, HOLDS)
         names, units = given_labels(names), given_labels(units)
         origin = 0.0
         if elapsed := elapsed_seconds(t):

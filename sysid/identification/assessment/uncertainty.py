@@ -56,7 +56,8 @@ class Uncertainty:
         normal = np.random.default_rng(0).standard_normal((count, len(deviations)))
         changes = normal @ deviations * self.band_width / 1.96
         # A factor common to all coefficients changes nothing, but a large one would distort.
-        common = np.median(changes[:, len(num) : -1][:, den != 0] / den[den != 0], axis=1)
+        relative = changes[:, len(num) : -1][:, den != 0] / den[den != 0]
+        common = np.take_along_axis(relative, abs(relative).argmin(axis=1)[:, None], axis=1)
         changes -= np.outer(common, np.concatenate([num, den, [0.0]]))
         # No coefficient may change its sign, which would make a stable plant unstable.
         return [

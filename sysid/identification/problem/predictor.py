@@ -62,6 +62,11 @@ def plant_of(at: Prediction) -> Plant:
     return Plant(trimmed(num), trimmed(den), at.values[at.space.delays[0]])
 
 
+def moves(at: Prediction) -> int:
+    """Count the input's moves in all the experiments."""
+    return sum(experiment.moves for experiment in at.experiments)
+
+
 def unknowns(at: Prediction) -> int:
     """Count what a fit has estimated."""
     return int(at.space.free(at.terms).sum()) + at.states

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from sysid.arrays import as_number
-from sysid.choices import ACTUATORS
+from sysid.choices import ACTUATORS, INITIALS, LOSSES
 from sysid.errors import OptionError, require_choice
 from sysid.identification.problem.constraints import Constraint
 from sysid.lti.exact import ExactResponse
@@ -14,11 +14,8 @@ from sysid.lti.trains import Simulator
 from sysid.models.actuators import FAMILIES, Actuator
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.loop import Solver
-from sysid.solvers.robust import LOSSES
 
 Switch = bool | Literal["auto"]
-
-INITIALS = ("auto", "rest", "estimate")
 
 #: A fit is normalised and starts near its minimum, so it needs little damping.
 DEFAULT_SOLVER = LevenbergMarquardt(damping=1e-5, tolerance=1e-8, max_iterations=500)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sysid.arrays import Array
+from sysid.identification.problem.autoregression import divided_backwards
 from sysid.identification.search.grid import Grid
 
 _ROUNDS = 12
@@ -51,8 +52,6 @@ def relocate(grid: Grid, trial: Sequence[complex], delay: float) -> tuple[comple
 
 
 def _better_poles(signals: Array, poles: Array) -> Array:
-    from scipy.signal import lfilter
-
     order = len(poles)
     rows = np.empty((3 * order + 3, signals.shape[1]))
     filtered, rows[-3:] = rows[:-3].reshape(3, order, -1), signals[::-1]
@@ -61,13 +60,13 @@ def _better_poles(signals: Array, poles: Array) -> Array:
         b[row] = 1.0
         if pole.imag:
             # 1/(z − p) is (z − p̄)/|z − p|², so one real filter gives both its parts.
-            states = lfilter([0, 1], [1, -2 * pole.real, abs(pole) ** 2], signals)
+            states = _lagged(signals, [1, -2 * pole.real, abs(pole) ** 2])
             filtered[:, row], filtered[:, row + 1, 0] = states, 0.0
             filtered[:, row, 1:] -= pole.real * states[:, :-1]
             filtered[:, row + 1, 1:] = pole.imag * states[:, :-1]
             a[row : row + 2, row : row + 2] = [[pole.real, -pole.imag], [pole.imag, pole.real]]
         else:
-            filtered[:, row], a[row, row] = lfilter([0, 1], [1, -pole.real], signals), pole.real
+            filtered[:, row], a[row, row] = _lagged(signals, [1, -pole.real]), pole.real
         row += 2 if pole.imag else 1
     gram = rows @ rows.T
     norms = np.sqrt(gram.diagonal()[:-1]) + 1e-300
@@ -76,6 +75,13 @@ def _better_poles(signals: Array, poles: Array) -> Array:
     if failed:
         raise np.linalg.LinAlgError("the regression is singular")
     return np.linalg.eigvals(a + np.outer(b, (solution / norms)[:order])).astype(complex)
+
+
+def _lagged(signals: Array, polynomial: list[float]) -> Array:
+    """Delay each row by one sample, and divide it by a polynomial in the lag."""
+    result = np.zeros(signals.shape)
+    result[:, 1:] = divided_backwards(signals[:, -2::-1], np.array(polynomial))[:, ::-1]
+    return result
 
 
 def _usable(poles: Array, count: int) -> Array:

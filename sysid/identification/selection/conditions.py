@@ -79,6 +79,18 @@ def what_disturbs_it(plain: Conditions, space: ParameterSpace) -> Conditions:
     return found
 
 
+def reconsidered(conditions: Conditions, chosen: Prediction) -> Conditions:
+    """Judge the records again by the chosen structure, where the pilot was too stiff.
+
+    The pilot's own error may have passed for a disturbance, or have hidden one. But a disturbance
+    that is still large stands.
+    """
+    task = conditions.task
+    if conditions.whitened and (task.has_feedback or misfit(chosen) > 2 * POLICY.misfit):
+        return conditions
+    return what_disturbs_it(how_it_starts(task, chosen.space), chosen.space)
+
+
 def _is_too_stiff(plain: Conditions, pilot: Prediction) -> bool:
     """Tell whether a named model's own error is larger than the disturbance."""
     task = plain.task

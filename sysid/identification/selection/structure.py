@@ -13,6 +13,7 @@ The search climbs one order at a time, and stops when the errors leave nothing t
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import not_
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ from sysid.identification.assessment.timescales import finest_time, shown_share,
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction, errors, plant_of
+from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
 from sysid.identification.search.multistart import converted, refit
 from sysid.identification.selection.task import Conditions
 from sysid.lti.responses import step_responses
@@ -77,7 +78,9 @@ def choose_structure(conditions: Conditions) -> list[Candidate]:
         was_better = not best or _is_shown(*(_entry(trial, at) for at in (fullest, best[0].at)))
         was_better = was_better and (not best or _matters(fullest, best[0].at))
         fits.append(fullest)
-        if was_better or best[0].objection:
+        if conditions.whitened and not _entry(trial, fullest).is_plausible:
+            return trial  # further poles would only serve the disturbance too
+        if was_better or (order == 2 and best[0].objection):
             fits += filter(None, map(conditions.best, spaces[1:]))
             trial = _ranked(fits)
         ranking = trial
@@ -145,6 +148,7 @@ def _ranked(fits: Sequence[Prediction]) -> list[Candidate]:
         (c for c in entries if c not in simple), key=lambda c: (c.at.space.size, c.score)
     )
     best = min(simple or further[:1], key=lambda c: (bool(c.objection), c.score + _handicap(c.at)))
+    best = min(filter(partial(_will_do, best), simple), key=lambda c: c.score, default=best)
     others = [c for c in simple if c is not best]
     for entry in further:
         if entry is best:
@@ -169,6 +173,15 @@ def _reason_against(entry: Candidate, best: Candidate) -> str:
     return "" if _matters(entry.at, best.at) else "it hardly changes the response"
 
 
+def _will_do(best: Candidate, entry: Candidate) -> bool:
+    """Where the errors are not noise, a long lag must clearly beat an integrator."""
+    at = entry.at
+    if at.space.model is not named.integrating or entry.objection or at.experiments[0].disturbance:
+        return False
+    is_close = POLICY.paid**2 * at.cost < best.at.cost
+    return is_close and best.at.space.model in LAGS and misfit(best.at) > POLICY.misfit
+
+
 def _entry(ranking: Sequence[Candidate], at: Prediction) -> Candidate:
     return next(candidate for candidate in ranking if candidate.at is at)
 
@@ -184,7 +197,12 @@ def _is_shown(entry: Candidate, best: Candidate) -> bool:
     at = entry.at
     is_clean = not at.experiments[0].disturbance and leaves_only_noise(at)
     margin = POLICY.margin * math.log(sample_count(at.experiments)) * (not is_clean)
-    return entry.score + margin * max(at.space.size - best.at.space.size, 1) < best.score
+    further = max(at.space.size - best.at.space.size, 1)
+    # Where every model is an approximation and moves are few, any parameter buys some of the error.
+    is_loose = not (is_clean or at.experiments[0].disturbance) and moves(at) < POLICY.many_moves
+    if is_loose and misfit(at) > POLICY.paid**further * misfit(best.at):
+        return False
+    return entry.score + margin * further < best.score
 
 
 def _matters(at: Prediction, simpler: Prediction) -> bool:
@@ -211,7 +229,7 @@ def objection_to(at: Prediction) -> str:
     if len(plant.num) == len(plant.den):
         return "its output jumps, which few plants do"
     # A mode that outlasts the record could be a disturbance, unless many moves bring it back.
-    is_proven = is_simple or sum(e.moves for e in at.experiments) >= POLICY.many_moves
+    is_proven = is_simple or moves(at) >= POLICY.many_moves
     decay = POLICY.decay * (0.1 if is_proven else 1)
     lasting = [pole for pole in at.poles if -pole.real * watched(at) < decay]
     if np.iscomplex(lasting).any():

@@ -21,7 +21,7 @@ from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction, errors, plant_of
+from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
 from sysid.identification.search.multistart import refit, search
 from sysid.identification.selection.task import Conditions
 
@@ -109,12 +109,20 @@ def _prompt_rival(at: Prediction) -> Prediction | None:
 
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
-    before, after = (sum(len(rest) * rest.var() for rest in errors(at)) for at in (plain, white))
+    before, after = _free_run_error(plain), _free_run_error(white)
     # A plain fit absorbs the less of a disturbance, the more moves there are to average it out.
-    most = 1 + POLICY.absorbed / sum(e.moves for e in plain.experiments)
+    most = 1 + POLICY.absorbed / moves(plain)
     if misfit(plain) < POLICY.misfit:
         most = min(most, POLICY.spoilt**2)
     return wander(plain, white) > (POLICY.wander if after < most * before else POLICY.plain_wander)
+
+
+def _free_run_error(at: Prediction) -> float:
+    """Leave out a ramp if the start is free, since the filter leaves that to chance."""
+    degree, total = int(at.terms.level or at.terms.state), 0.0
+    for e, rest in zip(at.experiments, errors(at), strict=True):
+        total += len(rest) * (rest - np.polyval(np.polyfit(e.t, rest, degree), e.t)).var()
+    return total
 
 
 def wander(plain: Prediction, white: Prediction) -> float:
