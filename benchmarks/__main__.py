@@ -10,6 +10,7 @@ NAMES = (
     "tuning",
     "several",
     "actuators",
+    "default_call",
     "speed",
     "reading",
     "optimum",

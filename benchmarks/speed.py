@@ -37,8 +37,8 @@ def double_lag(count, *, jitter=0.0, one_step=False):
     return sysid.Record(t, y + 0.02 * k * random.standard_normal(count), u)
 
 
-def ours(record, start=None, model="double_inertial"):
-    return sysid.fit(record, model, start=start).interval()
+def ours(record, start=None):
+    return sysid.fit(record, "double_inertial", start=start).interval()
 
 
 def usual_script(record):
@@ -75,8 +75,10 @@ def against_scripts():
             compare(f"{count} samples, {label}", "the usual script", theirs, time)
     for count in (1000, 100_000):
         step = double_lag(count, one_step=True)
-        times = best_times([partial(closed_form, step), partial(ours, step, START)], 5)
-        compare(f"one step, {count} samples, same start", "curve_fit", *times)
+        lazy = partial(sysid.fit, step, "double_inertial", start=START)
+        theirs, *own = best_times([partial(closed_form, step), lazy, partial(ours, step, START)], 5)
+        for label, time in zip(("standard errors", "intervals too"), own, strict=True):
+            compare(f"one step, {count} samples, same start, {label}", "curve_fit", theirs, time)
 
 
 @contextmanager
@@ -119,7 +121,6 @@ def against_itself():
     print(f"uneven stamps: {uneven / even:.2f} times the time for even ones")
     short, long = best_times([partial(ours, double_lag(count)) for count in (10**5, 10**6)], 2)
     print(f"a million samples: {long:.2f} s, {long / short:.1f} times the time for 100000")
-    print(f"auto, 1000 samples: {best_time(partial(ours, double_lag(1000), model='auto')):.2f} s")
 
 
 def in_new_process(*arguments):
@@ -128,11 +129,14 @@ def in_new_process(*arguments):
     ).stdout
 
 
+def peak_megabytes():
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+
 def report_peak(count):
     record = double_lag(count)
     seconds = best_time(partial(ours, record), 1)
-    kilobytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    print(f"{count} samples: {int(kilobytes) / 1e3:.0f} MB for the whole process, {seconds:.1f} s")
+    print(f"{count} samples: {peak_megabytes():.0f} MB for the whole process, {seconds:.1f} s")
 
 
 def memory():

@@ -6,7 +6,7 @@ instead of stopping where it first touches.
 """
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import lapack
 
 from sysid.arrays import Array
 from sysid.errors import SolverError
@@ -100,7 +100,7 @@ def _active_set(matrix: Array, target: Array, damping: float, rows: Array, room:
     w = np.zeros(size)
     active: list[int] = []
     for _ in range(4 * (len(rows) + size)):
-        free = null_space(rows[active], check_finite=False) if active else np.eye(size)
+        free = _null_space(rows[active]) if active else np.eye(size)
         move = free @ ridge(matrix @ free, target - matrix @ w, 1e-40) if free.size else 0 * w
         approach = -(rows @ move)
         blocking = np.flatnonzero(approach > 1e-13 * np.sqrt(move @ move))
@@ -117,3 +117,11 @@ def _active_set(matrix: Array, target: Array, damping: float, rows: Array, room:
             break
         active.pop(int(multipliers.argmin()))
     return w
+
+
+def _null_space(rows: Array) -> Array:
+    """Return an orthonormal basis, as columns. scipy's checks cost more than the work."""
+    _, singular, right, failed = lapack.dgesdd(rows)
+    if failed:
+        raise np.linalg.LinAlgError("the singular value decomposition failed")
+    return right[np.count_nonzero(singular > 1e-15 * max(rows.shape) * singular[0]) :].T

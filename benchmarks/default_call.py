@@ -1,0 +1,82 @@
+"""The time of sysid.fit(record), over that of the usual script's one local fit of 1,000 samples."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sysid
+from benchmarks import families, measured, plants, speed
+from benchmarks.common import best_time, best_times
+
+PROJECT, FIRST_RELEASE = Path(__file__).parents[1], "68250fd"
+
+
+def ratios(records) -> np.ndarray:
+    """Time the script beside each record, so that a slow spell of the machine falls on both."""
+    script = partial(speed.usual_script, speed.double_lag(1000))
+    return np.array([best_time(partial(sysid.fit, r), 2) / best_time(script, 1) for r in records])
+
+
+def against_the_script():
+    print(f"1000 clean samples: {np.median(ratios([speed.double_lag(1000)] * 5)):.2f}")
+    cases = [families.case(f, seed) for f in families.FAMILIES[:8] for seed in range(1000, 1005)]
+    found = ratios([case.record for case in cases])
+    print(f"the first eight families: median {np.median(found):.2f}, at most {found.max():.1f}")
+    found = ratios(measured.records().values())
+    print(f"measured files: median {np.median(found):.2f}, at most {found.max():.1f}")
+
+
+def drifting(count):
+    random = np.random.default_rng(0)
+    u, (white, walk) = plants.random_binary(random, count, 200), random.normal(size=(2, count))
+    y = families.respond(families.lags(2, [40, 10], 7.3), u) + 0.02 * white + 0.01 * walk.cumsum()
+    return sysid.Record(np.arange(count), y, u)
+
+
+def repeated(count):
+    first, random = speed.double_lag(1000), np.random.default_rng(0)
+    noises = 0.02 * random.standard_normal((count, len(first)))
+    return [sysid.Record(first.t, first.y + i + noise, first.u) for i, noise in enumerate(noises)]
+
+
+def growth():
+    for make, sizes in (("drifting", (10**5, 10**6)), ("repeated", (10, 100))):
+        for size in sizes:
+            code = f"from benchmarks.default_call import *; report_peak({make}, {size})"
+            print(speed.in_new_process("-c", code), end="")
+
+
+def report_peak(make, size):
+    with threadpool_limits(1):
+        sysid.fit(speed.double_lag(1000))
+        seconds = best_time(partial(sysid.fit, make(size)), 2)
+    print(f"{make.__name__} {size}: {seconds:.2f} s, {speed.peak_megabytes():.0f} MB in all")
+
+
+def whole_process():
+    """Run the command from this tree, and from the first release's."""
+
+    def command(tree):
+        arguments = [sys.executable, "-m", "sysid", "fit", "data/heater.csv"]
+        own = os.environ | {"PYTHONPATH": str(tree)}
+        subprocess.run(arguments, cwd=tree, env=own, check=True, capture_output=True)
+
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=PROJECT)
+    with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(old, filter="data")
+        then, now = best_times([partial(command, tree) for tree in (old, PROJECT)], 2)
+    print(f"sysid fit data/heater.csv: {now:.2f} s, {now / then:.2f} of the first release's time")
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        for part in (whole_process, growth, against_the_script):
+            part()
