@@ -21,7 +21,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
 from sysid.identification.selection.actuator import Finding
-from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.ranking import Candidate
 from sysid.identification.selection.task import Task
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed

@@ -30,8 +30,9 @@ from sysid.identification.selection.conditions import (
 )
 from sysid.identification.selection.limits import without_pinned
 from sysid.identification.selection.pruning import finish
+from sysid.identification.selection.ranking import LAGS, Candidate
 from sysid.identification.selection.stability import unstable_fit
-from sysid.identification.selection.structure import LAGS, Candidate, choose_structure
+from sysid.identification.selection.structure import choose_structure
 from sysid.identification.selection.task import Progress, Task
 from sysid.identification.several.data import is_several
 from sysid.identification.several.matrix import fit_matrix

@@ -41,4 +41,7 @@ def spread(plant: Plant, deviations: Array, interval: float) -> float:
         powers = s ** np.arange(len(polynomial))[::-1, None]
         slopes.append(sign * powers / (polynomial @ powers))
     changes = deviations @ np.vstack([*slopes, -s])
+    if max(map(abs, plant.poles), default=0.0) * interval > 1:
+        # A lag within one sample trades off with the delay, but cannot go below nothing.
+        changes /= np.maximum(2 * abs(deviations[:, len(plant.num), None] / plant.den[0]), 1)
     return float(np.sqrt((abs(changes) ** 2).sum(axis=0).max()))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sysid.identification.assessment import parameter_doubts
+from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
@@ -15,7 +16,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
-from sysid.identification.problem.predictor import Prediction, errors, unknowns
+from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
@@ -67,10 +68,18 @@ def diagnose(
             *parameter_doubts.vague(estimate),
             *parameter_doubts.on_built_in_limits(estimate),
         ]
-    # A model's own error widens its intervals, and more excitation is no cure for that.
-    doubts += list(_model_error(estimate)) or _uncertainty(estimate, uncertainty)
+    if was_chosen:
+        doubts += _unproven_integrator(estimate)
+    # Larger moves are no cure for a model's own error, nor for a record that is too short.
+    if explained := list(_model_error(estimate)):
+        doubts += explained
+    elif vague := list(_uncertainty(estimate, uncertainty)):
+        if shown_share(estimate.at) < SETTLED:
+            doubts.remove(timescales[0])
+            vague = [timescales[0]._replace(quality=verdict(vague))]
+        doubts += vague
     for spikes in _spikes(estimate, records):  # the other doubts may be their doing
-        return [spikes._replace(quality=verdict([spikes, *doubts]))]
+        return [spikes._replace(quality="poor" if timescales else verdict([spikes, *doubts]))]
     return sorted(doubts, key=lambda doubt: doubt.quality != "poor")
 
 
@@ -178,6 +187,16 @@ def _timescales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
             f"{time_text(unit / rate, record)} against a sample interval of "
             f"{time_text(space.interval * unit, record)}. Sample faster"
             + (", or use a model with fewer poles." if len(at.poles) > 1 else ".")
+        )
+
+
+def _unproven_integrator(estimate: Estimate) -> Iterator[Doubt]:
+    at = estimate.at
+    if 0 in at.poles and watched(at) < 5 * effective_delay(plant_of(at), at.space.interval):
+        yield Doubt(
+            "The record is too short to tell an integrator from a lag: it ends while the response "
+            "is still gathering pace. Record for longer.",
+            "poor",
         )
 
 

@@ -1,34 +1,41 @@
-"""Samples that are not measurements: a logger's dropouts to 0, and its fault codes."""
+"""Samples that are not measurements: dropouts to 0, fault codes, and a frozen reading."""
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.records.record import Record, replaced
 
-#: What loggers write for no reading: nines, the ends of an integer type, and the −127 of a
-#: disconnected one-wire thermometer.
+#: What loggers write for no reading: nines, the ends of an integer type, and the −127 and 85 of a
+#: one-wire thermometer that is disconnected or has just been powered.
 _NINES = [
     float("9" * digits + tail) for digits in range(2, 10) for tail in ("", ".9", ".99", ".25")
 ]
 _ENDS = [2.0**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)] + [3276.7, 3276.8]
-_CODES = np.unique([0.0, -1.0, -127.0, *(s * code for code in _NINES + _ENDS for s in (1, -1))])
+_CODES = np.unique(
+    [0.0, -1.0, -127.0, 85.0, *(s * code for code in _NINES + _ENDS for s in (1, -1))]
+)
+_OVERLOAD = 1e30  # instruments write 9.9e37, and loggers the largest single-precision number
+_LEAST_FROZEN = 10  # samples
 _MOST_FAULTS = 0.3  # of the samples: a value that is commoner than this is a level of the signal
 #: A fault is entered and left by jumps of this many usual steps, and of this share of the range.
 _USUAL_STEPS, _LEAST_JUMP = 10.0, 0.2
 
 
 def without_faults(record: Record) -> Record:
-    """Return the record with such samples missing, and a note that says so."""
-    y = record.y
-    is_code = _CODES[_CODES.searchsorted(y).clip(max=len(_CODES) - 1)] == y
-    if not is_code.any():
-        return record
-    seen = np.flatnonzero(~np.isnan(y))
-    faults = seen[_faults(y[seen], is_code[seen])]
-    if not 0 < len(faults) < _MOST_FAULTS * len(seen):
-        return record
-    values = ", ".join(f"{value:.10g}" for value in np.unique(y[faults]))
-    return left_out(record, faults, f"as dropouts or fault codes ({values})")
+    """Return the record with such outputs missing and such inputs held, and notes that say so."""
+    seen = np.flatnonzero(~np.isnan(record.y))
+    y, faults = record.y[seen], seen[:0]
+    if (is_code := _is_code(y)).any():
+        faults = seen[_faults(y, is_code)]
+        faults = faults if len(faults) < _MOST_FAULTS * len(seen) else seen[:0]
+    if record.u is not None:
+        record = _with_input_held(record, record.u, faults)
+    if len(faults):
+        values = ", ".join(f"{value:.10g}" for value in np.unique(record.y[faults]))
+        record = left_out(record, faults, f"as dropouts or fault codes ({values})")
+    if (frozen := np.setdiff1d(seen[_frozen(y)], faults)).size:
+        record = left_out(record, frozen, "as a reading that was frozen")
+    return record
 
 
 def left_out(record: Record, indices: Array, reason: str) -> Record:
@@ -36,9 +43,57 @@ def left_out(record: Record, indices: Array, reason: str) -> Record:
     y = record.y.copy()
     y[indices] = np.nan
     count = "1 output sample was" if len(indices) == 1 else f"{len(indices)} output samples were"
-    first = f"{record.t[indices[0]]:.10g} {record.units.time}".rstrip()
-    note = f"{count} left out {reason}, the first at {first}."
+    note = f"{count} left out {reason}, the first at {_time(record, indices[0])}."
     return replaced(record, y=y, notes=(*record.notes, note))
+
+
+def _is_code(signal: Array) -> Array:
+    nearest = _CODES[_CODES.searchsorted(signal).clip(max=len(_CODES) - 1)]
+    return (nearest == signal) | (abs(signal) > _OVERLOAD)
+
+
+def _with_input_held(record: Record, u: Array, output_faults: Array) -> Record:
+    """An input may well be 0 or jump, so a code must lie far outside, or come with the output's."""
+    changes = np.append(0, np.flatnonzero(u[1:] != u[:-1]) + 1)
+    if not _is_code(u[changes]).any() or (is_code := _is_code(u)).all():
+        return record
+    levels = u[~is_code | (abs(u) <= 1)]
+    # A positive code, such as 99 or 65535, may be a drive at its limit.
+    is_outside = (u < -_USUAL_STEPS * abs(levels).max()) | (u > _OVERLOAD)
+    is_fault = is_code & is_outside & (np.ptp(levels) > 0)
+    is_fault[output_faults] |= is_code[output_faults]
+    if not 0 < is_fault.sum() < _MOST_FAULTS * len(u):
+        return record
+    latest = np.maximum.accumulate(np.where(is_fault, is_fault.argmin(), np.arange(len(u))))
+    if not (changed := np.flatnonzero(u[latest] != u)).size:
+        return record
+    note = (
+        f"The input keeps its last value over {len(changed)} of its samples that are dropouts or "
+        f"fault codes, the first at {_time(record, changed[0])}."
+    )
+    return replaced(record, u=u[latest], notes=(*record.notes, note))
+
+
+def _frozen(y: Array) -> Array:
+    """Mark the repeats in each long run of one value that ends in a leap, if no others repeat."""
+    repeats, frozen = np.append(False, y[1:] == y[:-1]), np.zeros(len(y), bool)
+    if not 0 < repeats.sum() < _MOST_FAULTS * len(y):
+        return frozen
+    runs = np.flatnonzero(np.diff(repeats, append=False)).reshape(-1, 2) + 1
+    is_long = runs[:, 1] - runs[:, 0] >= _LEAST_FROZEN
+    steps = np.diff(y)[~repeats[1:]]
+    # Coarse steps and a historian's compression repeat too, and so does a signal with no noise.
+    if (~is_long).sum() > len(y) / 20 or np.mean(steps[1:] * steps[:-1] < 0) < 0.2:
+        return frozen
+    usual = np.median(abs(steps))
+    for start, stop in runs[is_long].tolist():
+        is_rest = start == 1 or stop == len(y) or y[start] in (0, y.min(), y.max())
+        frozen[start:stop] = not is_rest and abs(y[stop] - y[start]) > _USUAL_STEPS * usual
+    return frozen
+
+
+def _time(record: Record, index: int) -> str:
+    return f"{record.t[index]:.10g} {record.units.time}".rstrip()
 
 
 def _faults(y: Array, is_code: Array) -> Array:

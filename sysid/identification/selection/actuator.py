@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.choices import ACTUATORS
+from sysid.errors import OptionError
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
@@ -61,6 +62,13 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
     guides = _guides(linear, task)
     trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
     best = min(trials, key=lambda trial: trial.score, default=None)
+    if is_given and best is None:
+        names = ", ".join(name for name in request.named if name not in task.request.named)
+        raise OptionError(
+            f"Unknown parameter: no {wanted} has {names}. The names are dead_band_lower and "
+            "dead_band_upper, saturation_lower and saturation_upper, backlash and play, or "
+            "curve_in_1, curve_out_1 and so on."
+        )
     margin = POLICY.margin * math.log(sample_count(linear.experiments)) * is_auto
     is_shown = best is not None and best.score + margin < min(map(_score, guides))
     if best is None or not (is_given or (is_shown and (_matters(best.at) or not is_auto))):

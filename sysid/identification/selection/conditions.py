@@ -8,7 +8,8 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.parameters import ParameterSpace
 from sysid.identification.problem.predictor import Prediction, errors
 from sysid.identification.selection.initial import may_have_moved, with_start
-from sysid.identification.selection.structure import FURTHER, objection_to
+from sysid.identification.selection.ranking import objection_to
+from sysid.identification.selection.structure import FURTHER
 from sysid.identification.selection.task import Conditions, Task
 from sysid.identification.selection.whitening import settled, wander, with_disturbance
 from sysid.models import named

@@ -16,7 +16,7 @@ from sysid.identification.problem.parameters import Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.identification.problem.request import DEFAULT_SOLVER
 from sysid.identification.search.multistart import refine, refit
-from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.ranking import Candidate
 from sysid.identification.selection.task import Task
 from sysid.identification.selection.whitening import settled
 
