@@ -39,9 +39,14 @@ def holds(fit, name, truth):
     return low <= truth <= high
 
 
+def slowly(value):
+    """A test's parameter that is left to the slow tests."""
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def seeds(quick, count):
     """Seeds from 0, of which all but the first `quick` are left to the slow tests."""
-    return [pytest.param(s, marks=[pytest.mark.slow] * (s >= quick)) for s in range(count)]
+    return [*range(quick), *map(slowly, range(quick, count))]
 
 
 def staircase(count, levels):

@@ -3,9 +3,8 @@
 from functools import cache
 from typing import NamedTuple
 
-import pytest
-
 import sysid
+from tests.helpers import slowly
 
 LAGS = ("inertial", "double_inertial")
 ONE, TWO, INTEGRATOR = ("inertial",), ("double_inertial",), ("integrating",)
@@ -52,23 +51,23 @@ FILES = {
         INTEGRATOR,
         0.069,
         0.25,
-        True,
+        is_slow=True,
     ),
-    "hoop_open_loop.mat": Expected(HOOP, ONE, 11.6, 0.1, True),
-    "hoop_closed_loop.mat": Expected(HOOP, ONE, 11.6, 0.35, True),  # the motor is nonlinear
+    "hoop_open_loop.mat": Expected(HOOP, ONE, 11.6, 0.1, is_slow=True),
+    "hoop_closed_loop.mat": Expected(HOOP, ONE, 11.6, 0.35, is_slow=True),  # the motor is nonlinear
     "refinery_flow.txt": Expected(columns("col2", "col3", time="col1"), ONE, 1.7, 0.2),
     "chiller_historian.xlsx": Expected(
         columns("LOWER_OUTPUT.Out_Clamped_Output", "Temp_Lower.Scaled_Out"),
         INTEGRATOR,
         -1e-5,
         0.25,
-        True,
+        is_slow=True,
     ),
 }
 
 
 def each_file(names):
-    return [pytest.param(name, marks=[pytest.mark.slow] * FILES[name].is_slow) for name in names]
+    return [slowly(name) if FILES[name].is_slow else name for name in names]
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sysid
-from tests.helpers import notes, warns
+from tests.helpers import notes, slowly, warns
 from tests.identification.reference_files import FILES, each_file, fit_unaided, read
 
 #: The best fit % of an independent search, over the structures that make sense.
@@ -46,7 +46,7 @@ def unaided(reference_data):
         ("scope_rlc_ringing.CSV", "oscillatory", 97.52, {"xi": 0.0276, "T": 4.693e-6}),
     ],
 )
-@pytest.mark.parametrize("solver", ["lm", pytest.param("dnls", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("solver", ["lm", slowly("dnls")])
 def test_named_models_reach_the_best_known_fit(measured, name, model, percent, expected, solver):
     fit = sysid.fit(measured(name), model, solver=solver)
     assert fit.fit_percent >= percent - 0.005

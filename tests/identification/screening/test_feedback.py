@@ -6,7 +6,7 @@ import pytest
 import sysid
 from benchmarks import families
 from benchmarks.families import case, error, lags
-from tests.helpers import logged, notes, seeds, staircase, warns, white
+from tests.helpers import logged, notes, seeds, slowly, staircase, warns, white
 
 OVEN = lags(-2, [57, 23], 6)
 TANK = lags(-0.03, [18], 7, integrates=True)
@@ -30,7 +30,7 @@ def test_feedback_is_recognised_and_does_not_bias_the_fit(seed, has_setpoint):
     assert error(fit, OVEN) < 0.25
 
 
-@pytest.mark.parametrize("has_setpoint", [False, True])
+@pytest.mark.parametrize("has_setpoint", [False, slowly(True)])
 def test_a_level_under_control_is_an_integrator(has_setpoint):
     fit = sysid.fit(under_control(TANK, -0.5, 250, 0.1)[has_setpoint])
     assert fit.model == "integrating"
@@ -46,7 +46,7 @@ def test_a_fit_that_may_not_allow_for_feedback_says_that_it_is_biased():
 
 
 @pytest.mark.parametrize("has_setpoint", [False, True])
-@pytest.mark.parametrize("model", ["auto", "fopdt"])
+@pytest.mark.parametrize("model", [slowly("auto"), "fopdt"])
 @pytest.mark.parametrize("seed", seeds(1, 3))
 def test_a_loop_that_nothing_excites_cannot_be_identified(seed, model, has_setpoint):
     fit = sysid.fit(under_control(OVEN, -0.4, 57, 0.12, seed, steps=0)[has_setpoint], model)

@@ -13,6 +13,7 @@ from tests.helpers import (
     T,
     record,
     seeds,
+    slowly,
     white,
 )
 
@@ -48,7 +49,9 @@ def test_a_delay_with_many_minima(seed):
     assert sysid.fit(data, model).delay == pytest.approx(8, abs=0.03)
 
 
-@pytest.mark.parametrize("kind", ["late step", "onset", "fast binary", "noisy input"])
+@pytest.mark.parametrize(
+    "kind", ["late step", *map(slowly, ["onset", "fast binary", "noisy input"])]
+)
 def test_long_records_are_thinned_without_losing_the_dynamics(kind):
     t, random = np.arange(100_000) * 0.01, np.random.default_rng(0)
     u = random_binary(random, len(t), 7) if kind == "fast binary" else (t >= 500) * 1.0

@@ -5,12 +5,12 @@ import pytest
 
 import sysid
 from benchmarks.families import lags
-from tests.helpers import logged, notes, staircase, white
+from tests.helpers import logged, notes, slowly, staircase, white
 
 TRUE = logged(lags(1, [50], 0), staircase(900, {40: 1, 300: 0, 600: 0.6}), noise=0, offset=0)
 
 
-@pytest.mark.parametrize("model", ["auto", "fopdt"])
+@pytest.mark.parametrize("model", [slowly("auto"), "fopdt"])
 @pytest.mark.parametrize("noise", [0, 0.001], ids=["exact limit", "noisy limit"])
 @pytest.mark.parametrize(
     ("low", "high", "sides"),

@@ -61,11 +61,13 @@ def test_its_settings_stabilise_the_true_plant(fit):
     assert control.feedback(sysid.tune(fit).tf * plant).poles().real.max() < 0
 
 
+@pytest.mark.slow
 def test_it_has_a_report(fit, tmp_path):
     fit.report(tmp_path / "reactor.html")
     assert "unstable" in (tmp_path / "reactor.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["fopdt", "rational(1, 0)"])
 def test_a_named_model_may_be_unstable_too(model):
     assert error(sysid.fit(under_control(), model), REACTOR) < 0.1

@@ -43,6 +43,7 @@ def test_auto_prefers_an_integrator_to_a_huge_gain_and_lag():
     assert fit.model == "integrating"
 
 
+@pytest.mark.slow
 def test_auto_does_not_take_a_drift_for_dynamics():
     fit = sysid.fit(sysid.Record(T, record([2], [2, 1]).y + 0.02 * np.sin(T / 9), BINARY))
     assert fit.tf.dcgain() == pytest.approx(2, rel=0.05)

@@ -7,7 +7,7 @@ import sysid
 from benchmarks import families
 from benchmarks.families import case, error, lags
 from benchmarks.plants import respond
-from tests.helpers import holds, logged, notes, seeds, staircase, white
+from tests.helpers import holds, logged, notes, seeds, slowly, staircase, white
 
 LAG = lags(1, [20], 4)
 BUMPS = staircase(1500, {100: 1, 450: -0.6, 800: 0.8, 1200: -1})
@@ -21,7 +21,7 @@ def has_disturbance(fit):
     return notes(fit, "disturbance model")
 
 
-@pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.parametrize("seed", seeds(1, 8))
 def test_drift_is_not_taken_for_dynamics(seed):
     fit = sysid.fit(logged(LAG, BUMPS, walk(seed), 0.005, seed))
     assert fit.model == "inertial"
@@ -30,7 +30,7 @@ def test_drift_is_not_taken_for_dynamics(seed):
     assert has_disturbance(fit)
 
 
-@pytest.mark.parametrize("phase", [0, 4])
+@pytest.mark.parametrize("phase", [slowly(0), 2, slowly(4)])
 def test_a_room_that_swings_does_not_turn_the_gain(phase):
     swing = 0.06 * np.sin(np.arange(500) / 30 + phase)
     fit = sysid.fit(logged(lags(-3, [53], 11), staircase(500, {45: 1}), swing))
@@ -105,3 +105,20 @@ def test_the_gain_s_interval_allows_for_drift():
     assert np.mean([holds(fit, "k", 1) for fit in fits]) >= 0.85
     scatter = np.std([fit.params["k"] for fit in fits])
     assert 0.8 < np.median([fit.stderr["k"] for fit in fits]) / scatter < 2  # widened on purpose
+
+
+def test_a_heater_that_was_not_logged_is_a_disturbance():
+    other = families.respond(
+        lags(0.12, [220, 60], 0), staircase(1500, {250: 70, 700: 10, 1000: 90})
+    )
+    heater, u = lags(0.6, [150, 15], 0), staircase(1500, {50: 60, 400: 20, 850: 80, 1200: 0})
+    fit = sysid.fit(logged(heater, u, other, noise=0.05))
+    assert fit.model in ("inertial", "double_inertial")
+    assert error(fit, heater) < 0.1
+    assert fit.process.gain == pytest.approx(0.6, rel=0.25)
+
+
+@pytest.mark.slow
+def test_a_quiet_record_outweighs_a_drifting_one():
+    quiet, drifting = logged(LAG, BUMPS, noise=0.005), logged(LAG, BUMPS, walk(0, 1), 0.005, 1)
+    assert error(sysid.fit([quiet, drifting]), LAG) < 0.05
