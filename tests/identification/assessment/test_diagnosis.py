@@ -105,3 +105,14 @@ def test_good_fits_are_near_the_plant_and_near_ones_are_not_poor():
     graded = [(fit.quality, error(fit, truth)) for fit, truth in fits]
     assert np.mean([off < 0.2 for quality, off in graded if quality == "good"]) > 0.9
     assert np.mean([quality == "poor" for quality, off in graded if off < 0.1]) < 0.1
+
+
+def test_a_test_that_was_stopped_early_is_no_proof_of_an_integrator():
+    assert sysid.fit(logged(lags(2, [40, 10], 5), staircase(600, {570: 1}))).quality != "good"
+
+
+def test_a_plant_that_is_nearly_a_pure_delay_is_not_poor():
+    conveyor = lags(1.5, [0.3], 25)
+    fit = sysid.fit(logged(conveyor, staircase(1200, {100: 1, 400: -0.5, 700: 0.8, 950: 0})))
+    assert error(fit, conveyor) < 0.05
+    assert fit.quality != "poor"

@@ -55,3 +55,23 @@ def test_validation_leaves_them_out_too():
     validation = sysid.fit(CLEAN, "fopdt").validate(spoilt([50, 130], -9999))
     assert validation.fit_percent > 98
     assert notes(validation, "2 output samples were left out")
+
+
+@pytest.mark.parametrize("code", [85, 9.9e37, -3.4028235e38])
+def test_an_instrument_s_own_code_is_left_out(code):
+    fit = sysid.fit(spoilt([50, 130], code), "fopdt")
+    assert fit.process == pytest.approx((2, 20, 3), rel=0.03)
+
+
+@pytest.mark.parametrize("code", [0, -9999])
+def test_a_dropout_of_every_tag_does_not_move_the_input(code):
+    data, u = spoilt([100, 101, 300], code), 40 + STEPS
+    u[[100, 101, 300]] = code
+    fit = sysid.fit(sysid.Record(data.t, data.y, u), "fopdt")
+    assert fit.process == pytest.approx((2, 20, 3), rel=0.03)
+
+
+def test_a_frozen_sensor_is_left_out():
+    fit = sysid.fit(spoilt(range(50, 110), CLEAN.y[50]), "fopdt")
+    assert fit.process == pytest.approx((2, 20, 3), rel=0.03)
+    assert notes(fit, "left out")
