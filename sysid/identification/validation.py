@@ -22,6 +22,7 @@ from sysid.identification.data import fit_percent
 from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
+from sysid.identification.screening.feedback import find_loop
 from sysid.identification.selection.conditions import how_it_starts
 from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.stability import observer_poles
@@ -206,11 +207,16 @@ def assess(
             f"({expected:.1f} %). "
             "Check the units and the operating point, or fit both records together."
         )
-    if cross.p_value < SIGNIFICANCE:
+    if cross.p_value < SIGNIFICANCE and find_loop(record).is_closed:
         warnings.append(
-            "The residuals are correlated with the input: the model misses part of the response, "
-            "or the test ran in closed loop. Try a higher order, or a smaller step if the "
-            "plant is nonlinear."
+            "The residuals are correlated with the input, as even a right model's are in a closed "
+            "loop, where the input answers every disturbance. To judge the model, fit this record "
+            "too and compare the two, or validate on a test in manual."
+        )
+    elif cross.p_value < SIGNIFICANCE:
+        warnings.append(
+            "The residuals are correlated with the input: the model misses part of the response. "
+            "Try a higher order, or a smaller step if the plant is nonlinear."
         )
     if own.p_value < SIGNIFICANCE:
         warnings.append(

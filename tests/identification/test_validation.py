@@ -35,6 +35,7 @@ def test_validation_fails_another_plant(fit):
     assert (validation.white, validation.independent) == (False, False)
     assert validation.autocorrelation[1] > 0.9
     assert warns(validation, "much worse")
+    assert warns(validation, "higher order")
 
 
 def test_a_disturbance_is_not_white_but_is_independent_of_the_input(fit):

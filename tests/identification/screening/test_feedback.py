@@ -105,3 +105,11 @@ def test_an_on_off_thermostat_excites_its_own_loop():
 def test_random_loops_are_fitted_without_bias(family):
     errors = [error(sysid.fit(data), truth) for data, truth in (case(family, s) for s in range(15))]
     assert np.median(errors) < 0.16
+
+
+def test_validation_in_a_loop_does_not_blame_a_right_model():
+    exact = sysid.fit(logged(OVEN, STEPS, noise=0), "sopdt")
+    validation = exact.validate(under_control(OVEN, -0.4, 57, 0.12)[0])
+    assert not validation.independent
+    assert warns(validation, "right model", "closed loop")
+    assert not warns(validation, "higher order")
