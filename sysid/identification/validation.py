@@ -19,6 +19,7 @@ from sysid.identification.assessment.residual_tests import (
     input_signal,
 )
 from sysid.identification.data import fit_percent
+from sysid.identification.prediction import as_driven
 from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
@@ -162,7 +163,8 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
     )
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
         record = without_faults(checked_records(record, request)[0])
-        task = Task([record], [_Known(fit.plant)], request, observer=_observer(fit.plant, record))
+        observer = _observer(fit.plant, record)
+        task = Task([as_driven(fit, record)], [_Known(fit.plant)], request, observer=observer)
         at = how_it_starts(task, task.first).require(task.first)
         again = assemble(*finish([Candidate(at)], task), task)
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]

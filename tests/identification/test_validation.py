@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import sysid
+from benchmarks.families import lags
 from tests.helpers import (
     BINARY,
     STEP,
     T,
     coloured,
+    logged,
     notes,
     record,
     warns,
@@ -71,3 +73,12 @@ def test_it_shows_itself_in_a_notebook_and_draws_in_the_user_s_figure(fit):
     figure = Figure((5, 4))
     assert validation.plot(fig=figure) is figure
     assert (len(figure.axes), *figure.get_size_inches()) == (5, 5, 4)
+
+
+def test_the_actuator_is_part_of_the_model_that_is_validated():
+    def driven(levels):
+        u = np.repeat([0, *levels], 60)
+        return sysid.Record(np.arange(len(u)), logged(lags(2, [8], 1), u - u.clip(-1, 2)).y, u)
+
+    fit = sysid.fit(driven([6, 3, -4, 1, -2, 5]), "fopdt", actuator="dead_band")
+    assert fit.validate(driven([1.5, 4, -3, -0.5, 2.5])).fit_percent > 99

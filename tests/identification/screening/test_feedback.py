@@ -109,7 +109,7 @@ def test_random_loops_are_fitted_without_bias(family):
 
 def test_validation_in_a_loop_does_not_blame_a_right_model():
     exact = sysid.fit(logged(OVEN, STEPS, noise=0), "sopdt")
-    validation = exact.validate(under_control(OVEN, -0.4, 57, 0.12)[0])
+    validation = exact.validate(under_control(OVEN, -0.4, 57, 0.12, steps=0.1)[0])
     assert not validation.independent
     assert warns(validation, "right model", "closed loop")
     assert not warns(validation, "higher order")
