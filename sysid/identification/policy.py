@@ -51,6 +51,9 @@ class Policy:
     #: The same, where whitening worsens the free run as below: model error never bends more where
     #: the response is still.
     plain_wander: float = 1.0
+    #: The share of the whitened errors that the input may explain. Disturbed families give 0, and
+    #: a missing resonance 0.026 and more.
+    input_share: float = 0.02
     #: How far whitening must move the plant. Stationary noise moves it by up to 0.012.
     moved: float = 0.03
     #: The factor by which whitening may worsen a free run that was good. Disturbed families stay

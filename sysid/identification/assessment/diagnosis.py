@@ -9,7 +9,12 @@ from sysid.identification.assessment import parameter_doubts
 from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
+from sysid.identification.assessment.evidence import (
+    input_share,
+    is_nonlinear,
+    leaves_only_noise,
+    misfit,
+)
 from sysid.identification.assessment.outliers import outliers
 from sysid.identification.assessment.timescales import SETTLED, shown_share, watched
 from sysid.identification.policy import POLICY
@@ -210,9 +215,16 @@ def _ignored_feedback(at: Prediction) -> Iterator[Doubt]:
 
 
 def _model_error(estimate: Estimate) -> Iterator[Doubt]:
-    """With no disturbance model, large correlated residuals are the model's own error."""
+    """Unless they are known to be a disturbance, large correlated residuals are model error."""
     at = estimate.at
-    if at.experiments[0].disturbance or leaves_only_noise(at):
+    if at.experiments[0].disturbance:
+        if not at.experiments[0].has_feedback and input_share(at) > POLICY.input_share:
+            yield Doubt(
+                "Structure is left in the residuals that answers the input, so the disturbance "
+                "model hides dynamics that the plant's lacks. Try a higher order."
+            )
+        return
+    if leaves_only_noise(at):
         return
     if ignored := list(_ignored_feedback(at)):
         yield from ignored

@@ -34,7 +34,7 @@ from sysid.lti.responses import power_responses
 from sysid.solvers.problem import column_norms, ridge, triangle
 
 _BLOCKS = 60
-_LAGS = 7
+_LAGS, _TAPS = 7, 24
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
 
@@ -80,18 +80,36 @@ def misfit(at: Prediction) -> float:
     return math.sqrt(systematic / (response + 1e-300))
 
 
-def answers_the_input(at: Prediction) -> bool:
-    """Tell whether lags of the input, over all time scales, explain some of the weighted errors."""
-    statistic, free = 0.0, np.flatnonzero(at.space.free(at.terms))
+def input_share(at: Prediction) -> float:
+    """Return the share of the weighted errors that the input explains, or 0 if chance could.
+
+    The input is taken through lags of all time scales and, if it moves often, at nearby delays.
+    """
+    statistic, freedom, free = 0.0, 0, np.flatnonzero(at.space.free(at.terms))
     for index, rows in enumerate(_with_jacobian(at, free)):
         e, delay = at.experiments[index], at.values[at.space.delays[index]]
-        fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles)))
+        fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles), default=0.0))
         rates = np.geomspace(2, max(fastest, 20), _LAGS).tolist()
         lags = [power_responses([-rate], e.trains, e.t - delay / 2)[0] for rate in rates]
         white = e.weigh(np.vstack([rows[1:], *lags, rows[0]]))
-        explained = triangle(white.T.copy(order="F"))[len(free) : -1, -1]
-        statistic += explained @ explained / (white[-1].var() + EXACT**2)
-    return bool(chdtrc(_LAGS * len(at.experiments), statistic) < 1e-4)
+        known = white[: len(free)]
+        if e.moves >= POLICY.many_moves:
+            # An ARX model of the errors, which can hold a resonance where lags cannot.
+            shifts = np.arange(_TAPS)[:, None]
+            delays = max(delay - _TAPS // 4 * e.interval, e.interval) + e.interval * shifts
+            latest = e.changes.t.searchsorted(e.t - delays, "right") - 1
+            past = np.append(e.unexplained(rows[0]), 0)[
+                np.maximum(np.arange(len(e.t)) - shifts - 1, -1)
+            ]
+            known = np.vstack([known, past])
+            white = np.vstack(
+                [known, white[len(free) : -1], e.changes.u[latest.clip(0)], white[-1]]
+            )
+        parts = triangle(white.T.copy(order="F"))[len(known) :, -1]
+        statistic += len(e.t) * (parts[:-1] @ parts[:-1]) / (parts @ parts + len(e.t) * EXACT**2)
+        freedom += len(parts) - 1
+    is_shown = chdtrc(freedom, statistic) < 1e-4
+    return (statistic - freedom) / sample_count(at.experiments) if is_shown else 0.0
 
 
 def gain_shift(at: Prediction) -> float:

@@ -40,7 +40,8 @@ def choose_pilot(task: Task) -> tuple[Conditions, ParameterSpace]:
     if min(map(abs, at.poles)) * watched(at) < 2 * max(e.moves for e in task.experiments):
         integrating = task.neutral_space(named.integrating)
         rivals.append((how_it_starts(task, integrating), integrating))
-    if wander(at, at) < 2 * POLICY.wander:  # the errors come with the response
+    # A missing zero leaves errors that come with the response, or leaves no likeness at all.
+    if misfit(at) > POLICY.gross_misfit or wander(at, at) < 2 * POLICY.wander:
         rivals.append((conditions, task.neutral_space(FURTHER[0][0])))
     for rival, rival_space in rivals:
         found = rival.best(rival_space)

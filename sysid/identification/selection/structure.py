@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.identification.assessment.evidence import (
-    answers_the_input,
+    input_share,
     is_nonlinear,
     leaves_only_noise,
     misfit,
@@ -58,7 +58,9 @@ def choose_structure(conditions: Conditions) -> list[Candidate]:
         was_better = was_better and (not best or matters(fullest, best[0].at))
         fits.append(fullest)
         if conditions.whitened and not _entry(trial, fullest).is_plausible:
-            return trial  # further poles would only serve the disturbance too
+            if task.has_feedback:  # further poles would only serve the disturbance too
+                return trial
+            was_better = False
         if was_better or (order == 2 and best[0].objection):
             fits += filter(None, map(conditions.best, spaces[1:]))
             trial = ranked(fits)
@@ -110,7 +112,7 @@ def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     """Tell whether a model of this order could both show and matter."""
     at = best.at
     if at.experiments[0].disturbance:
-        return order == 2 or was_better or answers_the_input(at)
+        return order == 2 or was_better or input_share(at) > 0
     if leaves_only_noise(at):
         return False
     # The higher the order, the less likely the plant, and the more must be left to explain.

@@ -14,7 +14,12 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.control_band import gap
-from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise, misfit
+from sysid.identification.assessment.evidence import (
+    input_share,
+    is_nonlinear,
+    leaves_only_noise,
+    misfit,
+)
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
@@ -109,6 +114,8 @@ def _prompt_rival(at: Prediction) -> Prediction | None:
 
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
+    if input_share(white) > POLICY.input_share:
+        return False
     before, after = _free_run_error(plain), _free_run_error(white)
     # A plain fit absorbs the less of a disturbance, the more moves there are to average it out.
     most = 1 + POLICY.absorbed / moves(plain)
