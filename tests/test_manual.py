@@ -18,7 +18,7 @@ import sysid
 from sysid.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NUMBER = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
 WITH_EXAMPLES = [
     path for path in sorted(ROOT.glob("sysid/**/*.py")) if ">>>" in path.read_text("utf-8")
@@ -100,6 +100,27 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize(
+    "page", [ROOT / "CONTRIBUTING.md", ROOT / "docs/architecture.md"], ids=named
+)
+def test_the_modules_that_a_page_names_exist(page):
+    modules = [
+        f"/{named(path)}"
+        for top in ("sysid", "tests", "benchmarks")
+        for path in (ROOT / top).rglob("*.py")
+    ]
+    mentioned = re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8"))
+    assert mentioned
+    assert [name for name in mentioned if not any(m.endswith(f"/{name}") for m in modules)] == []
+
+
+def test_the_readme_lists_every_page_and_the_reference_every_name():
+    readme, reference = ((ROOT / name).read_text("utf-8") for name in ("README.md", "docs/api.rst"))
+    assert [page for page in PAGES[1:] if f"]({named(page)})" not in readme] == []
+    names = [*sysid.__all__, *sysid.models.__all__]
+    assert [name for name in names if not re.search(rf"(:: |``|\.){name}\b", reference)] == []
+
+
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=named)
 def test_an_example_prints_its_result(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
@@ -115,6 +136,7 @@ def test_docstring_examples(path):
     assert (failed, tried > 0) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_data_are_what_their_script_makes(tmp_path):
     (tmp_path / "fresh").mkdir()
     runpy.run_path(str(ROOT / "data/make_data.py"))["main"](tmp_path / "fresh")

@@ -20,6 +20,7 @@ class _Inertial(PoleModel):
     """k/(Ts + 1)"""
 
     name = "inertial"
+    formula = "k", "(T s + 1)"
     parameters = (_GAIN, _lag("T"))
     order = 1
 
@@ -35,6 +36,7 @@ class _Integrating(_Inertial):
     """k/(s(Ts + 1))"""
 
     name = "integrating"
+    formula = "k", "s (T s + 1)"
     parameters = (Parameter("k", (1, -1, -1), power=0), _lag("T"))
     integrators = 1
 
@@ -43,6 +45,7 @@ class _DoubleInertial(PoleModel):
     """k/((T1 s + 1)(T2 s + 1)), with T1 ≥ T2"""
 
     name = "double_inertial"
+    formula = "k", "(T1 s + 1)(T2 s + 1)"
     parameters = (_GAIN, _lag("T1"), _lag("T2"))
     descending = ("T1", "T2")
     order = 2
@@ -63,6 +66,7 @@ class _ChargeAmplifier(_DoubleInertial):
     """Ks/((tau1 s + 1)(tau2 s + 1)), with tau1 ≥ tau2"""
 
     name = "charge_amplifier"
+    formula = "K s", "(tau1 s + 1)(tau2 s + 1)"
     parameters = (Parameter("K", (1, -1, 1), power=1), _lag("tau1"), _lag("tau2"))
     descending = ("tau1", "tau2")
 
@@ -71,6 +75,7 @@ class _Oscillatory(PoleModel):
     """k/(T²s² + 2 xi T s + 1)"""
 
     name = "oscillatory"
+    formula = "k", "(T^2 s^2 + 2 xi T s + 1)"
     parameters = (_GAIN, Parameter("xi", (0, 0, 0), positive=True), _lag("T"))
     order = 2
 

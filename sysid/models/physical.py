@@ -13,12 +13,12 @@ from sysid.arrays import Array, as_number
 from sysid.errors import ModelError, OptionError
 from sysid.lti.polynomials import Polynomials
 from sysid.lti.systems import polynomials_of
-from sysid.models.structure import Model, Parameter, require_order
+from sysid.models.structure import TERMS, Model, Parameter, require_order
 
 if TYPE_CHECKING:
     import control
 
-_RESERVED = ("delay", "t0", "offset", "u0", "cost")
+_RESERVED = (*TERMS, "cost")
 
 
 class Custom(Model):

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 #: Coefficients span the time scale to this power, which must stay within a double's range.
 MOST_POLES = 30
+#: What a fit estimates beside a model's parameters, each with its dimension as in `Parameter`.
+TERMS = {"delay": (0, 0, 1), "t0": (0, 0, 1), "offset": (1, 0, 0), "u0": (0, 1, 0)}
 
 
 def require_order(poles: int) -> None:
@@ -66,6 +68,7 @@ class Model(ABC):
     name: str
     parameters: tuple[Parameter, ...]
     start: Mapping[str, float] = MappingProxyType({})
+    formula: tuple[str, str] | None = None  # numerator and denominator, in symbols
     descending: tuple[str, ...] = ()  # parameters that can swap places, largest first
 
     @property
@@ -90,7 +93,7 @@ class Model(ABC):
         """
         given = {**self.start, **(params or {}), **values}
         for name in values:
-            require_choice("parameter", name, (*self.names, "delay", "t0", "offset", "u0"))
+            require_choice("parameter", name, (*self.names, *TERMS))
         missing = [name for name in self.names if name not in given]
         if missing:
             raise OptionError(f"The {self.name} model also needs {', '.join(missing)}.")
