@@ -13,7 +13,7 @@ from sysid.identification.assessment.control_band import spread
 from sysid.identification.assessment.diagnosis import diagnose
 from sysid.identification.assessment.doubts import verdict
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.assessment.evidence import gain_shift
+from sysid.identification.assessment.evidence import drift_share, gain_shift
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
@@ -103,6 +103,7 @@ def _gain_doubt(estimate: Estimate, ranking: Sequence[Candidate]) -> float:
             if c.is_plausible and math.isfinite(gain)
         ]
         doubt = math.hypot(doubt, max([*shifts, gain_shift(ranking[0].at)]))
+    doubt = math.hypot(doubt, drift_share(estimate.at) / 1.5)
     return min(abs(doubt), 1.0) if math.isfinite(doubt) else 0.0
 
 

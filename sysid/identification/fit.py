@@ -122,6 +122,12 @@ def fit(
     Fit or FitMatrix
         The latter for records of several inputs or outputs.
 
+    See Also
+    --------
+    read : Make a record from a file.
+    tune : Tune a controller for the result.
+    fit_many : Fit many files, each by itself.
+
     Examples
     --------
     >>> t = np.linspace(0, 20, 201)

@@ -25,6 +25,18 @@ def load(path: PathLike) -> Fit | FitMatrix:
     ------
     SysidError
         If the file is missing, is damaged, is over 2 GB, or comes from a newer version of sysid.
+
+    See Also
+    --------
+    Fit.save : Write such a file.
+
+    Examples
+    --------
+    >>> import sysid
+    >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+    >>> fit.save("heater.json")
+    >>> sysid.load("heater.json").model
+    'double_inertial'
     """
     return read_saved(path, _unpacked)
 

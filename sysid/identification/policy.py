@@ -48,6 +48,9 @@ class Policy:
     #: How sharply the errors must bend where the response is still, over where it moves. Disturbed
     #: families give over 0.43, and a missing zero or a nonlinearity mostly under 0.3.
     wander: float = 0.35
+    #: The same after a step or a pulse, whose model error has fewer places to show. A swinging room
+    #: gives over 0.67, and a measured oven 0.44.
+    lone_wander: float = 0.62
     #: The same, where whitening worsens the free run as below: model error never bends more where
     #: the response is still.
     plain_wander: float = 1.0

@@ -173,6 +173,10 @@ class Record(Displayed):
         -------
         Record
 
+        See Also
+        --------
+        fit : It takes the input before a window as the plant's history.
+
         Examples
         --------
         >>> Record([0, 1, 2, 3], [0.0, 0.6, 0.9, 1.0], [1, 1, 1, 1]).window(2, None).t
@@ -202,6 +206,10 @@ class Record(Displayed):
         -------
         pandas.DataFrame
 
+        See Also
+        --------
+        read : Make a record from a DataFrame.
+
         Examples
         --------
         >>> list(Record([0, 1], {"rpm": [0, 410]}, {"pwm": [80, 80]}).to_pandas())
@@ -227,6 +235,10 @@ class Record(Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        Fit.plot : The record beside a model of it.
 
         Examples
         --------

@@ -51,6 +51,13 @@ class Reduction(Displayed):
     See Also
     --------
     reduce : Makes one.
+
+    Examples
+    --------
+    >>> import control, sysid
+    >>> reduction = sysid.reduce(control.tf(1, [1, 4, 6, 4, 1]), model="fopdt")
+    >>> list(reduction.params)
+    ['k', 'T', 'delay']
     """
 
     model: str
@@ -86,6 +93,10 @@ class Reduction(Displayed):
         -------
         control.StateSpace
 
+        See Also
+        --------
+        Fit.to_control : The same for a fitted plant.
+
         Examples
         --------
         >>> import control, sysid
@@ -108,6 +119,16 @@ class Reduction(Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        to_control : The reduced system, for other plots.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> reduction = sysid.reduce(control.tf(1, [1, 4, 6, 4, 1]), model="fopdt")
+        >>> figure = reduction.plot()
         """
         from sysid.views import canvas, reduction_views
 

@@ -83,6 +83,15 @@ class LevenbergMarquardt(StepRule):
         """Return the textbook variant: D = I, and λ times 0.8 on success or 2 on failure.
 
         With `gradient_tolerance`, it also stops at a small gradient.
+
+        See Also
+        --------
+        least_squares : Takes it as `solver`.
+
+        Examples
+        --------
+        >>> LevenbergMarquardt.textbook(damping=0.1).damping
+        0.1
         """
         return cls(
             damping=damping,
@@ -96,7 +105,17 @@ class LevenbergMarquardt(StepRule):
     def marquardt(
         cls, *, damping: float = 1e6, max_iterations: int = StepRule.max_iterations
     ) -> Self:
-        """Return Marquardt's variant: D = diag(JᵀJ), and a large λ divided or multiplied by 5."""
+        """Return Marquardt's variant: D = diag(JᵀJ), and a large λ divided or multiplied by 5.
+
+        See Also
+        --------
+        least_squares : Takes it as `solver`.
+
+        Examples
+        --------
+        >>> LevenbergMarquardt.marquardt(damping=0.1).damping
+        0.1
+        """
         return cls(
             damping=damping,
             scaling="current",
@@ -112,6 +131,15 @@ class LevenbergMarquardt(StepRule):
         """Return lsoptim's variant: parameters scaled by their starting values.
 
         It stops when the cost falls by less than 1e-5 of itself. A start of zero is scaled by 1.
+
+        See Also
+        --------
+        least_squares : Takes it as `solver`.
+
+        Examples
+        --------
+        >>> LevenbergMarquardt.lsoptim(damping=0.1).damping
+        0.1
         """
         return cls(
             damping=damping, scaling="start", max_iterations=max_iterations, least_progress=1e-5

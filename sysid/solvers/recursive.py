@@ -92,6 +92,10 @@ class RecursiveLeastSquares:
             The measurements.
         weights : float or array_like, optional
             Inverse variances: a number, a vector or a symmetric matrix.
+
+        See Also
+        --------
+        least_squares : All the data at once.
         """
         measured, regressors = (
             as_floats(y, "y", SolverError).ravel(),

@@ -49,6 +49,13 @@ class Solution(Displayed):
     See Also
     --------
     least_squares : Makes one.
+
+    Examples
+    --------
+    >>> import sysid
+    >>> solution = sysid.least_squares(lambda x: [x[0] - 1, x[1] - 2, sum(x) - 3.3], [0, 0])
+    >>> solution.x.round(2)
+    array([1.1, 2.1])
     """
 
     x: Array
@@ -92,6 +99,16 @@ class Solution(Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        trace : The iterations as a table.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> solution = sysid.least_squares(lambda x: [x[0] - 1, x[1] - 2, sum(x) - 3.3], [0, 0])
+        >>> figure = solution.plot()
         """
         from sysid.views import canvas, solver_plots
 

@@ -10,6 +10,7 @@ from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import (
+    drift_share,
     input_share,
     is_nonlinear,
     leaves_only_noise,
@@ -73,6 +74,7 @@ def diagnose(
             *parameter_doubts.vague(estimate),
             *parameter_doubts.on_built_in_limits(estimate),
         ]
+    doubts += _one_frequency(estimate)
     if was_chosen:
         doubts += _unproven_integrator(estimate)
     # Larger moves are no cure for a model's own error, nor for a record that is too short.
@@ -195,6 +197,26 @@ def _timescales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
         )
 
 
+def _one_frequency(estimate: Estimate) -> Iterator[Doubt]:
+    """A steady sine gives a gain and a phase, which is too little for more than two parameters."""
+    at = estimate.at
+    if not (at.terms.level or at.terms.state) or estimate.free.min(initial=99) >= at.space.size:
+        return
+    for e, rest in zip(at.experiments, estimate.residuals, strict=True):
+        if len(e.changes.t) < len(e.t) / 2:
+            return
+        later, earlier = (np.interp(e.t + lag * e.interval, *e.input[:2]) for lag in (2, -2))
+        signals = np.column_stack([later, earlier, np.ones(len(e.t))])[2:-2]
+        left = e.y[2:-2] - signals @ np.linalg.lstsq(signals, e.y[2:-2])[0]
+        if left.var() > 1.2 * rest.var():
+            return
+    yield Doubt(
+        "There is too little excitation: the output is a steady answer to one frequency, which "
+        "many plants would give. Add steps, or other frequencies.",
+        "poor",
+    )
+
+
 def _unproven_integrator(estimate: Estimate) -> Iterator[Doubt]:
     at = estimate.at
     if 0 in at.poles and watched(at) < 5 * effective_delay(plant_of(at), at.space.interval):
@@ -218,7 +240,16 @@ def _model_error(estimate: Estimate) -> Iterator[Doubt]:
     """Unless they are known to be a disturbance, large correlated residuals are model error."""
     at = estimate.at
     if at.experiments[0].disturbance:
-        if not at.experiments[0].has_feedback and input_share(at) > POLICY.input_share:
+        if at.experiments[0].has_feedback:
+            return
+        if (share := drift_share(at)) > POLICY.good / 2:
+            yield Doubt(
+                f"The output moves by a further {share:.0%} of the response, which was taken as "
+                "drift. With so few moves it may be a slow part of the response, so the gain is "
+                "in doubt. Step back and forth a few times, or record for longer.",
+                "poor" if share > POLICY.poor else "fair",
+            )
+        elif input_share(at) > POLICY.input_share:
             yield Doubt(
                 "Structure is left in the residuals that answers the input, so the disturbance "
                 "model hides dynamics that the plant's lacks. Try a higher order."

@@ -26,6 +26,7 @@ from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
     errors,
+    moves,
     plant_of,
     unknowns,
     weighted_errors,
@@ -78,6 +79,15 @@ def misfit(at: Prediction) -> float:
         systematic += len(rest) * max(noise.variance - max(noise.innovation, rounding), 0.0)
         response += len(rest) * (experiment.y - rest).var()
     return math.sqrt(systematic / (response + 1e-300))
+
+
+def drift_share(at: Prediction) -> float:
+    """Return how far a disturbance that few moves cannot tell from the response goes, beside it."""
+    if not at.experiments[0].disturbance or moves(at) >= POLICY.few_moves:
+        return 0.0
+    e, rest = at.experiments[0], errors(at)[0]
+    first, *_, last = (part.mean() for part in np.array_split(rest, min(8, len(rest))))
+    return float(abs(last - first) / np.ptp(e.y - rest))
 
 
 def input_share(at: Prediction) -> float:

@@ -72,6 +72,9 @@ def find_loop(record: Record) -> Loop:
 
 def _regression(u: Array, y: Array) -> tuple[Array, Array, Array]:
     """Return the input's past, the output's past and present, and the input's latest change."""
+    seen = np.where(np.isnan(y), 0, np.arange(len(y)))
+    latest = np.maximum.accumulate(seen)
+    y = np.where(np.arange(len(y)) - latest > 2, np.nan, y[latest])  # held over short gaps
     u, y = (sliding_window_view((x - np.nanmean(x)) / np.nanstd(x), _LAGS + 1) for x in (u, y))
     rows = np.arange(0, len(u), len(u) // _MOST_ROWS + 1)
     if len(rows) < len(u):  # the set point's steps must not be thinned away

@@ -69,7 +69,7 @@ def what_disturbs_it(plain: Conditions, space: ParameterSpace) -> Conditions:
         return plain
     if conditions.whitened is None or task.request.initial != "auto":
         return conditions
-    if plain is task.at_rest:
+    if conditions.terms == task.terms:
         found = with_start(conditions, space)
     else:
         found = with_start(replace(conditions, terms=task.terms), space, conditions.require(space))

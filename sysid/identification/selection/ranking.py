@@ -127,6 +127,8 @@ def matters(at: Prediction, simpler: Prediction) -> bool:
         change = max(change, recorded / 2)
         if leaves_only_noise(at):  # then nothing else could be behind it
             change = max(2 * change, gap(plant, other, finest_time(at)))
+        elif 0 in at.poles:  # a step response is all ramp
+            change = max(change, gap(plant, other, interval) / 5)
     return bool(change > POLICY.matters)
 
 
@@ -138,7 +140,7 @@ def objection_to(at: Prediction) -> str:
     # A mode that outlasts the record could be a disturbance, unless many moves bring it back.
     is_proven = is_simple or moves(at) >= POLICY.many_moves
     decay = POLICY.decay * (0.1 if is_proven else 1)
-    lasting = [pole for pole in at.poles if -pole.real * watched(at) < decay]
+    lasting = [pole for pole in at.poles if pole and -pole.real * watched(at) < decay]
     if np.iscomplex(lasting).any():
         return _RINGS
     if len(at.poles) > 1 and max(rates, default=0.0) > POLICY.resolved:

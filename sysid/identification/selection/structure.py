@@ -48,7 +48,8 @@ def choose_structure(conditions: Conditions) -> list[Candidate]:
     fits = list(_simple_fits(conditions))
     ranking, was_better = ranked(fits), False
     for order, models in enumerate(FURTHER, 2):
-        spaces = list(filter(None, map(task.space, models)))
+        lay_out = task.integrating_space if ranking and 0 in ranking[0].at.poles else task.space
+        spaces = list(filter(None, map(lay_out, models)))
         if ranking and not _has_room(ranking[0], order, was_better):
             break
         if not spaces or not (fullest := conditions.best(spaces[0])):
@@ -117,6 +118,9 @@ def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
         return False
     # The higher the order, the less likely the plant, and the more must be left to explain.
     least = POLICY.matters * (1 / 4 if order == 2 or was_better else 2.5 ** (order - 3) / 2)
+    # A ramp dwarfs every other feature of the response.
+    if 0 in at.poles and misfit(at) < POLICY.misfit:
+        return order < 4
     return bool(best.objection) or (misfit(at) > least and not (order > 2 and is_nonlinear(at)))
 
 

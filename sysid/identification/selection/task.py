@@ -100,6 +100,14 @@ class Task:
                 self._refusals.append(refusal)
         return self._spaces[model, unstable]
 
+    def integrating_space(self, model: Model) -> ParameterSpace | None:
+        """Lay out a rational structure with one of its poles at 0."""
+        if "a0" not in model.names or self.space(model) is None or "a0" in self.request.named:
+            return None
+        return self._checked(
+            model, replace(self.request, fixed=self.request.fixed | {"a0": 0.0}), False
+        )
+
     @cached_property
     def pilot(self) -> ParameterSpace:
         """The structure that the record is judged by: flexible enough, and the same for all."""
@@ -197,7 +205,7 @@ class Conditions:
 
     def _terms_for(self, space: ParameterSpace) -> Terms:
         """An integrator that is moving is out of balance, which only its input level can say."""
-        integrates = isinstance(space.model, PoleModel) and space.model.integrators
+        integrates = space.model is named.integrating or space.request.fixed.get("a0") == 0
         is_unbalanced = self.terms.state and integrates and any(space.levels)
         return self.terms._replace(level=True) if is_unbalanced else self.terms
 

@@ -20,15 +20,17 @@ from sysid.identification.assessment.evidence import (
     leaves_only_noise,
     misfit,
 )
-from sysid.identification.assessment.timescales import finest_time
+from sysid.identification.assessment.timescales import SETTLED, finest_time, shown_share
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import Experiment
-from sysid.identification.problem.objective import Objective
+from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.parameters import ParameterSpace
 from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
 from sysid.identification.search.multistart import refit, search
-from sysid.identification.selection.task import Conditions
+from sysid.identification.search.starts import Seeder
+from sysid.identification.selection.task import Conditions, Task
+from sysid.models import named
 
 _ROUNDS = 6
 _SETTLED = 3.0  # a fall in deviance that is no more than a needless parameter would give
@@ -89,28 +91,32 @@ def deviance(experiments: Sequence[Experiment]) -> float:
 def _estimated(plain: Conditions, at: Prediction) -> Conditions:
     """Search again behind a first filter, since the plain fit may be far from the plant."""
     task, space = plain.task, at.space
-    seeder = task.seeder.whitened(at)
-    seeder.remember(at)
-    if not task.is_local_for(space):
-        at = search(seeder, space, whitened(at), at.terms) or at
-    at = settled(at)
-    if not task.is_local_for(space) and (rival := _prompt_rival(at)):
-        at = min(at, rival, key=lambda found: deviance(found.experiments))
-    conditions = replace(plain, whitened=(seeder, at.experiments))
+    seeder, at = _behind_filter(task, at)
+    # A filter favours the fit that it was made for. So an odd one meets a filter made for none.
+    is_late = not at.experiments[0].has_onset and plant_of(at).delay * moves(at) > 0.5
+    if (
+        (is_late or shown_share(at) < SETTLED)
+        and space.model is named.oscillatory
+        and not task.has_feedback
+    ):
+        experiments = [replace(e, disturbance=None) for e in at.experiments]
+        silent = predictor_for(experiments)(
+            space, experiments, task.terms, space.neutral, space.offsets
+        )
+        rival = _behind_filter(task, silent)
+        if deviance(rival[1].experiments) < deviance(at.experiments):
+            seeder, at = rival
+    conditions = replace(plain, terms=at.terms, whitened=(seeder, at.experiments))
     conditions.fits[space] = at
     return conditions
 
 
-def _prompt_rival(at: Prediction) -> Prediction | None:
-    """Try a long delay against a short one, since a filter favours the fit that it was made for."""
-    space, experiment = at.space, at.experiments[0]
-    if experiment.has_onset or plant_of(at).delay * experiment.moves < 0.5:
-        return None
-    values = at.values.copy()
-    values[space.delays] = space.interval
-    problem = Objective(space, at.experiments, at.terms, values, separable=True)
-    start = problem.evaluate(problem.point(values))
-    return start and settled(start)
+def _behind_filter(task: Task, at: Prediction) -> tuple[Seeder, Prediction]:
+    seeder = task.seeder.whitened(at)
+    seeder.remember(at)
+    if not task.is_local_for(at.space):
+        at = search(seeder, at.space, whitened(at), at.terms) or at
+    return seeder, settled(at)
 
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
@@ -121,7 +127,8 @@ def _is_evident(plain: Prediction, white: Prediction) -> bool:
     most = 1 + POLICY.absorbed / moves(plain)
     if misfit(plain) < POLICY.misfit:
         most = min(most, POLICY.spoilt**2)
-    return wander(plain, white) > (POLICY.wander if after < most * before else POLICY.plain_wander)
+    least = POLICY.wander if moves(plain) >= POLICY.few_moves else POLICY.lone_wander
+    return wander(plain, white) > (least if after < most * before else POLICY.plain_wander)
 
 
 def _free_run_error(at: Prediction) -> float:
