@@ -102,6 +102,7 @@ def test_a_plant_that_comes_back_by_itself_is_not_doubted():
 def test_good_fits_are_near_the_plant_and_near_ones_are_not_poor():
     cases = [case(family, seed) for family in families.FAMILIES for seed in (100, 101, 102)]
     fits = [(sysid.fit(data), truth) for data, truth in cases]
+    assert all(fit.converged for fit, _ in fits)
     graded = [(fit.quality, error(fit, truth)) for fit, truth in fits]
     assert np.mean([off < 0.2 for quality, off in graded if quality == "good"]) > 0.9
     assert np.mean([quality == "poor" for quality, off in graded if off < 0.1]) < 0.1

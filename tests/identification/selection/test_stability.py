@@ -101,3 +101,8 @@ def test_a_stable_plant_stays_stable_when_it_need_not():
 def test_most_random_unstable_plants_are_found():
     cases = (case(families.closed_loop_unstable, seed) for seed in range(15))
     assert np.mean([error(sysid.fit(data), truth) < 0.3 for data, truth in cases]) >= 0.8
+
+
+def test_a_start_may_be_unstable():
+    found = sysid.fit(under_control(), "fopdt", start={"k": 1, "T": -20, "delay": 2})
+    assert error(found, REACTOR) < 0.1

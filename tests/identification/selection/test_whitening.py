@@ -122,3 +122,10 @@ def test_a_heater_that_was_not_logged_is_a_disturbance():
 def test_a_quiet_record_outweighs_a_drifting_one():
     quiet, drifting = logged(LAG, BUMPS, noise=0.005), logged(LAG, BUMPS, walk(0, 1), 0.005, 1)
     assert error(sysid.fit([quiet, drifting]), LAG) < 0.05
+
+
+def test_a_response_that_dies_away_is_not_taken_for_drift():
+    washout = lags(1, [60, 5], 7, num=[40, 0])
+    fit = sysid.fit(logged(washout, staircase(400, {40: 1})))
+    assert fit.model == "charge_amplifier"
+    assert not has_disturbance(fit)
