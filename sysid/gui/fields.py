@@ -8,14 +8,12 @@ from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
 
+from sysid.choices import ACTUATORS, FORMS, HOLDS, INITIALS, KINDS, LOSSES, SOLVERS
 from sysid.errors import OptionError, require_choice
-from sysid.identification.problem.request import INITIALS
-from sysid.solvers.choice import SOLVERS
-from sysid.solvers.robust import LOSSES
 from sysid.tuning.controller import DERIVATIVE_FILTER
 from sysid.tuning.design import tune
-from sysid.tuning.forms import FORMS, TIME_UNITS
-from sysid.tuning.request import KINDS, RULES
+from sysid.tuning.forms import TIME_UNITS
+from sysid.tuning.request import RULES
 
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
@@ -105,7 +103,7 @@ RECORD = {
     "step": Field("Step size", "1", number),
     "step_time": Field("Step time", "automatic", number, {"estimate": "estimate"}),
     "time_unit": Field("Time unit", "from the file"),
-    "hold": _menu("Input hold", "zero", "linear")._replace(hint="zero"),
+    "hold": _menu("Input hold", *HOLDS)._replace(hint=HOLDS[0]),
 }
 WINDOW = {
     "start": Field("Window from", "the start", number),
@@ -117,6 +115,7 @@ FIT = {
     "initial": _menu("Initial state", *INITIALS, default="auto"),
     "disturbance": _menu("Disturbance", yes=True, no=False)._replace(hint="auto"),
     "unstable": _menu("Unstable plant", yes=True, no=False)._replace(hint="auto"),
+    "actuator": _menu("Actuator", *ACTUATORS)._replace(hint="linear"),
     "loss": _menu("Loss", *LOSSES, default="linear"),
     "solver": _menu("Solver", *SOLVERS, default="lm"),
     "max_iterations": Field("Iteration limit", "default", _count),

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from sysid.errors import OptionError
+from sysid.gui.actuators import element_rows
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FIT
 from sysid.models.catalogue import WITH_DELAY
@@ -50,7 +51,8 @@ class ParameterTable:
             "offset": texts["offset"] != "no",
             "u0": not is_step and any(self.entries.row("u0")),
         }
-        return [*self._own, *(name for name, applies in may_add.items() if applies)]
+        added = [name for name, applies in may_add.items() if applies]
+        return [*self._own, *added, *element_rows(self.entries)]
 
     @cached_property
     def used(self) -> list[str]:
@@ -62,6 +64,7 @@ class ParameterTable:
     def units(self) -> dict[str, str]:
         """The unit of each row, where the record has what it takes."""
         own = {p.name: p.dimension for p in self.model.parameters} if self.model else {}
+        own |= dict.fromkeys(element_rows(self.entries), _DIMENSIONS["u0"])
         units = Labels() if self.record is None else self.record.units
         return {name: unit_of((_DIMENSIONS | own)[name], units) for name in self.names}
 

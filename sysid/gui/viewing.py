@@ -13,9 +13,9 @@ from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_M
 from sysid.gui.sources import DataSource
 from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
+from sysid.gui.typed import typed_model
 from sysid.identification.result import Fit
 from sysid.identification.validation import Validation
-from sysid.models.structure import Model
 from sysid.readers.reader import Preview
 from sysid.readers.roles import UnclearColumns
 from sysid.records.record import Record
@@ -34,7 +34,7 @@ class Viewer:
         self._preview = lru_cache(1)(DataSource.preview)
         self._read = lru_cache(1)(DataSource.read)
         self._window = lru_cache(1)(Record.window)
-        self._simulate = lru_cache(2)(_simulate)
+        self._simulate = lru_cache(2)(typed_model)
         self._read_other = lru_cache(1)(DataSource.read)
         self._validate = lru_cache(1)(Fit.validate)
         self._tune = lru_cache(32)(sysid.tune)  # for every notch of the slider
@@ -143,7 +143,8 @@ class Viewer:
         # Left to "auto", a fitted transient would hide how far off the user's values are.
         initial = "rest" if initial == "auto" else initial
         options = table.entries.arguments(("disturbance", "unstable")) | {"initial": initial}
-        return Overlay(self._simulate(window, table.model, *options.items(), **values), window)
+        fit = self._simulate(window, table.model, last and last.fit, *options.items(), **values)
+        return Overlay(fit, window)
 
 
 def explained(error: Exception) -> str:
@@ -158,12 +159,6 @@ def explained(error: Exception) -> str:
 
 def _renamed(arguments: dict[str, Any], **names: str) -> dict[str, Any]:
     return {names.get(key, key): value for key, value in arguments.items()}
-
-
-def _simulate(record: Record, model: Model, /, *options: tuple[str, Any], **values: float) -> Fit:
-    """A fit with every parameter fixed only simulates."""
-    delay, offset = "delay" in values, "offset" in values
-    return sysid.fit(record, model, delay=delay, offset=offset, fixed=values, **dict(options))
 
 
 def began_moving(fit: Fit) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
+from sysid.views.actuator_views import passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, shortened
 
 Figure = dict[str, Any]
@@ -87,6 +88,9 @@ def signals(state: State) -> Figure:
     if record.u is not None:
         shape = "hv" if record.hold == "zero" else "linear"
         curves.append(curve("input", record.t, record.u, "y3", INPUT, shape=shape))
+        if current and (passed := passed_input(current.fit)) is not None:
+            through = curve("through the actuator", current.window.t, passed, "y3", MODEL, shape=shape, dash="dot")
+            curves.append(through | {"showlegend": True})
     elif isinstance(onset, float):
         t = np.array([record.t[0], max(onset, record.t[0]), record.t[-1]])
         curves.append(curve("step", t, record.step * np.array([0, 1, 1]), "y3", INPUT, shape="hv"))

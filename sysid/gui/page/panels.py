@@ -22,6 +22,8 @@ _MEANINGS = {
     "t0": "When the response begins. With a value, it takes the place of the delay",
     "offset": "The output at rest",
     "u0": "The input's level before the record",
+    "backlash": "The whole width of the gap",
+    "play": "What reaches the plant minus the input, at the start",
 }
 
 

@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import FinishedFit, State
 from sysid.views import summaries
+from sysid.views.actuator_views import describe
 
 _MOST_ITERATIONS = 200  # rows of the trace; the plot has them all
 
@@ -28,6 +29,8 @@ def verdict(state: State) -> list[Component]:
             title=summaries.ABOUT_PROCESS,
         ),
     ]
+    if fit.actuator:
+        parts.append(html.P(f"Actuator: {describe(fit.actuator, fit.records[0].units.input)}"))
     if not state.shows_fit and state.activity is None:
         text = "Changed since this fit. The settings follow the page, and the downloads the fit."
         parts.append(html.P(text, className="stale"))
