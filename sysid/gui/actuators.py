@@ -43,13 +43,17 @@ def element_of(values: Mapping[str, float], span: tuple[float, float]) -> Actuat
             raise OptionError(f"{lower} cannot be above {upper}.")
     elif params.keys() != set(_knots(len(params) // 2)):
         raise OptionError("Each knot of the curve needs both its values.")
-    elif np.diff(element.knots[0]).min() <= 0 or np.diff(element.knots[1]).min() < -1e-3 * np.ptp(span):
+    elif np.diff(element.knots[0]).min() <= 0 or np.diff(element.knots[1]).min() < -1e-3 * np.ptp(
+        span
+    ):
         raise OptionError(f"The curve's knots must rise in turn, from {span[0]:g} to {span[1]:g}.")
     return element
 
 
 def _kind_of(name: str) -> str:
-    return next(family for family in FAMILIES if name.startswith(family)).replace("play", "backlash")
+    return next(family for family in FAMILIES if name.startswith(family)).replace(
+        "play", "backlash"
+    )
 
 
 def _knots(count: int) -> list[str]:

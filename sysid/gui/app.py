@@ -16,7 +16,10 @@ from sysid.gui.script import script
 from sysid.gui.sources import DataSource
 from sysid.gui.state import State
 from sysid.identification import storage
+from sysid.identification.several import storage as matrix_storage
+from sysid.identification.several.result import FitMatrix
 from sysid.identification.validation import own_validations
+from sysid.views.matrix.report import render_matrix_report
 from sysid.views.report import render_report
 
 
@@ -95,11 +98,13 @@ def _on_upload(app: Dash, element: str, nudge: str, take: Callable[[str, bytes],
 def _contents(name: str, state: State) -> str:
     if name == layout.SETUP:
         return setups.dumps(state.entries)
-    if state.outcome is None:
+    if state.finished is None:
         raise DataError("There is nothing to download yet. Fit a model first.")
     if name.endswith(".py"):
-        return script(state.outcome)
-    fit = state.outcome.fit
+        return script(state.finished)
+    fit = state.finished.fit
+    if isinstance(fit, FitMatrix):
+        return render_matrix_report(fit) if name.endswith(".html") else matrix_storage.dumps(fit)
     if name.endswith(".html"):
         tuning = state.loop.tuning if state.model_shown is fit and not state.activity else None
         return render_report(fit, own_validations(fit), tuning)

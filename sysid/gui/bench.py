@@ -13,16 +13,18 @@ import sysid
 from sysid.errors import DataError, SysidError
 from sysid.gui import setups
 from sysid.gui.entries import Entries
-from sysid.gui.fields import FIELDS, FORMAT, RECORD, written
+from sysid.gui.fields import FIELDS, FORMAT, MORE, NO_COLUMN, RECORD, ROLES, SEPARATOR, written
 from sysid.gui.sources import DataSource
-from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
+from sysid.gui.state import Activity, FinishedFit, FinishedMatrix, Refusal, State, View
 from sysid.gui.structures import CUSTOM, on_offer
 from sysid.gui.table import Call, Column, ParameterTable
 from sysid.gui.viewing import Viewer, began_moving, explained
 from sysid.gui.worker import Worker, unless_cancelled
 from sysid.identification.result import Fit
+from sysid.identification.several.data import is_several
+from sysid.identification.several.result import FitMatrix
 from sysid.models.structure import Model
-from sysid.records.record import Record
+from sysid.records.record import Record, input_names, output_names
 from sysid.views.summaries import ParameterRow, parameter_rows
 
 
@@ -56,7 +58,9 @@ class Bench:
                 return
             if edits.keys() & (FORMAT | RECORD):
                 self.hide_candidate()  # it was fitted to other data
-            self._set(entries)
+            self._set(
+                entries.edited(self._inferred(entries) if edits.keys() & set(MORE.values()) else {})
+            )
             if refused and edits.keys() <= FORMAT.keys():
                 self.open(refused.source, {**refused.format, **edits})
 
@@ -66,14 +70,19 @@ class Bench:
         self._set(self.state.entries)
 
     def assign(self, role: str, index: int) -> None:
-        """Give a column a role. If it had another, the two roles swap their columns."""
+        """Give a column a role."""
         with self._lock:
             if (preview := self.state.view.preview) and 0 <= index < len(preview.columns):
-                roles, name = self.state.roles, preview.columns[index].name
-                swapped = {other: roles.get(role, "") for other in roles if roles[other] == name}
-                edits = roles | swapped | {role: name} | ({"dt": ""} if role == "time" else {})
+                choose = _toggled if self.state.picks_several else _swapped
+                edits = choose(self.state, role, preview.columns[index].name)
                 self._update(wants_picker=True)
-                self._set(self.state.entries.edited(edits))
+                self._set(self.state.entries.edited(edits | ({"dt": ""} if role == "time" else {})))
+
+    def toggle_several(self) -> None:
+        """Let the picker give a role to several columns, or go back to the first of each."""
+        with self._lock:
+            self._update(wants_several=not self.state.picks_several, wants_picker=True)
+            self._set(self.state.entries.edited(dict.fromkeys(MORE.values(), "")))
 
     def use_columns(self) -> None:
         """Accept the roles as they are shown."""
@@ -116,6 +125,14 @@ class Bench:
                 self._accept(candidate, {k: candidate.entries.texts[k] for k in ("model", "delay")})
                 self._set(self.state.entries)
 
+    def pick_channel(self, index: int) -> None:
+        """Turn the tabs to another channel of the matrix."""
+        with self._lock:
+            last = self.state.matrix
+            if last and 0 <= index < len(last.pairs) and last.fit[last.pairs[index]]:
+                self._update(matrix=last._replace(pair=last.pairs[index]))
+                self._set(self.state.entries)
+
     def validate(self, source: DataSource) -> None:
         """Test the model on a second file, now and whenever the model changes."""
         self._update(validation_source=source)
@@ -152,6 +169,13 @@ class Bench:
         self._update(entries=entries)
         self._submit(Activity("Drawing"), lambda: None)
 
+    def _inferred(self, entries: Entries) -> dict[str, str]:
+        """Return the input and the output that the reader chose, for further ones to join."""
+        if (record := self.state.view.record) is None:
+            return {}
+        own = {"input": input_names(record), "output": output_names(record)}
+        return {role: names[0] for role, names in own.items() if names and not entries.texts[role]}
+
     def _submit(self, activity: Activity, job: Callable[[], None]) -> None:
         self._update(failure="", refused=None, activity=self.state.activity or activity)
         self._worker.submit(partial(self._run, activity, job))
@@ -162,7 +186,7 @@ class Bench:
             latest = replace(self.state.entries, chosen=outcome.entries.chosen).edited(edits)
             texts = dict.fromkeys(latest.rows, "") | {n: r.value for n, r in outcome.rows.items()}
             entries = latest.with_column("current", texts)
-            self._update(entries=entries, outcome=outcome, candidate=None)
+            self._update(entries=entries, outcome=outcome, matrix=None, candidate=None)
 
     # The rest runs on the worker.
 
@@ -194,7 +218,7 @@ class Bench:
                 entries = self._set_aside.get(columns, entries).edited(format)
                 self._update(entries=entries, validation_source=None)
         self._update(source=source, view=View(), zoom=None, wants_picker=False)
-        self._update(outcome=None, candidate=None)
+        self._update(outcome=None, matrix=None, candidate=None, wants_several=False)
 
     def _check(
         self, source: DataSource, entries: Entries, format: Mapping[str, str]
@@ -214,6 +238,11 @@ class Bench:
         record, window = self._viewer.record(source, entries), self._viewer.window(source, entries)
         call = ParameterTable(entries, record, self.state.models).fitting(column)
         fit = self._call(call, window, cancelled)
+        if isinstance(fit, FitMatrix):
+            pair = next(iter([*fit.pairing.items(), *fit.channels]), None)
+            matrix = FinishedMatrix(fit, source, record, window, entries, call, pair)
+            self._update(matrix=matrix, outcome=None, candidate=None)
+            return
         if call.model == "auto":
             entries = replace(entries, chosen=fit.model)
         rows = _rows(fit, call)
@@ -235,12 +264,13 @@ class Bench:
         candidate = last._replace(fit=fit, rows=_rows(fit, call), entries=entries, call=call)
         self._update(candidate=candidate)
 
-    def _call(self, call: Call, window: Record, cancelled: Event) -> Fit:
+    def _call(self, call: Call, window: Record, cancelled: Event) -> Any:
         def report(done: int, total: int) -> None:
             with self._lock:
                 if cancelled.is_set():
                     raise CancelledError
                 text = f"Comparing structures: {done} of {total}"
+                text = "Fitting the channels" if is_several(window) else text
                 searching = Activity(text, done / total, is_fit=True)
                 self._update(
                     activity=searching
@@ -251,6 +281,22 @@ class Bench:
         model = self.state.models[CUSTOM] if call.model == CUSTOM else call.model
         job = partial(sysid.fit, window, model, progress=report, **call.options)
         return unless_cancelled(job, cancelled)
+
+
+def _swapped(state: State, role: str, name: str) -> dict[str, str]:
+    """Move a role to a column. If that had another, the two roles swap their columns."""
+    roles = state.roles
+    swapped = {other: roles.get(role, "") for other in roles if roles[other] == name}
+    return roles | swapped | {role: name}
+
+
+def _toggled(state: State, role: str, name: str) -> dict[str, str]:
+    """Add a column to a role and take it from any other, or take it out if it was there."""
+    columns = {r: [n for n in state.columns_in(r) if n not in (name, NO_COLUMN)] for r in ROLES}
+    if name not in state.columns_in(role):
+        columns[role] = [*columns[role], name] if role in MORE else [name]
+    first = {role: names[0] if names else "" for role, names in columns.items()}
+    return first | {more: SEPARATOR.join(columns[role][1:]) for role, more in MORE.items()}
 
 
 def _rows(fit: Fit, call: Call) -> dict[str, ParameterRow]:

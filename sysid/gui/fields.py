@@ -17,6 +17,8 @@ from sysid.tuning.request import RULES
 
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
+#: Parts the columns in a field that holds several.
+SEPARATOR = "\N{INFORMATION SEPARATOR ONE}"
 FASTEST = 2  # the slider's end; the calm one is its negative
 _RULE_TITLES = {"simc": "SIMC", "lambda": "Lambda", "amigo": "AMIGO"}
 USUAL_MS: float = signature(tune).parameters["ms"].default
@@ -53,6 +55,11 @@ def _pace(text: str, label: str) -> float:
     return value
 
 
+def listed(text: str, label: str = "") -> tuple[str, ...]:
+    """Read the columns in a field that holds several."""
+    return tuple(filter(None, text.split(SEPARATOR)))
+
+
 def _verbatim(text: str, label: str) -> str:
     return text
 
@@ -75,6 +82,8 @@ class Field(NamedTuple):
 
     def text(self, value: Any) -> str:
         """Return the text that stands for an argument."""
+        if self.parse is listed:
+            return SEPARATOR.join(value)
         matches = (t for t, v in self.choices.items() if type(v) is type(value) and v == value)
         return next(matches, written(value))
 
@@ -93,12 +102,16 @@ FORMAT = {
     "dayfirst": _menu("Day first", yes=True, no=False),
 }
 ROLES = ("time", "input", "output", "setpoint")
+#: The field that holds a role's further columns.
+MORE = {"input": "more_inputs", "output": "more_outputs"}
 #: How to make a record of the table.
 RECORD = {
     "time": Field("Time"),
     "input": Field("Input", choices={NO_COLUMN: False}),
     "output": Field("Output"),
     "setpoint": Field("Set point", choices={NO_COLUMN: False}),
+    "more_inputs": Field("More inputs", "none", listed),
+    "more_outputs": Field("More outputs", "none", listed),
     "dt": Field("Interval dt", "from the file", number),
     "step": Field("Step size", "1", number),
     "step_time": Field("Step time", "automatic", number, {"estimate": "estimate"}),

@@ -11,14 +11,14 @@ from sysid import __version__
 from sysid.arrays import Array
 from sysid.gui.fields import FORMAT, RECORD, WINDOW
 from sysid.gui.sources import for_reader
-from sysid.gui.state import FinishedFit
+from sysid.gui.state import FinishedFit, FinishedMatrix
 from sysid.gui.structures import CUSTOM
 from sysid.records.record import Record
 
 _ABOUT_CUSTOM = "# A custom model is code, which only you have. Define it here, as `model`."
 
 
-def script(outcome: FinishedFit) -> str:
+def script(outcome: FinishedFit | FinishedMatrix) -> str:
     """Return a script that makes the same calls as the workbench did."""
     call, is_custom = outcome.call, outcome.call.model == CUSTOM
     is_file = isinstance(outcome.source.content, Path | bytes)
@@ -35,7 +35,7 @@ def script(outcome: FinishedFit) -> str:
     return "\n\n".join(paragraphs) + "\n"
 
 
-def _reading(outcome: FinishedFit) -> str:
+def _reading(outcome: FinishedFit | FinishedMatrix) -> str:
     source, entries = outcome.source, outcome.entries
     is_upload = isinstance(source.content, bytes)
     path = source.name if is_upload else str(source.content)
@@ -51,9 +51,9 @@ def _samples(record: Record) -> str:
     listed = {name: signal for name, signal in signals.items() if signal is not None}
     window = []
     if history := record.history:  # it was a window already, and is made as one again
-        unseen = np.ones(len(history.t))
-        earlier = {"t": history.t, "u": history.u, "y": np.nan * unseen}
-        listed = {n: np.append(earlier.get(n, x[0] * unseen), x) for n, x in listed.items()}
+        held = {name: x[:1].repeat(len(history.t), axis=0) for name, x in listed.items()}
+        earlier = held | {"t": history.t, "u": history.u, "y": np.nan * held["y"]}
+        listed = {name: np.concatenate([earlier[name], x]) for name, x in listed.items()}
         window = [f"record = record.window(start={float(record.t[0])!r})"]
     options = {name: getattr(record, name) for name in ("step", "step_time", "hold")}
     labels = {"names": record.names._asdict(), "units": record.units._asdict()}
@@ -64,7 +64,8 @@ def _samples(record: Record) -> str:
 
 def _listed(signal: Array) -> str:
     numbers = list(map(repr, signal.tolist()))
-    rows = (", ".join(numbers[i : i + 4]) + ",\n" for i in range(0, len(numbers), 4))
+    width = 4 if signal.ndim == 1 else 1
+    rows = (", ".join(numbers[i : i + width]) + ",\n" for i in range(0, len(numbers), width))
     return f"[\n{textwrap.indent(''.join(rows), ' ' * 8)}    ]"
 
 

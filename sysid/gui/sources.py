@@ -13,9 +13,10 @@ from typing import Any
 import pandas as pd
 
 from sysid.errors import FileError, OptionError, SysidError
+from sysid.gui.fields import MORE
 from sysid.readers import reader
 from sysid.readers.roles import UnclearColumns
-from sysid.records.record import Record, carrying, input_names, output_names
+from sysid.records.record import Record, carrying
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,6 @@ class DataSource:
     @classmethod
     def of(cls, given: object) -> DataSource:
         """Check what `workbench` was called with."""
-        if isinstance(given, Record) and (input_names(given)[1:] or output_names(given)[1:]):
-            raise OptionError(
-                "The workbench fits one input to one output. Give it record.to_pandas(), and "
-                "choose the two columns there, or fit the whole record with sysid.fit."
-            )
         if isinstance(given, Record | pd.DataFrame):
             return cls(f"a {type(given).__name__} from Python", given)
         if not isinstance(given, str | os.PathLike):
@@ -87,5 +83,8 @@ class DataSource:
 
 
 def for_reader(time_unit: str | None = None, **options: Any) -> dict[str, Any]:
-    """Return the arguments of `read`, which takes the time's unit as one of several."""
+    """Return the arguments of `read`, which takes a role's columns in one list, and all units in one dict."""
+    for role, more in MORE.items():
+        if further := options.pop(more, ()):
+            options[role] = list(dict.fromkeys(filter(None, [options.get(role), *further])))
     return options | {"units": {"time": time_unit}} if time_unit else options

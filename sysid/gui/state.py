@@ -3,13 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from sysid.gui.entries import Entries
-from sysid.gui.fields import FIELDS, ROLES
+from sysid.gui.fields import FIELDS, MORE, ROLES, listed
 from sysid.gui.sources import DataSource
 from sysid.gui.table import Call, ParameterTable
 from sysid.identification.result import Fit
+from sysid.identification.several.data import is_several
+from sysid.identification.several.options import Pair
+from sysid.identification.several.result import FitMatrix
+from sysid.identification.several.validation import MatrixValidation
 from sysid.identification.validation import Validation
 from sysid.models.structure import Model
 from sysid.readers.reader import Preview
@@ -34,6 +39,28 @@ class FinishedFit(NamedTuple):
     def values(self) -> dict[str, float]:
         """The parameters as the table shows them."""
         return {name: float(row.value) for name, row in self.rows.items()}
+
+
+class FinishedMatrix(NamedTuple):
+    """The same for several inputs or outputs, with the channel that the user has picked."""
+
+    fit: FitMatrix
+    source: DataSource
+    record: Record
+    window: Record
+    entries: Entries
+    call: Call
+    pair: Pair | None  # None if no input has an effect
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """Every channel, whether or not it has an effect."""
+        return list(product(self.fit.outputs, self.fit.inputs))
+
+    @property
+    def channel(self) -> Fit | None:
+        """The channel that is picked."""
+        return self.pair and self.fit[self.pair]
 
 
 class Overlay(NamedTuple):
@@ -94,11 +121,13 @@ class State:
     refused: Refusal | None = None
     view: View = field(default_factory=View)
     wants_picker: bool = False
+    wants_several: bool = False  # a click in the picker then adds a column to a role
     zoom: tuple[float, float] | None = None
     outcome: FinishedFit | None = None
+    matrix: FinishedMatrix | None = None  # in place of the outcome
     candidate: FinishedFit | None = None  # drawn beside the outcome, which it may replace
     validation_source: DataSource | None = None
-    validation: Validation | str = ""  # or why there is none
+    validation: Validation | MatrixValidation | str = ""  # or why there is none
     loop: TunedLoop = field(default_factory=TunedLoop)
     activity: Activity | None = None
     failure: str = ""  # of the user's last action
@@ -127,16 +156,43 @@ class State:
             role: name for role, name in guessed.items() if name not in chosen.values()
         } | chosen
 
+    def columns_in(self, role: str) -> list[str]:
+        """Return every column that has a role."""
+        further = listed(self.entries.texts[MORE[role]]) if role in MORE else ()
+        return list(dict.fromkeys(filter(None, [self.roles.get(role), *further])))
+
+    @property
+    def picks_several(self) -> bool:
+        """Whether a click in the picker adds a column to a role, and does not move the role."""
+        return self.wants_several or any(self.entries.texts[more] for more in MORE.values())
+
+    @property
+    def is_several(self) -> bool:
+        """Whether the record has several inputs or outputs."""
+        return is_several(self.view.record)
+
+    @property
+    def finished(self) -> FinishedFit | FinishedMatrix | None:
+        """The last fit, of either kind."""
+        return self.outcome or self.matrix
+
+    @property
+    def last_fit(self) -> Fit | None:
+        """The last fit or, if that was a matrix, the channel that is picked."""
+        return self.matrix.channel if self.matrix else self.outcome and self.outcome.fit
+
     @property
     def shows_fit(self) -> bool:
         """Whether the values and the window on the page are still those of the last fit."""
+        if self.matrix:
+            return self.matrix.window is self.view.window
         last = self.outcome
         return last is not None and self.view.current == (last.fit, self.view.window)
 
     @property
     def model_shown(self) -> Fit | None:
         """The model to tune and to validate: the current values, fitted or typed."""
-        return self.view.current.fit if self.view.current else self.outcome and self.outcome.fit
+        return self.view.current.fit if self.view.current else self.last_fit
 
     @property
     def messages(self) -> list[str]:

@@ -9,6 +9,7 @@ from sysid.errors import OptionError
 from sysid.gui.actuators import element_rows
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FIT
+from sysid.identification.several.data import is_several
 from sysid.models.catalogue import WITH_DELAY
 from sysid.models.structure import Model
 from sysid.records.record import Labels, Record
@@ -43,6 +44,8 @@ class ParameterTable:
     def names(self) -> list[str]:
         """The rows: the model's own parameters, then those that a fit may add."""
         texts, record = self.entries.texts, self.record
+        if is_several(record):
+            return []
         is_step = record is not None and record.u is None
         has_onset = record is not None and record.step_time == "estimate"
         may_add = {

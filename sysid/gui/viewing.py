@@ -15,6 +15,7 @@ from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
 from sysid.gui.typed import typed_model
 from sysid.identification.result import Fit
+from sysid.identification.several.validation import MatrixValidation
 from sysid.identification.validation import Validation
 from sysid.readers.reader import Preview
 from sysid.readers.roles import UnclearColumns
@@ -36,7 +37,7 @@ class Viewer:
         self._window = lru_cache(1)(Record.window)
         self._simulate = lru_cache(2)(typed_model)
         self._read_other = lru_cache(1)(DataSource.read)
-        self._validate = lru_cache(1)(Fit.validate)
+        self._validate = lru_cache(1)(lambda model, record: model.validate(record))
         self._tune = lru_cache(32)(sysid.tune)  # for every notch of the slider
 
     def columns(self, source: DataSource, entries: Entries) -> list[str]:
@@ -107,7 +108,7 @@ class Viewer:
             options["tau_c"] = usual.tau_c / _TAU_C_STEP**pace
         return self._tune(fit, **options)
 
-    def validation(self, state: State) -> Validation | str:
+    def validation(self, state: State) -> Validation | MatrixValidation | str:
         """Return the test of the model shown on the second file, or why there is none."""
         source, entries = state.validation_source, state.entries
         if source is None or state.model_shown is None:
@@ -115,7 +116,10 @@ class Viewer:
         try:
             is_alike = self.has_columns(source, entries, state.view.columns)
             options = entries.arguments(FORMAT | RECORD) if is_alike else {}
-            return self._validate(state.model_shown, self._read_other(source, **options))
+            model = state.matrix.fit if state.matrix and not state.view.current else None
+            if model and not is_alike:
+                options = {"input": model.inputs, "output": model.outputs}
+            return self._validate(model or state.model_shown, self._read_other(source, **options))
         except Exception as error:
             return explained(error)
 

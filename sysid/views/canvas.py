@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 DATA, MODEL, INPUT, GUIDE = "#0072b2", "#d55e00", "#009e73", "#666666"
+#: One for each of several inputs: the rest of their colours, and two of Tol's.
+_INPUTS = (INPUT, "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933")
 
 _MOST_POINTS = 4000
 _OURS = "sysid"  # marks the figures whose size is ours to choose
@@ -72,6 +74,11 @@ def panels(
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     return grid
+
+
+def input_colour(place: int) -> str:
+    """Return the colour of one of several inputs, and of its shares in the outputs."""
+    return _INPUTS[place % len(_INPUTS)]
 
 
 def label(name: str, unit: str = "") -> str:

@@ -21,7 +21,7 @@ from dash import State as Read
 from plotly.io.json import to_json_plotly
 
 from sysid.gui.bench import Bench
-from sysid.gui.fields import WINDOW, written
+from sysid.gui.fields import MORE, SEPARATOR, WINDOW, listed, written
 from sysid.gui.page import panels
 from sysid.gui.page.layout import MENUS, NUDGES
 from sysid.gui.state import State
@@ -39,6 +39,8 @@ _ACTIONS: dict[str, Callable[..., None]] = {
     "whole": lambda bench: bench.edit(dict.fromkeys(WINDOW, "")),
     "columns": Bench.show_columns,
     "role": lambda bench, role, index: bench.assign(role, int(index)),
+    "several": Bench.toggle_several,
+    "channel": lambda bench, index: bench.pick_channel(int(index)),
     "use": Bench.use_columns,
     "cancel": Bench.cancel,
     "candidate": lambda bench, index: bench.show_candidate(int(index)),
@@ -154,15 +156,15 @@ def _stamp(value: Any) -> int:
 
 
 def _text(value: Any) -> str:
-    """An emptied menu gives None, a tick box a list, and the slider a number."""
+    """An emptied menu gives None, a tick box or a menu of several a list, and the slider a number."""
     if isinstance(value, int | float):
         return written(float(value)) if value else ""
-    return "yes" * bool(value) if isinstance(value, list | None) else str(value)
+    return SEPARATOR.join(value or []) if isinstance(value, list | None) else str(value)
 
 
 def _value(key: str, text: str) -> str | float | list[str] | None:
     if key == "pace":
         return float(text or 0)
-    if key.startswith("fixed:"):
-        return ["yes"] * bool(text)
+    if key.startswith("fixed:") or key in MORE.values():
+        return list(listed(text))
     return text or (None if key in MENUS else "")

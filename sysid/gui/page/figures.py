@@ -1,17 +1,21 @@
 """The page's plots, as the plain dicts that Plotly draws."""
 
 import html
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
-from sysid.views.actuator_views import passed_input
+from sysid.identification.validation import Validation
+from sysid.views.actuator_views import PASSED, passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, shortened
 
 Figure = dict[str, Any]
+Zoom = tuple[float, float] | None
 
 _MOST_MARKERS = 1500  # more would be slow to draw, and would merge anyway
 _CANDIDATE = "#8e3f9e"
@@ -22,7 +26,8 @@ _AXIS = {
     "automargin": True,
     "ticklabelstandoff": 4,
 }
-_ROOM = {"y": 20, "y2": 8, "y3": 8}  # the letters that fit beside each panel on a laptop
+_MINOR, _GAP = 0.19, 0.05  # of the plot's height: a small panel, and the space between two
+_ROOM = 45  # the letters that fit beside that whole height on a laptop
 _CORNER = {
     "xref": "paper",
     "yref": "paper",
@@ -39,75 +44,90 @@ _LAYOUT = {
 }
 
 
+class Panel(NamedTuple):
+    """One of the stacked panels of signals."""
+
+    name: str
+    unit: str = ""
+    is_main: bool = False
+
+
 def plain(text: str) -> str:
     """Keep Plotly from reading a user's text as markup or as mathematics."""
     return html.escape(visible(text), quote=False).replace("$", "&#36;")
 
 
 def signals(state: State) -> Figure:
-    """Draw the data and the model above the residuals and the input, with the window marked."""
-    record, window = state.view.record, state.view.window
-    if record is None:
+    """Draw the data and the model above the residuals and the input."""
+    if (record := state.view.record) is None:
         return {"data": [], "layout": _LAYOUT}
-
-    def curve(name: str, t: Array, y: Array, axis: str, colour: str, **line: Any) -> Figure:
-        t, y = _thinned(t, y, state.zoom)
-        is_dots = colour == DATA and len(t) <= _MOST_MARKERS
-        return {
-            "name": name,
-            "x": t,
-            "y": y,
-            "yaxis": axis,
-            "showlegend": axis == "y",
-            "mode": "markers" if is_dots else "lines",
-            "marker": {"color": colour, "size": 5 if len(t) < 300 else 3.5},
-            "line": {"color": colour, "width": 1.2, **line},
-            "hovertemplate": "%{x:.12~g}, %{y:.6~g}",
-        }
-
+    draw = partial(curve, zoom=state.zoom)
     # Wide and pale, the data still show under a model that fits them well.
-    curves: list[Figure] = [
-        curve("data", record.t, record.y, "y", DATA, width=4.5) | {"opacity": 0.55}
-    ]
+    curves = [draw("data", record.t, record.y, "y", DATA, width=4.5) | {"opacity": 0.55}]
     if starting := state.view.starting:
         t, fit = starting.window.t, starting.fit
-        curves.append(curve("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
+        curves.append(draw("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
     if record.setpoint is not None:
         style = {"dash": "dot", "shape": "hv"}
-        curves.append(curve("set point", record.t, record.setpoint, "y", GUIDE, **style))
+        curves.append(draw("set point", record.t, record.setpoint, "y", GUIDE, **style))
     onset = record.step_time
     if current := state.view.current:
         t, fit = current.window.t, current.fit
         name, onset = f"model: fit {fit.fit_percent:.2f} %", fit.params.get("t0", onset)
-        curves.append(curve(name, t, fit.fitted, "y", MODEL, width=1.8))
-        curves.append(curve("residual", t, fit.residuals, "y2", DATA, width=0.8))
+        curves.append(draw(name, t, fit.fitted, "y", MODEL, width=1.8))
+        curves.append(draw("residual", t, fit.residuals, "y2", DATA, width=0.8))
     if candidate := state.candidate:
         t, fit = candidate.window.t, candidate.fit
-        curves.append(curve("candidate", t, fit.fitted, "y", _CANDIDATE, width=1.8, dash="dash"))
-        curves.append(curve("its residual", t, fit.residuals, "y2", _CANDIDATE, width=0.8))
+        curves.append(draw("candidate", t, fit.fitted, "y", _CANDIDATE, width=1.8, dash="dash"))
+        curves.append(draw("its residual", t, fit.residuals, "y2", _CANDIDATE, width=0.8))
     if record.u is not None:
         shape = "hv" if record.hold == "zero" else "linear"
-        curves.append(curve("input", record.t, record.u, "y3", INPUT, shape=shape))
+        curves.append(draw("input", record.t, record.u, "y3", INPUT, shape=shape))
         if current and (passed := passed_input(current.fit)) is not None:
-            through = curve("through the actuator", current.window.t, passed, "y3", MODEL, shape=shape, dash="dot")
+            through = draw(PASSED, current.window.t, passed, "y3", GUIDE, shape=shape)
             curves.append(through | {"showlegend": True})
     elif isinstance(onset, float):
         t = np.array([record.t[0], max(onset, record.t[0]), record.t[-1]])
-        curves.append(curve("step", t, record.step * np.array([0, 1, 1]), "y3", INPUT, shape="hv"))
+        curves.append(draw("step", t, record.step * np.array([0, 1, 1]), "y3", INPUT, shape="hv"))
+    names, units = record.names, record.units
+    drive = Panel("step" if record.u is None else names.input, units.input)
+    output = Panel(names.output, units.output, is_main=True)
+    return over_time(state, curves, [output, Panel("residual"), drive])
 
-    names, units, ends = record.names, record.units, record.t[[0, -1]].tolist()
+
+def curve(name: str, t: Array, y: Array, axis: str, colour: str, zoom: Zoom, **line: Any) -> Figure:
+    """Return one signal, on the panel "y", "y2", …."""
+    t, y = _thinned(t, y, zoom)
+    is_dots = colour == DATA and len(t) <= _MOST_MARKERS
+    return {
+        "name": name,
+        "x": t,
+        "y": y,
+        "yaxis": axis,
+        "showlegend": axis == "y",
+        "mode": "markers" if is_dots else "lines",
+        "marker": {"color": colour, "size": 5 if len(t) < 300 else 3.5},
+        "line": {"color": colour, "width": 1.2, **line},
+        "hovertemplate": "%{x:.12~g}, %{y:.6~g}",
+    }
+
+
+def over_time(state: State, curves: list[Figure], panels: Sequence[Panel]) -> Figure:
+    """Stack the panels that have a curve on the record's time axis, with the window marked."""
+    record, window = state.view.record, state.view.window
+    assert record is not None
+    names, ends = record.names, record.t[[0, -1]].tolist()
     is_far_from_zero = abs(ends[0]) > 1e3 * (ends[1] - ends[0])  # as Unix times are
-    time = _axis(shortened(names.time, 50), units.time, anchor="free", position=0, zeroline=False)
+    time = _axis(
+        shortened(names.time, 50), record.units.time, anchor="free", position=0, zeroline=False
+    )
     time["autorangeoptions"] = {"minallowed": ends[0], "maxallowed": ends[1]}
+    axes = {f"y{i + 1 if i else ''}": panel for i, panel in enumerate(panels)}
+    used = {each["yaxis"] for each in curves}
     layout = {
         **_LAYOUT,
         "xaxis": time | {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else time,
-        **_stacked(
-            {c["yaxis"] for c in curves},
-            y=(names.output, units.output),
-            y2=("residual", ""),
-            y3=("step" if record.u is None else names.input, units.input),
-        ),
+        **_stacked({axis: panel for axis, panel in axes.items() if axis in used}),
         "shapes": _shades(ends, window.t[[0, -1]].tolist()) if window else [],
         "showlegend": True,
         "dragmode": "select",
@@ -124,6 +144,11 @@ def validation(state: State) -> Figure:
     """Draw the second file's output against the model's."""
     if isinstance(result := state.validation, str):
         return {"data": [], "layout": _LAYOUT}
+    if not isinstance(result, Validation):  # of a matrix, whose picked channel has its output drawn
+        picked = state.matrix and state.matrix.pair
+        result = result.by_output.get(
+            picked[0] if picked else "", next(iter(result.by_output.values()))
+        )
     record = result.record
     t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
     data = [
@@ -177,7 +202,7 @@ def loop(state: State) -> Figure:
 
 def descent(state: State) -> Figure:
     """Draw the cost against the iteration."""
-    costs = [] if state.outcome is None else state.outcome.fit.trace["cost"].tolist()
+    costs = [] if state.last_fit is None else state.last_fit.trace["cost"].tolist()
     is_wide = bool(costs) and 0 < 10 * min(costs) < max(costs)
     layout = {
         **_LAYOUT,
@@ -194,7 +219,7 @@ def _line(name: str, t: Array, y: Array, colour: str, **style: Any) -> Figure:
     return {"name": name, "x": t, "y": y, "mode": "lines", "line": {"color": colour, **style}}
 
 
-def _thinned(t: Array, y: Array, zoom: tuple[float, float] | None) -> tuple[Array, Array]:
+def _thinned(t: Array, y: Array, zoom: Zoom) -> tuple[Array, Array]:
     """Thin what is in view apart from the rest, so that zooming in comes down to the samples."""
     cuts = np.searchsorted(t, zoom or [])
     parts = map(envelope, np.split(t, cuts), np.split(y, cuts))
@@ -207,22 +232,23 @@ def _axis(name: str, unit: str = "", **options: Any) -> Figure:
     return {**_AXIS, "title": {"text": title, "standoff": 8, "font": {"size": 12}}, **options}
 
 
-def _stacked(used: set[str], **names: tuple[str, str]) -> Figure:
-    """Share the height among the axes in use. The first has what the others leave."""
+def _stacked(panels: Mapping[str, Panel]) -> Figure:
+    """Share the height among the panels. The main ones have what the others leave."""
     layout: Figure = {"annotations": []}
-    floor = 0.0
-    for axis in (axis for axis in reversed(names) if axis in used):
-        top = 1.0 if axis == "y" else floor + 0.19
-        name, unit = names[axis]
-        options = {"domain": [floor, top], "nticks": 0 if axis == "y" else 4}
-        if len(name + unit) > _ROOM[axis]:  # it would overprint its neighbour, so it goes above
+    floor, mains = 0.0, sum(panel.is_main for panel in panels.values())
+    left = 1 - _GAP * (len(panels) - 1) - _MINOR * (len(panels) - mains)
+    for axis, (name, unit, is_main) in reversed(list(panels.items())):
+        height = left / mains if is_main else _MINOR
+        top = min(floor + height, 1.0)
+        options = {"domain": [floor, top], "nticks": 0 if height > 0.4 else 4}
+        if len(name + unit) > min(_ROOM * height, 20):  # it would overprint its neighbour
             text = _axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
             layout["annotations"].append({**_CORNER, "text": text, "y": top})
             name = unit = ""
             if axis == "y":  # where the legend would be
                 layout["legend"] = {"orientation": "h", "x": 0, "y": 1.05, "yanchor": "bottom"}
         layout[axis.replace("y", "yaxis")] = _axis(name, unit, **options)
-        floor = top + 0.05
+        floor = top + _GAP
     return layout
 
 

@@ -6,12 +6,17 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from sysid.gui.fields import FASTEST, FIELDS, FIT, FORM, FORMAT, IN_USE, ROLES, TUNING, WINDOW
+from sysid.gui.fields import FASTEST, FIELDS, FIT, FORM, FORMAT, IN_USE, MORE, ROLES, TUNING, WINDOW
 from sysid.gui.page.elements import button, field_id, heading, text_box
 
 #: The stores by which other callbacks ask for the page to be brought up to date.
 NUDGES = ("opened", "validated", "loaded", "dragged")
-MENUS = {*ROLES, "model", *(key for key, field in FIELDS.items() if field.parse is None)}
+MENUS = {
+    *ROLES,
+    *MORE.values(),
+    "model",
+    *(key for key, field in FIELDS.items() if field.parse is None),
+}
 #: The page's downloads, by the name of the file.
 RESULTS = {"model.json": "Model", "report.html": "Report", "repeat_fit.py": "Python script"}
 SETUP = "setup.json"
@@ -55,10 +60,12 @@ def _header() -> Component:
 
 
 def _data() -> Component:
+    further = (_field(more, [], wide=True) for more in MORE.values())
     reading = [
         _grid(*(_field(role, []) for role in ROLES)),
         _grid(_field("step"), _field("step_time"), id="step"),
         button("columns", "Show all columns", "link"),
+        html.Details([html.Summary("Several inputs or outputs"), _grid(*further)], id="further"),
         _folded("Sampling and file format", "dt", "time_unit", "hold", *FORMAT, id="rarer"),
     ]
     return html.Section(
@@ -95,9 +102,11 @@ def _plot() -> Component:
         html.Div(offer, id="offer", hidden=True),
         html.Div(graph, className="canvas"),
     ]
-    advice = html.Span("The best guess is selected.", className="quiet")
+    advice = html.Span(id="picking", className="quiet")
+    several = button("several", "Pick several", title="Several inputs or outputs")
+    use = button("use", "Use these columns", "primary")
     picker = [
-        heading("Which column is which?", advice, button("use", "Use these columns", "primary")),
+        heading("Which column is which?", advice, several, use),
         html.Div(id="cards", className="scroll"),
     ]
     welcome = [
@@ -120,10 +129,16 @@ def _parameters() -> Component:
         button("fit-current", "Fit from current values"),
         button("copy", "Copy current to starting"),
     ]
+    single = [
+        heading("Parameters", html.Span(id="formula"), button("clear", "Clear table")),
+        html.Div(id="table", className="scroll"),
+    ]
+    hint = html.Span("After a fit, click a channel to tune its loop.", className="quiet")
+    several = [heading("Channels", hint), html.Div(id="channels")]
     return html.Section(
         [
-            heading("Parameters", html.Span(id="formula"), button("clear", "Clear table")),
-            html.Div(id="table", className="scroll"),
+            html.Div(single, id="single"),
+            html.Div(several, id="several", hidden=True),
             html.Fieldset(actions, id="actions", disabled=True),
         ]
     )
@@ -147,7 +162,9 @@ def _results() -> Component:
         ],
     }
     pages = [dcc.Tab(content, label=label, value=label) for label, content in tabs.items()]
-    folder = html.Div(dcc.Tabs(pages, value="PID settings"), id="tabs", hidden=True)
+    folder = html.Div(
+        [html.B(id="picked"), dcc.Tabs(pages, value="PID settings")], id="tabs", hidden=True
+    )
     return html.Section([html.Div(id="verdict"), folder], className="results")
 
 
@@ -188,6 +205,7 @@ def _field(key: str, menu: list[str] | None = None, *, wide: bool = False) -> Co
             id=field_id(key),
             placeholder=field.hint,
             clearable=not field.default,
+            multi=key in MORE.values(),
             searchable=False,
             maxHeight=360,
         )

@@ -8,8 +8,8 @@ from dash import dcc, html, no_update
 from dash.development.base_component import Component
 
 from sysid.gui.entries import COLUMNS, Row, cell_key
-from sysid.gui.fields import NO_COLUMN, ROLES
-from sysid.gui.page import figures, picker, results
+from sysid.gui.fields import MORE, NO_COLUMN, ROLES, listed
+from sysid.gui.page import figures, matrix, picker, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
 from sysid.gui.state import State
 from sysid.records.record import Record
@@ -113,6 +113,23 @@ def _menu(role: str) -> Callable[[State], list[dict[str, str]]]:
     return options
 
 
+def _further(role: str) -> Callable[[State], list[str]]:
+    def options(state: State) -> list[str]:
+        taken = {state.entries.texts[other] for other in ROLES}
+        free = [name for name in state.view.columns if name not in taken]
+        return list(dict.fromkeys([*free, *listed(state.entries.texts[MORE[role]])]))
+
+    return options
+
+
+def _signals(state: State) -> figures.Figure:
+    return matrix.signals(state) if state.is_several else figures.signals(state)
+
+
+def _fit_label(state: State) -> str:
+    return "Fit all channels" if state.is_several else "Fit from starting values"
+
+
 def _formula(state: State) -> str:
     name, model = state.entries.structure, state.table.model
     if model is None:
@@ -146,24 +163,34 @@ def _is_fitting(state: State) -> bool:
 PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("activity", "children", _activity),
     ("messages", "children", lambda state: paragraphs(state.messages, "error")),
-    ("downloads", "hidden", lambda state: state.outcome is None),
+    ("downloads", "hidden", lambda state: state.finished is None),
     ("about", "children", _about),
     ("reading", "hidden", _is_ready_made),
     ("rarer", "open", lambda state: _cannot_read(state) or no_update),  # the user closes it
     ("step", "hidden", _has_input),
     *((field_id(role), "options", _menu(role)) for role in ROLES),
+    *((field_id(more), "options", _further(role)) for role, more in MORE.items()),
+    ("further", "open", lambda state: state.is_several or no_update),
     ("welcome", "hidden", lambda state: state.view.record is not None or state.is_picking),
     ("picker", "hidden", lambda state: not state.is_picking),
+    ("picking", "children", picker.advice),
+    ({"action": "several"}, "className", lambda state: "primary" * state.picks_several),
     ("cards", "children", picker.cards),
     ("plot", "hidden", lambda state: state.view.record is None or state.is_picking),
-    ("signals", "figure", figures.signals),
+    ("signals", "figure", _signals),
     ("offer", "hidden", lambda state: state.candidate is None),
     ("offered", "children", results.offer),
     ("formula", "children", _formula),
+    ("single", "hidden", lambda state: state.is_several),
+    ("several", "hidden", lambda state: not state.is_several),
+    ("channels", "children", matrix.channels),
+    ({"action": "fit-start"}, "children", _fit_label),
+    *(({"action": name}, "hidden", lambda s: s.is_several) for name in ("fit-current", "copy")),
     ("actions", "disabled", lambda state: state.source is None or _is_fitting(state)),
     ({"action": "cancel"}, "hidden", lambda state: not _is_fitting(state)),
     ("verdict", "children", results.verdict),
     ("tabs", "hidden", lambda state: state.model_shown is None),
+    ("picked", "children", matrix.picked),
     ("tuning", "children", results.settings),
     ("loop", "figure", figures.loop),
     ("responses", "hidden", lambda state: state.loop.tuning is None),

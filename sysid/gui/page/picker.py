@@ -20,21 +20,27 @@ def cards(state: State) -> list[Component]:
     """Return what the reader is in doubt about, and a card for each column."""
     if not (state.is_picking and (preview := state.view.preview)):
         return []
-    grid = [_card(index, column, state.roles) for index, column in enumerate(preview.columns)]
+    roles = {role: state.columns_in(role) for role in ROLES}
+    grid = [_card(index, column, roles) for index, column in enumerate(preview.columns)]
     question = (
         state.view.question + " Type the interval under “Interval dt”." * state.view.lacks_time
     )
     return [*paragraphs([question], "stale"), html.Div(grid, className="cards")]
 
 
-def _card(index: int, column: ColumnPreview, roles: dict[str, str]) -> Component:
+def advice(state: State) -> str:
+    """Say what a click does."""
+    return "A click adds or removes." if state.picks_several else "The best guess is selected."
+
+
+def _card(index: int, column: ColumnPreview, roles: dict[str, list[str]]) -> Component:
     known = column.values[np.isfinite(column.values)]
     span = f"{known.min():.6g} to {known.max():.6g} {column.unit}" if known.size else "no numbers"
     choices = [
         button(
             f"role:{role}:{index}",
             FIELDS[role].label,
-            **{"aria-pressed": str(roles.get(role) == column.name).lower()},
+            **{"aria-pressed": str(column.name in roles[role]).lower()},
         )
         for role in ROLES
     ]
@@ -44,7 +50,7 @@ def _card(index: int, column: ColumnPreview, roles: dict[str, str]) -> Component
         html.Img(src=_sparkline(known), alt=f"The values of {column.name}"),
         html.Div(choices, className="roles"),
     ]
-    style = "card chosen" if column.name in roles.values() else "card"
+    style = "card chosen" if any(column.name in names for names in roles.values()) else "card"
     return html.Div(parts, className=style, role="group", **{"aria-label": column.name})  # type: ignore[arg-type]
 
 

@@ -5,32 +5,34 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
+from sysid.gui.page import matrix
 from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import FinishedFit, State
+from sysid.identification.result import Fit
+from sysid.identification.validation import Validation
 from sysid.views import summaries
 from sysid.views.actuator_views import describe
+from sysid.views.matrix import summaries as matrix_summaries
 
 _MOST_ITERATIONS = 200  # rows of the trace; the plot has them all
 
 
 def verdict(state: State) -> list[Component]:
     """Say how far the last fit can be trusted, and why."""
-    if state.outcome is None:
+    if state.finished is None:
         advice = "No fit yet. Starting values are optional: the fit finds those that are blank."
         return [html.H2("Result"), html.P(advice, className="quiet")]
-    fit = state.outcome.fit
+    fit = state.finished.fit
     badge = html.Span(fit.quality, className=f"badge {fit.quality}")
-    figures = summaries.process_figures(fit).items()
+    if isinstance(fit, Fit):
+        headline, figures = summaries.headline(fit), _figures(fit)
+    else:
+        headline, figures = matrix_summaries.headline(fit), matrix.gains(state)
     parts = [
         heading("Result", badge, html.Span(summaries.ADVICE[fit.quality], className="quiet")),
-        html.P(_unbroken(summaries.headline(fit)), className="quiet"),
-        html.Dl(
-            [html.Div([html.Dt(name), html.Dd(text)]) for name, text in figures],
-            title=summaries.ABOUT_PROCESS,
-        ),
+        html.P(_unbroken(headline), className="quiet"),
+        *figures,
     ]
-    if fit.actuator:
-        parts.append(html.P(f"Actuator: {describe(fit.actuator, fit.records[0].units.input)}"))
     if not state.shows_fit and state.activity is None:
         text = "Changed since this fit. The settings follow the page, and the downloads the fit."
         parts.append(html.P(text, className="stale"))
@@ -39,17 +41,22 @@ def verdict(state: State) -> list[Component]:
 
 def summary(state: State) -> list[Component]:
     """Write the model out, with what was assumed."""
-    if state.outcome is None:
+    if state.finished is None or (fit := state.last_fit) is None:
         return []
-    fit = state.outcome.fit
     facts = "\n".join(f"{name} = {text}" for name, text in summaries.model_facts(fit))
-    return [html.Pre(facts), *paragraphs(fit.notes, "quiet")]
+    # A channel's parameters are nowhere else on the page.
+    rows = [(r.name, r.value, r.interval, r.unit) for r in summaries.parameter_rows(fit)]
+    own = [table(("parameter", "value", "95 % interval", "unit"), rows)] if state.matrix else []
+    return [html.Pre(facts), *own, *paragraphs(state.finished.fit.notes, "quiet")]
 
 
 def candidates(state: State) -> list[Component]:
     """List the structures that were tried, each as a button that draws it."""
     if state.outcome is None:
-        return []
+        tried = (
+            [row[:-1] for row in summaries.candidate_rows(state.last_fit)] if state.last_fit else []
+        )
+        return [table(summaries.CANDIDATE_HEADINGS[:-1], tried)]
     compared = state.outcome.comparison
     shown = _identity(state.candidate or state.outcome)
     rows = []
@@ -78,11 +85,14 @@ def validation(state: State) -> list[Component]:
     """Give the fit on the second file, and the residual tests."""
     if isinstance(state.validation, str):
         return paragraphs([state.validation], "warning")
-    result = summaries.validation_summary(state.validation)
+    if isinstance(state.validation, Validation):
+        result = summaries.validation_summary(state.validation)
+    else:
+        result = matrix_summaries.matrix_validation_summary(state.validation)
     name = state.validation_source.name if state.validation_source else ""
     return [
         html.P([html.B(name), html.Br(), _unbroken(result.title)]),
-        table((), result.rows, "wrapped"),
+        table(result.headings, result.rows, "wrapped"),
         *paragraphs(result.warnings, "warning"),
         *paragraphs(result.notes, "quiet"),
     ]
@@ -90,9 +100,9 @@ def validation(state: State) -> list[Component]:
 
 def trace(state: State) -> Component | None:
     """List the iterations of the last descent."""
-    if state.outcome is None:
+    if state.last_fit is None:
         return None
-    steps = state.outcome.fit.trace.dropna(axis="columns", how="all").tail(_MOST_ITERATIONS)
+    steps = state.last_fit.trace.dropna(axis="columns", how="all").tail(_MOST_ITERATIONS)
     steps.insert(0, "cost", steps.pop("cost"))
     return table(["#", *steps.columns], [list(map(_figure, row)) for row in steps.itertuples()])
 
@@ -101,7 +111,7 @@ def settings(state: State) -> list[Component]:
     """Give the controller's settings and how its loop behaves, beside those in use."""
     parts = paragraphs([state.loop.problem], "stale")
     if result := state.loop.summary:
-        said = state.outcome.fit.warnings if state.outcome else []
+        said = state.last_fit.warnings if state.last_fit else []
         doubts = [text for text in result.warnings if not any(own in text for own in said)]
         parts.append(table(result.headings, result.rows, "settings"))
         parts.append(html.Div(paragraphs(doubts, "warning"), className="warnings"))
@@ -115,6 +125,14 @@ def about_settings(state: State) -> list[Component]:
     formulas = [f"{name} = {text}" for name, text in result.facts]
     code = [html.Pre("\n".join(result.code))] if result.code else []
     return [*code, *paragraphs([f"{result.title}.", *formulas, *result.notes], "quiet")]
+
+
+def _figures(fit: Fit) -> list[Component]:
+    figures = summaries.process_figures(fit).items()
+    boxes = [html.Div([html.Dt(name), html.Dd(text)]) for name, text in figures]
+    unit = fit.records[0].units.input
+    actuator = [f"Actuator: {describe(fit.actuator, unit)}"] if fit.actuator else []
+    return [html.Dl(boxes, title=summaries.ABOUT_PROCESS), *paragraphs(actuator)]
 
 
 def _identity(finished: FinishedFit) -> tuple[str, bool]:
