@@ -295,6 +295,7 @@ def _toggled(state: State, role: str, name: str) -> dict[str, str]:
     columns = {r: [n for n in state.columns_in(r) if n not in (name, NO_COLUMN)] for r in ROLES}
     if name not in state.columns_in(role):
         columns[role] = [*columns[role], name] if role in MORE else [name]
+        columns[role].sort(key=lambda own: [*state.view.columns, own].index(own))
     first = {role: names[0] if names else "" for role, names in columns.items()}
     return first | {more: SEPARATOR.join(columns[role][1:]) for role, more in MORE.items()}
 

@@ -20,7 +20,7 @@ COLUMNS = {
 }
 
 
-class Row(NamedTuple):
+class Cells(NamedTuple):
     """One parameter's cells."""
 
     start: str = ""
@@ -37,7 +37,7 @@ class Entries:
     texts: Mapping[str, str] = field(
         default_factory=lambda: {key: field.default for key, field in FIELDS.items()}
     )
-    rows: Mapping[str, Row] = field(default_factory=dict)
+    rows: Mapping[str, Cells] = field(default_factory=dict)
     chosen: str = ""  # the structure that the automatic choice last came to
 
     @property
@@ -45,9 +45,9 @@ class Entries:
         """The model whose parameters are in the table; "" while the choice is open."""
         return self.chosen if self.texts["model"] == "auto" else self.texts["model"]
 
-    def row(self, name: str) -> Row:
+    def row(self, name: str) -> Cells:
         """Return a parameter's cells, which are blank at first."""
-        return self.rows.get(name, Row())
+        return self.rows.get(name, Cells())
 
     def arguments(self, keys: Iterable[str]) -> dict[str, Any]:
         """Parse those of these fields that are not blank."""
@@ -65,8 +65,8 @@ class Entries:
             column, _, name = key.partition(":")
             if key in texts:
                 texts[key] = text or FIELDS[key].default
-            elif column in Row._fields:
-                rows[name] = rows.get(name, Row())._replace(**{column: text.strip()})
+            elif column in Cells._fields:
+                rows[name] = rows.get(name, Cells())._replace(**{column: text.strip()})
         return replace(self, texts=texts, rows=rows)
 
     def with_column(self, column: str, texts: Mapping[str, str]) -> Entries:

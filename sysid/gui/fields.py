@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
 
-from sysid.choices import ACTUATORS, FORMS, HOLDS, INITIALS, KINDS, LOSSES, SOLVERS
+from sysid.choices import ACTUATORS, FORMS, HOLDS, INITIALS, KINDS, LOSSES, RULES, SOLVERS
 from sysid.errors import OptionError, require_choice
 from sysid.tuning.controller import DERIVATIVE_FILTER
 from sysid.tuning.design import tune
 from sysid.tuning.forms import TIME_UNITS
-from sysid.tuning.request import RULES
+from sysid.tuning.request import RULE_ALIASES
 
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
@@ -21,6 +21,7 @@ NO_COLUMN = " none"
 SEPARATOR = "\N{INFORMATION SEPARATOR ONE}"
 FASTEST = 2  # the slider's end; the calm one is its negative
 _RULE_TITLES = {"simc": "SIMC", "lambda": "Lambda", "amigo": "AMIGO"}
+_RULES = {_RULE_TITLES.get(rule, rule): rule for rule in RULES if rule not in RULE_ALIASES}
 USUAL_MS: float = signature(tune).parameters["ms"].default
 
 
@@ -135,7 +136,7 @@ FIT = {
 }
 #: The arguments of `tune`. Its `dt` is not the record's, so that field has another name.
 TUNING = {
-    "rule": _menu("Rule", **{_RULE_TITLES.get(rule, rule): rule for rule in RULES}, default="SIMC"),
+    "rule": _menu("Rule", **_RULES, default="SIMC"),
     "kind": _menu("Controller", **{kind.upper(): kind for kind in KINDS}, default="PI"),
     "tau_c": Field("Loop time τc", "automatic", number),
     "ms": Field("Peak sensitivity", f"{USUAL_MS:g}", number),

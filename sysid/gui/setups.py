@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sysid.errors import DataError, OptionError, require_choice
-from sysid.gui.entries import COLUMNS, Entries, Row
+from sysid.gui.entries import COLUMNS, Cells, Entries
 from sysid.gui.fields import FIELDS, written
 from sysid.strict_json import strict_dumps
 
@@ -70,8 +70,8 @@ def _unpacked(content: dict[str, Any]) -> Entries:
     return replace(Entries().edited(texts), rows=rows, chosen=chosen)
 
 
-def _unpacked_row(cells: dict[str, Any]) -> Row:
+def _unpacked_row(cells: dict[str, Any]) -> Cells:
     if not isinstance(cells["fixed"], bool):
         raise TypeError
     texts = {column: "" if cells[column] is None else written(cells[column]) for column in COLUMNS}
-    return Row(**texts, fixed="yes" if cells["fixed"] else "")
+    return Cells(**texts, fixed="yes" if cells["fixed"] else "")

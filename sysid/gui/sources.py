@@ -83,7 +83,7 @@ class DataSource:
 
 
 def for_reader(time_unit: str | None = None, **options: Any) -> dict[str, Any]:
-    """Return the arguments of `read`, which takes a role's columns in one list, and all units in one dict."""
+    """Return the arguments of `read`, which takes a list of columns and a dict of units."""
     for role, more in MORE.items():
         if further := options.pop(more, ()):
             options[role] = list(dict.fromkeys(filter(None, [options.get(role), *further])))

@@ -17,12 +17,13 @@ from sysid.records.record import Record
 def typed_model(
     record: Record, model: Model, origin: Fit | None, /, *options: tuple[str, Any], **values: float
 ) -> Fit:
-    """Simulate, as a fit with every parameter fixed does. `origin` is the fit that was typed over."""
+    """A fit with every parameter fixed only simulates. `origin` is the fit that was typed over."""
     u = [0.0, record.step] if record.u is None else whole_input(record)[1]
     element = element_of(values, (float(np.min(u)), float(np.max(u))))
     fixed = {name: x for name, x in values.items() if not (element and name in element.params)}
     terms: dict[str, Any] = {name: name in values for name in ("delay", "offset")} | dict(options)
     fit = sysid.fit(through(element, record), model, fixed=fixed, **terms)
+    assert isinstance(fit, Fit)
     if element:
         fit = replace(fit, actuator=element, records=(record,))
     return _as_uncertain(fit, origin) if origin else fit

@@ -14,7 +14,7 @@ from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
 from sysid.identification.data import FitData
 from sysid.identification.prediction import simulate
-from sysid.identification.storage import dumps, read_saved
+from sysid.identification.storage import dumps
 from sysid.identification.validation import Validation, own_validations, validate
 from sysid.lti.systems import PADE_ORDER, signal_names
 from sysid.records.record import Record
@@ -313,23 +313,3 @@ class Fit(FitData, Displayed):
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())
         doubts = f", {len(self.doubts)} warning(s)" if self.doubts else ""
         return f"<Fit {self.model}: {values}; {self.fit_percent:.2f} %{doubts}>"
-
-
-def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` wrote. No code in the file is ever run.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    Fit
-        It does everything that the saved one did.
-
-    Raises
-    ------
-    SysidError
-        If the file is missing, is damaged, or comes from a newer version of sysid.
-    """
-    return Fit.of(read_saved(path))

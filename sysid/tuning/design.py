@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sysid.arrays import as_number
+from sysid.choices import KINDS, RULES
 from sysid.errors import OptionError, require_choice
 from sysid.frozen import FrozenDict
+from sysid.lti.plant import Plant
 from sysid.lti.sampling import as_interval
 from sysid.tuning.classical import by_rule
 from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
@@ -16,16 +18,21 @@ from sysid.tuning.margins import lower_gain_margin, margins
 from sysid.tuning.optimal import Limits, optimal
 from sysid.tuning.plants import feedback_sign, off_the_axis, settles, unstable_poles
 from sysid.tuning.request import (
-    KINDS,
     RULE_ALIASES,
-    RULES,
     Subject,
     read_current,
     read_ms,
     read_subject,
 )
 from sysid.tuning.result import Tuning
-from sysid.tuning.robustness import FRAGILE, Design, review_spread, spread_of, verdict
+from sysid.tuning.robustness import (
+    FRAGILE,
+    Design,
+    review_actuator,
+    review_spread,
+    spread_of,
+    verdict,
+)
 
 if TYPE_CHECKING:
     import control
@@ -52,6 +59,8 @@ def tune(
     ----------
     plant : Fit, Reduction, control.TransferFunction or control.StateSpace
         For a Fit, the default is no faster than its records and its uncertainty can vouch for.
+        If it has an actuator, the design is for G(s), and a note or a warning says what the
+        element means for the loop.
     delay : float, optional
         The dead time. It replaces that of a Fit or a Reduction.
     rule : {"simc", "lambda", "imc", "amigo", "optimal"}
@@ -95,7 +104,7 @@ def tune(
     >>> round(pi.iae, 1), round(best.iae, 1)
     (4.0, 2.9)
     """
-    require_choice("rule", rule, (*RULES, *RULE_ALIASES))
+    require_choice("rule", rule, RULES)
     require_choice("kind", kind, KINDS)
     rule, ms = RULE_ALIASES.get(rule, rule), read_ms(ms)
     template = Controller(
@@ -175,6 +184,9 @@ def _result(
 ) -> Tuning:
     """Add what holds for any design: the spread of its margins, and the plant's own doubts."""
     spread = spread_of(design, subject.draws)
+    loop = "current loop" if rule == "current" else "loop"
+    if subject.actuator and isinstance(subject.plant, Plant):
+        design = review_actuator(design, subject.plant, subject.actuator, subject.units, loop)
     notes, warnings = list(design.notes), list(design.warnings)
     needs_feedback = unstable_poles(subject.plant) and design.margins.ms < math.inf
     if needs_feedback and (least := lower_gain_margin(design.controller, subject.plant)) > 0.01:
@@ -183,7 +195,7 @@ def _result(
             f"{least:.2g} of its value, as it may when the actuator saturates."
         )
     if subject.evidence:
-        warnings += review_spread(design, spread, "current loop" if rule == "current" else "loop")
+        warnings += review_spread(design, spread, loop)
     if subject.quality == "poor":
         warnings.insert(
             0, "The fit is poor, so do not rely on these settings. Its warnings say why."

@@ -3,11 +3,11 @@
 import math
 
 from sysid.arrays import as_number
+from sysid.choices import FORMS
 from sysid.errors import OptionError, require_choice
 from sysid.records.record import SECONDS_PER, Labels
 from sysid.tuning.controller import Controller
 
-FORMS = ("ideal", "series", "parallel", "band")
 TIME_UNITS = tuple(SECONDS_PER)
 
 

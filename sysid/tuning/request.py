@@ -8,15 +8,14 @@ from sysid.errors import ModelError, OptionError
 from sysid.identification.data import FitData
 from sysid.lti.plant import Plant
 from sysid.lti.systems import check_system, polynomials_of, realization_of
+from sysid.models.actuators import Actuator
 from sysid.records.record import Labels
 from sysid.reduction.request import inherited_warnings, is_result
 from sysid.tuning.evidence import Evidence, evidence_of
 from sysid.tuning.plants import FullPlant, feedback_sign, from_matrices, from_polynomials
 from sysid.tuning.rules import Settings
 
-RULES = ("simc", "lambda", "amigo", "optimal")
 RULE_ALIASES = {"imc": "lambda"}
-KINDS = ("pi", "pid")
 
 _DRAWS = 200
 
@@ -31,6 +30,7 @@ class Subject(NamedTuple):
     evidence: Evidence | None = None
     draws: tuple[Plant, ...] = ()
     quality: str | None = None
+    actuator: Actuator | None = None
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
         """Return the plants that a design for a fit has to be robust on.
@@ -97,6 +97,7 @@ def _from_fit(fit: FitData, delay: float | None) -> Subject:
         evidence=evidence_of(fit),
         draws=tuple(map(prepared, fit.uncertainty.draws(fit.plant, _DRAWS))),
         quality=fit.quality,
+        actuator=fit.actuator,
     )
 
 

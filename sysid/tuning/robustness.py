@@ -7,8 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.lti.plant import Plant
+from sysid.models.actuators import Actuator
+from sysid.records.record import Labels
 from sysid.tuning.controller import Controller
+from sysid.tuning.ensemble import Ensemble
 from sysid.tuning.margins import Margins, margins
+from sysid.tuning.plants import integrators, unstable_poles
 
 Spread = dict[str, tuple[float, float]]
 
@@ -84,3 +88,87 @@ def review_spread(design: Design, spread: Spread, loop: str) -> list[str]:
         f"Within the uncertainty of the fit, the {loop} may {outcome}. "
         "Detune it, or fit a longer record with a larger step."
     ]
+
+
+def review_actuator(
+    design: Design, plant: Plant, element: Actuator, units: Labels, loop: str
+) -> Design:
+    """Say what a static element before the plant means for a loop that was designed without it."""
+
+    def level(name: str) -> str:
+        return f"{element.params[name]:.4g} {units.input}".rstrip()
+
+    if element.kind == "curve":
+        return _review_curve(design, plant, element.steepest, loop)
+    if element.kind == "saturation":
+        limits = " and ".join(map(level, element.params))
+        return design.noted(
+            f"The actuator saturates at {limits}, and the margins and responses hold only short of "
+            "that. Limit the controller's output there, with anti-windup, or its integral will "
+            "wind up and overshoot."
+        )
+    if element.kind == "dead_band":
+        edges = " and ".join(map(level, element.params))
+        effect = (
+            "hunt around" if integrators(plant) or unstable_poles(plant) else "be slow to reach"
+        )
+        return design.noted(
+            f"The margins hold outside the actuator's dead band, which ends at {edges}. Inside it "
+            f"the loop has no gain, so the output may {effect} a set point that needs little "
+            "input. Make the controller's output skip the band."
+        )
+    if design.margins.ms == math.inf:
+        return design
+    if (cycle := _limit_cycle(design.controller, plant, element.params["backlash"])) is None:
+        return design.noted(
+            f"The backlash of {level('backlash')} should cause no limit cycle in the {loop}, but "
+            "it delays each correction that reverses the input, most of all a small one."
+        )
+    size, period = (
+        f"{float(f'{x:.2g}'):g} {unit}".rstrip()
+        for x, unit in zip(cycle, (units.output, units.time), strict=True)
+    )
+    return design.doubted(
+        f"The backlash of {level('backlash')} will keep the {loop} in a limit cycle of about "
+        f"±{size}, with a period of about {period}. Mend the actuator, or stop the integral while "
+        "the error is smaller than that."
+    )
+
+
+def _review_curve(design: Design, plant: Plant, slope: float, loop: str) -> Design:
+    there = margins(design.controller, Plant(slope * plant.num, plant.den, plant.delay))
+    where = (
+        f"At the steepest part of the actuator's curve, the gain is {slope:.3g} times that of G(s)"
+    )
+    if there.ms > FRAGILE:
+        return design.doubted(
+            f"{where}, and the {loop} is {verdict(there.ms)}. Divide kp by {slope:.3g} to keep its "
+            "margins there, or invert the curve in the controller."
+        )
+    return design.noted(
+        f"{where}. The {loop} there has a gain margin of {there.gain_margin:.3g}, a phase margin "
+        f"of {there.phase_margin:.3g}° and a peak sensitivity of {there.ms:.3g}."
+    )
+
+
+def _limit_cycle(controller: Controller, plant: Plant, width: float) -> tuple[float, float] | None:
+    """Return the output's amplitude and the period, if backlash sustains an oscillation.
+
+    That is where L(jω) N = −1, with N the describing function of backlash. The loop is stable at
+    large amplitudes, so of several such points, the largest and fastest is the one that lasts.
+    """
+    share = np.linspace(0, 1, 2001)[:-1]  # half the width, over the amplitude that drives it
+    rest = 1 - 2 * share
+    in_phase = np.pi / 2 + np.arcsin(rest) + 2 * rest * np.sqrt(share * (1 - share))
+    gains = (in_phase - 4j * share * (1 - share)) / np.pi
+    grid = Ensemble([plant], controller.dt, density=400)
+    loops = grid.loops(controller)[0]
+    spare = np.angle(-loops)  # the phase that the backlash would have to take away
+    needed = np.interp(spare, -np.angle(gains), share, left=np.nan, right=np.nan)
+    excess = abs(loops) * np.interp(needed, share, abs(gains)) - 1
+    crossings = np.flatnonzero((excess[:-1] > 0) & (excess[1:] <= 0) & (needed[:-1] > 0))
+    if not crossings.size:
+        return None
+    at = crossings[needed[crossings].argmin()]
+    drive = width / 2 / needed[at]
+    return drive * abs(grid.responses[0, at] / loops[at]), 2 * np.pi / grid.omega[at]

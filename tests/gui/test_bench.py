@@ -286,11 +286,6 @@ def test_a_million_samples_are_thinned_until_the_user_zooms_in(do):
     assert set(range(7000, 7500)) <= set(figures.signals(bench.state)["data"][0]["x"])
 
 
-def test_a_record_of_several_signals_is_refused():
-    with pytest.raises(sysid.SysidError, match="one input to one output"):
-        Bench(sysid.Record([0, 1], {"a": [0, 1], "b": [0, 2]}))
-
-
 def test_any_rational_model_can_join_the_menu():
     models, name = on_offer(sysid.models.rational(5, 2))
     assert models[name].names == ("b2", "b1", "b0", "a4", "a3", "a2", "a1", "a0")

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import sysid
+from sysid.choices import FORMS
 from sysid.lti.plant import Plant
 from sysid.records.record import Labels
-from sysid.tuning.forms import FORMS
 
 s = control.tf("s")
 TWO_LAGS = 2 / ((10 * s + 1) * (3 * s + 1))

@@ -156,7 +156,7 @@ def _stamp(value: Any) -> int:
 
 
 def _text(value: Any) -> str:
-    """An emptied menu gives None, a tick box or a menu of several a list, and the slider a number."""
+    """An emptied menu gives None, a tick box or a multiple choice a list, the slider a number."""
     if isinstance(value, int | float):
         return written(float(value)) if value else ""
     return SEPARATOR.join(value or []) if isinstance(value, list | None) else str(value)

@@ -68,8 +68,9 @@ def signals(state: State) -> Figure:
         t, fit = starting.window.t, starting.fit
         curves.append(draw("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
     if record.setpoint is not None:
-        style = {"dash": "dot", "shape": "hv"}
-        curves.append(draw("set point", record.t, record.setpoint, "y", GUIDE, **style))
+        curves.append(
+            draw("set point", record.t, record.setpoint, "y", GUIDE, dash="dot", shape="hv")
+        )
     onset = record.step_time
     if current := state.view.current:
         t, fit = current.window.t, current.fit

@@ -20,7 +20,8 @@ def signals(state: State) -> Figure:
     record, last = state.view.record, state.matrix
     assert record is not None
     inputs, outputs = input_names(record), output_names(record)
-    curves, panels = [], []
+    curves: list[Figure] = []
+    panels: list[Panel] = []
 
     def curve(name: str, t: Array, y: Array, colour: str, **line: object) -> Figure:
         axis = f"y{len(panels)}" if panels[1:] else "y"  # the panel that was added last
@@ -54,25 +55,29 @@ def channels(state: State) -> list[Component]:
     if (last := state.matrix) is None:
         return paragraphs(["Each output is fitted to all the inputs together."], "quiet")
     summary, rows = summaries.channel_summary(last.fit), []
-    for index, (pair, (name, *cells)) in enumerate(zip(last.pairs, summary.rows, strict=True)):
+    kept = [i for i, heading in enumerate(summary.headings) if "interval" not in heading]
+    headings, *texts = ([row[i] for i in kept] for row in (summary.headings, *summary.rows))
+    for index, (pair, (name, *cells)) in enumerate(zip(last.pairs, texts, strict=True)):
         pressed = {"aria-pressed": str(pair == last.pair).lower()}
         choice = button(f"channel:{index}", shortened(name, 32), "link", title=name, **pressed)
         rows.append([choice if last.fit[pair] else shortened(name, 32), *cells])
-    return [table(summary.headings, rows)]
+    return [table(headings, rows)]
 
 
 def gains(state: State) -> list[Component]:
-    """Give the steady-state gains beside the relative gain array, and then the pairing."""
+    """Give the steady-state gains with the relative gains, and then the pairing."""
     if state.matrix is None:
         return []
     parts = summaries.gain_summaries(state.matrix.fit)
-    tables = [
-        html.Div([html.Small(part.title, className="quiet"), table(part.headings, part.rows)])
-        for part in parts
-        if part.rows
-    ]
+    steady, *relative = (part for part in parts if part.rows)
+    rows = [[shortened(output, 18), *cells] for output, *cells in steady.rows]
+    for array in relative:
+        for row, (_, *cells) in zip(rows, array.rows, strict=True):
+            row[1:] = map("{} ({})".format, row[1:], cells)
+    corner = "gain (relative)" if relative else "gain"
+    headings = [corner, *(shortened(name, 18) for name in steady.headings[1:])]
     advice = paragraphs(part.title for part in parts if not part.rows)
-    return [html.Div(tables, className="gains"), *advice]
+    return [html.Div([table(headings, rows), *advice], className="gains")]
 
 
 def picked(state: State) -> str:
@@ -80,7 +85,7 @@ def picked(state: State) -> str:
     if not (state.matrix and state.matrix.pair):
         return ""
     output, input = state.matrix.pair
-    return f"Channel {input} → {output}, with the other inputs held"
+    return f"Channel {input} → {output}"
 
 
 def _legend(name: str, inputs: tuple[str, ...]) -> str:

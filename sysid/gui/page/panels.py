@@ -7,7 +7,7 @@ from typing import Any
 from dash import dcc, html, no_update
 from dash.development.base_component import Component
 
-from sysid.gui.entries import COLUMNS, Row, cell_key
+from sysid.gui.entries import COLUMNS, Cells, cell_key
 from sysid.gui.fields import MORE, NO_COLUMN, ROLES, listed
 from sysid.gui.page import figures, matrix, picker, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
@@ -59,7 +59,7 @@ def interval(state: State, name: str) -> str:
     return row.interval or row.stderr if row else "not in the model"
 
 
-def _parameter(name: str, unit: str, row: Row, interval: str) -> Component:
+def _parameter(name: str, unit: str, row: Cells, interval: str) -> Component:
     start, current, low, high = (
         html.Td(
             html.Label(
@@ -174,7 +174,7 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("welcome", "hidden", lambda state: state.view.record is not None or state.is_picking),
     ("picker", "hidden", lambda state: not state.is_picking),
     ("picking", "children", picker.advice),
-    ({"action": "several"}, "className", lambda state: "primary" * state.picks_several),
+    ({"action": "several"}, "className", lambda state: "pressed" * state.picks_several),
     ("cards", "children", picker.cards),
     ("plot", "hidden", lambda state: state.view.record is None or state.is_picking),
     ("signals", "figure", _signals),
