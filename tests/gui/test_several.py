@@ -88,17 +88,22 @@ def test_the_picker_adds_and_removes_columns(do):
 
 
 @pytest.mark.slow
-def test_from_a_file_to_a_loop_in_the_browser(visit, do, tmp_path):
-    bench = Bench(model="fopdt")
-    page = visit(bench)
+def test_from_a_file_to_a_loop_in_the_browser(visit, tmp_path):
+    page = visit(Bench(model="fopdt"))
     upload(page, "open", "log.csv", heaters().to_csv(index=False).encode())
     expect(page.locator(".card img")).to_have_count(5)
-    do(bench, {"input": "Q1", "output": "T1"})
+    for column, role in (("Q1", "Input"), ("T1", "Output")):
+        choice = page.get_by_role("group", name=column).get_by_role("button", name=role)
+        choice.click()
+        expect(choice).to_have_attribute("aria-pressed", "true")
+    press(page, "Use these columns")
+    expect(page.locator("#signals .ytitle")).to_have_text("T1")
     page.get_by_text("Several inputs or outputs").click()
     for label, column in (("More inputs", "Q2"), ("More outputs", "<i>T2")):
         page.locator("label", has_text=label).get_by_role("button").first.click()
         page.get_by_role("option", name=column).click()
         page.keyboard.press("Escape")
+    expect(page.locator("#signals .y2title")).to_have_text("<i>T2")
     press(page, "Fit all channels")
     expect(page.locator("#verdict")).to_contain_text("T1 with Q1, <i>T2 with Q2")
     expect(page.locator("#signals .scatterlayer .trace")).to_have_count(9)
