@@ -45,6 +45,7 @@ def test_values_that_make_no_element_are_named(do, kind, typed, message):
     assert message in do(Bench(driven(None), "fopdt"), edits).messages[0]
 
 
+@pytest.mark.slow
 def test_a_typed_model_keeps_the_doubt_of_the_fit_that_it_came_from(do):
     bench = Bench(record(noise=0.3), "fopdt")
     fit = do(bench, {"rule": "optimal"}, fit="start").outcome.fit

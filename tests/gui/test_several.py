@@ -44,6 +44,7 @@ def test_the_matrix_is_fitted_and_a_channel_is_tuned(fitted, do):
     fitted.pick_channel(0)
 
 
+@pytest.mark.slow
 def test_a_second_file_tests_every_output(fitted, do):
     fitted.validate(DataSource.of(heaters(seed=5).assign(spare=1.0)))
     percent = do(fitted).validation.fit_percent
