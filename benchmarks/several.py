@@ -82,7 +82,7 @@ def seeded(seeds, **options) -> None:
 def measured_records():
     """Yield each name, with the part to fit and the part to validate on."""
     folder = reference_data() / "several"
-    heaters = {"input": [1, 2], "output": [3, 4]}
+    heaters = {"input": ["Heater 1", "Heater 2"], "output": ["Temperature 1", "Temperature 2"]}
     yield (
         "two heaters",
         *(sysid.read(folder / f"two_heaters_{x}.txt", **heaters) for x in ("random", "steps")),

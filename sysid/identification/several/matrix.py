@@ -27,12 +27,11 @@ from sysid.identification.several.data import MatrixData, inputs_of
 from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Plan, Structures, label, plans
 from sysid.identification.several.signals import moves, response, unexplained
-from sysid.identification.several.sweeps import SEARCHES, Identify, Row
+from sysid.identification.several.start import from_cold
+from sysid.identification.several.sweeps import MINOR, SEARCHES, Identify, Row
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
 
-#: A channel with less than this of its output's largest share cannot make the whole matrix poor.
-_MINOR = 1 / 3
 _SAMPLES_PER_INPUT = 10  # a channel has up to five parameters, before any choice of structure
 _MOST_DOUBT = 1e3  # relative: the gain is as good as undetermined
 
@@ -59,6 +58,8 @@ def fit_matrix(
     """Fit each output to all the inputs. `identify` is the course of one channel's fit."""
     records = _checked(given, request)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    is_open = inputs[1:] and request.initial == "auto"
+    records = [from_cold(record) if is_open else record for record in records]
     wanted = plans(outputs, inputs, model, request, constraints)
     idle = [n for n in inputs if inputs[1:] and not any(moves(channel(r, 0, n)) for r in records)]
     if len(idle) == len(inputs):
@@ -173,7 +174,7 @@ def _with_several_inputs(
     doubts += _entangled(row, channels)
     largest = max(map(row.size, wanted))
     for name, fit in channels.items():
-        doubts += _channel_doubts(fit, row.size(name) < _MINOR * largest)
+        doubts += _channel_doubts(fit, row.size(name) < MINOR * largest)
     modelled = [
         start.offset + start.transient + sum(effect.shares[i] for effect in row.effects.values())
         for i, start in enumerate(row.starts)

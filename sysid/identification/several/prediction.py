@@ -17,7 +17,7 @@ def simulate(matrix: MatrixData, record: Record) -> Array:
     record = in_time_unit(require_record(record), matrix.time_unit)
     record = matched(record, matrix.inputs, output_names(record))
     for own, columns in zip(matrix.records, matrix.modelled, strict=True):
-        if matrix.inputs[1:] and _inputs(own) == _inputs(record):
+        if matrix.inputs[1:] and _inputs(own)[: len(_inputs(record))] == _inputs(record):
             return columns.copy()
     columns = np.tile(matrix.offsets, (len(record), 1))
     for column, output in zip(columns.T, matrix.outputs, strict=True):
@@ -56,5 +56,6 @@ def _level(record: Record, name: str) -> float:
 
 
 def _inputs(record: Record) -> list[object]:
+    """The history comes last, since a fit may have added one to its own record."""
     signals = (record.t, record.u, *(record.history or ()))
     return [record.hold, *(np.asarray(signal).tobytes() for signal in signals)]

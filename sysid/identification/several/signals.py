@@ -1,5 +1,7 @@
 """Responses to one input of a record, in the record's own units, and regressions on them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sysid.arrays import Array
@@ -9,6 +11,8 @@ from sysid.lti.responses import power_responses, step_responses
 from sysid.lti.trains import IMPULSE
 from sysid.records.record import Record
 
+_RUNGS = 8
+_RIDGE = 0.02  # by which a share that no other input resembles is shrunk
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding
 
 
@@ -47,10 +51,18 @@ def ladder(record: Record, count: int) -> Array:
 
     Together they approximate the response of any well-damped plant.
     """
-    return np.array([response(lag(time), record) for time in lag_times(record, count)])
+    return np.array([response(lag(time), record) for time in _lag_times(record, count)])
 
 
-def lag_times(record: Record, count: int) -> Array:
+def ladders(records: Sequence[Record]) -> tuple[list[Array], Array]:
+    """Return a ladder for each input of one output, as long as the samples allow, and its modes."""
+    first = records[0]
+    count = int(np.clip(np.isfinite(first.y).sum() // (5 * len(records) + 5), 1, _RUNGS))
+    rungs = [ladder(r, count) if moves(r) else np.empty((0, len(r))) for r in records]
+    return rungs, np.exp(-(first.t - first.t[0]) / _lag_times(first, count)[::2, None])
+
+
+def _lag_times(record: Record, count: int) -> Array:
     return _clock(record)[1] * np.geomspace(1 / len(record), 0.5, count + 2)[1:][:count]
 
 
@@ -69,6 +81,23 @@ def unexplained(rows: Array, target: Array) -> Array:
     """Return `target`, less the nearest combination of a constant and `rows`."""
     rows = np.vstack([np.ones(len(target)), *rows])
     return target - combination(rows, target) @ rows
+
+
+def shared_out(groups: Sequence[Array], free: Array, target: Array) -> list[Array]:
+    """Split `target` among groups of rows, beside a constant and the `free` rows.
+
+    The slow lags of all inputs look alike, so a ridge keeps the shares from being large and
+    cancelling each other.
+    """
+    seen = ~np.isnan(target)
+    bases = [orthonormal(rows - rows.mean(axis=1, keepdims=True)) for rows in groups]
+    own = np.concatenate(bases)
+    rows = np.vstack([own, np.ones(len(target)), free])
+    ridge = np.sqrt(_RIDGE * seen.mean()) * np.eye(len(rows), len(own))
+    amounts = combination(np.hstack([rows, ridge]), np.pad(target, (0, len(own))))
+    parts = np.split(amounts, np.cumsum(list(map(len, bases))))
+    shares = [amount @ basis for amount, basis in zip(parts, bases, strict=False)]
+    return [share - share[0] for share in shares]
 
 
 def orthonormal(rows: Array) -> Array:

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.arrays import Array
+from sysid.arrays import Array, read_only
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, normalise
-from sysid.identification.several.signals import combination, moves, unexplained
-from sysid.records.record import Record
+from sysid.identification.several.signals import combination, ladders, moves, unexplained
+from sysid.records.record import History, Record, channel, input_names, output_names, replaced
+
+_UNEXPLAINED = 0.25  # of the variance that a free start explains
+_NO_WORSE = 2.0  # times the variance that the best other start leaves
 
 
 class Start(NamedTuple):
@@ -43,7 +46,8 @@ def was_moving(
 
     Rest is the presumption, since a free start can stand in for part of a response. So `modes`
     must explain more of `rest` than chance would, and more than a change in the plant, along
-    `slopes`, could.
+    `slopes`, could. As for a single input, a transient that the start itself does not show must
+    also halve the errors' variance.
     """
     if initial != "auto" or not len(modes):
         return initial == "estimate"
@@ -53,13 +57,53 @@ def was_moving(
     if not any(e.is_late for e in experiments):
         return False
     lead_in = min(int(e.t.searchsorted(e.first_move)) for e in experiments)
-    if lead_in >= LEAST_BASELINE and _is_steady(rest[seen][:lead_in], size):
+    is_steady = lead_in >= LEAST_BASELINE and _is_steady(rest[seen][:lead_in], size)
+    has_few_moves = sum(e.moves for e in experiments) < POLICY.few_moves
+    if is_steady and has_few_moves:
         return False
     before, after = (unexplained(x, rest)[seen] for x in (slopes, np.vstack([slopes, modes])))
     part, noise = before - after, fit_ar(after, (EXACT * size) ** 2)
+    is_hidden = is_steady or (has_few_moves and lead_in < LEAST_BASELINE)
+    if is_hidden and after @ after > POLICY.hidden_start * (before @ before):
+        return False
+    history = channels[0].history
+    if history and history.t[0] == channels[0].t[0] and noise.is_coloured:
+        return False  # `from_cold` has explained the start, and the modes would fit model error
     chance = (len(modes) + 2) * math.log(len(part))
     is_visible = abs(part).max() > POLICY.visible_start * size
     return bool(is_visible and part @ part > chance * noise.variance_along(part))
+
+
+def from_cold(record: Record) -> Record:
+    """Return the record with every input at 0 before it, if that explains how its outputs start.
+
+    A logger is often started together with the first step. This needs no free parameter, whereas
+    a free start would use up the very part of the record that shows the gains best.
+    """
+    assert record.u is not None
+    if record.history is not None or not record.u[0].any():
+        return record
+    before = History(record.t[:1], read_only(np.zeros_like(record.u[:1])))
+    cold, is_shown = replaced(record, history=before), False
+    for output in output_names(record):
+        own, stepped = ([channel(r, output, n) for n in input_names(r)] for r in (record, cold))
+        y, (rungs, modes) = own[0].y, ladders(own)
+        rows = np.concatenate(rungs)
+        if was_moving(own, y, modes, rows, "auto"):
+            trials = rows, np.vstack([rows, modes]), np.concatenate(ladders(stepped)[0])
+            at_rest, free, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
+            if from_zero > min(_NO_WORSE * free, free + _UNEXPLAINED * (at_rest - free)):
+                return record
+            is_shown = True
+        else:
+            trials = rows, np.concatenate(ladders(stepped)[0])
+            at_rest, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
+            if from_zero > _NO_WORSE * at_rest:
+                return record
+    if not is_shown:
+        return record
+    note = "The outputs start as if every input was 0 before the record, so that is assumed."
+    return replaced(cold, notes=(*record.notes, note))
 
 
 def _is_steady(start: Array, size: float) -> bool:

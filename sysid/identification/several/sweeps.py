@@ -16,23 +16,26 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise
+from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import sample_count
-from sysid.identification.problem.predictor import unknowns
+from sysid.identification.problem.predictor import plant_of, unknowns
 from sysid.identification.problem.request import Request, Switch
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.selection.actuator import Finding
 from sysid.identification.selection.structure import Candidate
 from sysid.identification.selection.task import Task
+from sysid.identification.selection.whitening import deviance, whitened
 from sysid.identification.several.options import Plan
 from sysid.identification.several.signals import (
     combination,
-    ladder,
-    lag_times,
+    ladders,
     moves,
     orthonormal,
     response,
+    shared_out,
     stacked,
     transients,
     unexplained,
@@ -40,11 +43,16 @@ from sysid.identification.several.signals import (
 from sysid.identification.several.start import Start, estimate_start, was_moving
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
+from sysid.models import named
+from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
 
 SEARCHES = 3  # sweeps at most that choose structures
 _REFINEMENTS = 6  # further sweeps at most, which keep them
-_RUNGS = 8
+MINOR = 1 / 3  # of an output's largest share
+_HANDICAP = 10.0  # parameters: three times the margin by which a further pole must win
+_USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
+_AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 _SETTLED = 1.0  # the χ² that is left to gain: one standard error, in all parameters together
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
 _STEP = 1e-6  # relative, for a slope
@@ -93,20 +101,27 @@ class Row:
         self.starts = self._starts()
 
     def fit(self, on_turn: Callable[[], object]) -> None:
-        """Sweep until the channels agree."""
+        """Sweep until the channels agree. If they never do, keep the closest sweep."""
+        reached, wanted = [], self._disturbance()
         for sweep in range(SEARCHES + _REFINEMENTS):
-            earlier, disturbance = self.rests(), self.request.disturbance
-            if self.is_closed and disturbance == "auto":
-                disturbance = True
-            is_search = sweep < SEARCHES
+            earlier, is_search = self.rests(), sweep < SEARCHES
+            disturbance = wanted if is_search else self.is_disturbed
             for name in sorted(self.plans if is_search else self.effects, key=self.size)[::-1]:
-                self._turn(name, disturbance if is_search else self.is_disturbed, is_search)
+                self._turn(name, disturbance, sweep)
                 # The strongest channel judges the disturbance, and all must weigh errors alike.
-                disturbance = self.is_disturbed if name in self.effects else disturbance
+                disturbance = self.is_disturbed if sweep and name in self.effects else disturbance
                 on_turn()
-            self.is_settled = sweep > 0 and self._has_settled(earlier)
+            if not sweep:
+                self.effects = {name: e for name, e in self.effects.items() if e.found}
+                self.starts = self._starts()
+            wanted = self._disturbance() if sweep + 1 < SEARCHES and self.effects else "auto"
+            is_final = sweep > 0 and wanted in ("auto", self.is_disturbed)
+            self.is_settled = is_final and self._has_settled(earlier)
             if self.is_settled:
                 return
+            cost = sum(np.nansum(self._left(i) ** 2) for i in range(len(self.outputs)))
+            reached.append((cost, dict(self.effects), self.starts, self.is_disturbed))
+        _, self.effects, self.starts, self.is_disturbed = min(reached[1:], key=lambda x: x[0])
 
     def size(self, name: str) -> float:
         """Return the root sum of squares of an input's share, about its mean."""
@@ -121,7 +136,8 @@ class Row:
     def regressors(self, index: int, but: str | None = None) -> Array:
         """Return the ways in which the other channels and the transient may still change."""
         slopes = [e.slopes[index] for name, e in self.effects.items() if name != but]
-        return orthonormal(np.concatenate([self.starts[index].modes, *slopes]))
+        rows = orthonormal(np.concatenate([self.starts[index].modes, *slopes]))
+        return rows if len(rows) else np.zeros((1, rows.shape[1]))
 
     def own_records(self, name: str) -> dict[int, Record]:
         """Return the records in which an input moves, with all else taken out of the output."""
@@ -132,23 +148,92 @@ class Row:
             if moves(record)
         }
 
-    def _turn(self, name: str, disturbance: Switch, is_search: bool) -> None:
+    def _left(self, index: int) -> Array:
+        return self.rests()[index] - self.starts[index].offset - self.starts[index].transient
+
+    def _disturbance(self) -> Switch:
+        """Judge the errors for all channels, where the inputs move often enough to do so.
+
+        One channel would take errors that come with the other inputs' moves for a disturbance.
+        """
+        if self.request.disturbance != "auto":
+            return self.request.disturbance
+        if self.is_closed:
+            return True
+        found = self.effects[max(self.effects, key=self.size)].found if self.effects else None
+        if found is None:
+            return False
+        if found.task.moves < POLICY.many_moves:
+            return "auto"
+        at = found.estimate.at
+        if not self.is_disturbed and (leaves_only_noise(at) or is_nonlinear(at)):
+            return False
+        return self._whitening_agrees()
+
+    def _whitening_agrees(self) -> bool:
+        """Whitening changes a right model only by chance, but a wrong one more (Hausman's test)."""
+        statistic = freedom = 0.0
+        for index, record in enumerate(next(iter(self.records.values()))):
+            seen = ~np.isnan(record.y)
+            rows = np.vstack([np.ones(len(record)), self.regressors(index)])[:, seen]
+            plain = unexplained(rows, self._left(index)[seen])
+            if plain.std() < self.floor:
+                return False
+            white = fit_disturbance(record.t[seen], plain / plain.std()).whiten(
+                np.vstack([rows, plain])
+            )
+            change = combination(white[:-1], white[-1]) @ rows
+            change -= change.mean()
+            statistic += change @ change / fit_ar(plain).variance_along(change)
+            freedom += len(rows)
+        return bool(statistic < _AGREEMENT * freedom)
+
+    def _turn(self, name: str, disturbance: Switch, sweep: int) -> None:
         models, request, is_named = self.plans[name]
         request = replace(request, initial="rest", disturbance=disturbance, unstable=False)
-        last = None if is_search else self.effects[name].found
+        last = None if sweep < SEARCHES else self.effects[name].found
+        is_open = len(models) > 1 and not request.named and not last
         if last:
             models, request = [last.estimate.space.model], _from(last.estimate, request)
         records = self.own_records(name)
         regressors = [self.regressors(index, but=name) for index in records]
-        found = self._identify(list(records.values()), models, request, None, regressors)
+
+        def course(models: Sequence[Model], request: Request) -> Identified:
+            return self._identify(list(records.values()), models, request, None, regressors)
+
+        # Second order shows whether there is an effect. More would only fit the ladders' errors.
+        is_probe = is_open and not (sweep and name in self.effects)
+        found = course([named.oscillatory] if is_probe else models, request)
+        if is_probe and sweep and self._responds(found.estimate):
+            found = course(models, request)
+        if is_open and self._is_suspect(name, found) and self._responds(found.estimate):
+            found = _plainest(found, request, course)
         if last:
             self.effects[name] = self._effect(name, last._replace(estimate=found.estimate))
         elif is_named or self._responds(found.estimate):
             self.effects[name] = self._effect(name, found)
             self.is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
-        else:
+        elif sweep:
             self.effects.pop(name, None)
         self.starts = self._starts()
+
+    def _is_suspect(self, name: str, found: Identified) -> bool:
+        """Tell whether a channel may only be fitting the errors that the others leave.
+
+        A long delay, a slow swing and a weak integrator all look like drift. It takes white
+        errors, or many moves of a strong input, to tell them from it.
+        """
+        at, largest = found.estimate.at, max(map(self.size, self.plans))
+        is_minor = self.size(name) < MINOR * largest
+        others = [e.found.estimate.at for n, e in self.effects.items() if n != name and e.found]
+        is_slow = (
+            plant_of(at).delay > _USUAL_DELAY
+            or any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in at.poles)
+            or (is_minor and 0 in at.poles and not any(0 in other.poles for other in others))
+        )
+        if not is_slow or not (is_minor or found.task.moves < POLICY.many_moves):
+            return False
+        return bool(at.experiments[0].disturbance) or not leaves_only_noise(at)
 
     def _effect(self, name: str, found: Identified) -> Effect:
         estimate, effect = found.estimate, Effect([], [], [], found)
@@ -166,14 +251,11 @@ class Row:
         effects = {name: Effect([], [], []) for name in self.plans}
         for index, y in enumerate(self.outputs):
             own = [self.records[name][index] for name in effects]
-            count = int(np.clip(np.isfinite(y).sum() // (5 * len(own) + 5), 1, _RUNGS))
-            rungs = [ladder(r, count) if moves(r) else np.empty((0, len(y))) for r in own]
-            modes = np.exp(-(own[0].t - own[0].t[0]) / lag_times(own[0], count)[::2, None])
+            rungs, modes = ladders(own)
             is_moving = was_moving(own, y, modes, np.concatenate(rungs), self.request.initial)
-            rows = np.vstack([*rungs, np.ones(len(y)), *[modes] * is_moving])
-            amounts = np.split(combination(rows, y), np.cumsum(list(map(len, rungs))))
-            for effect, slopes, amount in zip(effects.values(), rungs, amounts, strict=False):
-                effect.shares.append(amount @ slopes)
+            shares = shared_out(rungs, modes if is_moving else modes[:0], y)
+            for effect, slopes, share in zip(effects.values(), rungs, shares, strict=True):
+                effect.shares.append(share)
                 effect.slopes.append(slopes)
                 effect.modes.append(modes)
         return effects
@@ -197,15 +279,14 @@ class Row:
             measured = measured - constant * (constant @ measured) / (constant @ constant + 1e-300)
             noise = fit_ar(left, (self.floor / at.space.scales.output) ** 2)
             statistic += (measured @ measured - left @ left) / noise.variance_along(measured - left)
-        return statistic > 2 * math.log(max(sample_count(at.experiments), 100)) + 3 * unknowns(at)
+        return statistic > 3 * math.log(max(sample_count(at.experiments), 100)) + 3 * unknowns(at)
 
     def _has_settled(self, earlier: Sequence[Array]) -> bool:
         """Tell whether a joint step has nothing to gain, or the last sweep changed nothing."""
         gain = change = 0.0
         first = next(iter(self.records.values()))
         for index, (rest, before) in enumerate(zip(self.rests(), earlier, strict=True)):
-            seen, start = ~np.isnan(rest), self.starts[index]
-            left, constant = rest - start.offset - start.transient, np.ones(len(rest))
+            seen, left, constant = ~np.isnan(rest), self._left(index), np.ones(len(rest))
             rows = np.vstack([left, rest - before, constant, self.regressors(index)])[:, seen]
             if self.is_disturbed:
                 rows = fit_disturbance(first[index].t[seen], rows[0] / self.floor).whiten(rows)
@@ -214,6 +295,21 @@ class Row:
             gain += (now - best) @ (now - best) / noise.variance_along(now - best)
             change += len(best) * rows[1].var() / noise.variance_along(rows[1] - rows[1].mean())
         return min(gain, change) < _SETTLED
+
+
+def _plainest(
+    found: Identified, request: Request, course: Callable[[Sequence[Model], Request], Identified]
+) -> Identified:
+    """Return one or two lags with a usual delay, unless `found` is far likelier."""
+    longest = _USUAL_DELAY * found.task.scales.time
+    request = replace(request, bounds={"delay": (0.0, longest)} if request.delay else {})
+    one, two = (course([model], request) for model in (named.inertial, named.double_inertial))
+
+    def score(fitted: Identified, handicap: float) -> float:
+        at = fitted.estimate.at
+        return deviance(whitened(at)) + handicap * math.log(sample_count(at.experiments))
+
+    return min(((one, 0.0), (two, 1.0), (found, _HANDICAP)), key=lambda pair: score(*pair))[0]
 
 
 def _plant(estimate: Estimate, values: Array) -> Plant:
