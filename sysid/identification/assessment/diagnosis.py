@@ -203,12 +203,12 @@ def _one_frequency(estimate: Estimate) -> Iterator[Doubt]:
     if not (at.terms.level or at.terms.state) or estimate.free.min(initial=99) >= at.space.size:
         return
     for e, rest in zip(at.experiments, estimate.residuals, strict=True):
-        if len(e.changes.t) < len(e.t) / 2:
+        if e.has_feedback or len(e.changes.t) < len(e.t) / 2:
             return
         later, earlier = (np.interp(e.t + lag * e.interval, *e.input[:2]) for lag in (2, -2))
         signals = np.column_stack([later, earlier, np.ones(len(e.t))])[2:-2]
         left = e.y[2:-2] - signals @ np.linalg.lstsq(signals, e.y[2:-2])[0]
-        if left.var() > 1.2 * rest.var():
+        if left.var() > min(1.2 * rest.var(), 0.1 * e.y.var()):
             return
     yield Doubt(
         "There is too little excitation: the output is a steady answer to one frequency, which "

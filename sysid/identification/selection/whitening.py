@@ -145,9 +145,11 @@ def wander(plain: Prediction, white: Prediction) -> float:
 
 
 def _wander(experiment: Experiment, plain: Array, white: Array) -> float:
-    ratios = []
+    # On even stamps, so that a gap does not look like a bend.
+    t = np.linspace(experiment.t[0], experiment.t[-1], len(experiment.t))
+    signals, ratios = [np.interp(t, experiment.t, x) for x in (experiment.y - plain, white)], []
     for count in _SCALES:
-        response, rest = (_bends(x, max(len(x) // count, 3)) for x in (experiment.y - plain, white))
+        response, rest = (_bends(x, max(len(x) // count, 3)) for x in signals)
         if len(response) < 10:
             continue
         order = np.argsort(np.convolve(response**0.5, np.hanning(11), "same"))
