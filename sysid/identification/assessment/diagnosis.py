@@ -17,12 +17,17 @@ from sysid.identification.assessment.evidence import (
     misfit,
 )
 from sysid.identification.assessment.outliers import outliers
-from sysid.identification.assessment.timescales import SETTLED, shown_share, watched
+from sysid.identification.assessment.timescales import (
+    SETTLED,
+    is_gain_unknown,
+    shown_share,
+    watched,
+)
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
-from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
+from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of, unknowns
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
@@ -80,7 +85,7 @@ def diagnose(
     # Larger moves are no cure for a model's own error, nor for a record that is too short.
     if explained := list(_model_error(estimate)):
         doubts += explained
-    elif vague := list(_uncertainty(estimate, uncertainty)):
+    elif not is_gain_unknown(estimate.at) and (vague := list(_uncertainty(estimate, uncertainty))):
         if shown_share(estimate.at) < SETTLED:
             doubts.remove(timescales[0])
             vague = [timescales[0]._replace(quality=verdict(vague))]
@@ -249,7 +254,7 @@ def _model_error(estimate: Estimate) -> Iterator[Doubt]:
                 "in doubt. Step back and forth a few times, or record for longer.",
                 "poor" if share > POLICY.poor else "fair",
             )
-        elif input_share(at) > POLICY.input_share:
+        elif moves(at) >= POLICY.many_moves and input_share(at) > POLICY.input_share:
             yield Doubt(
                 "Structure is left in the residuals that answers the input, so the disturbance "
                 "model hides dynamics that the plant's lacks. Try a higher order."

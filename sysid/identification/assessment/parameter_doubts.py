@@ -6,23 +6,23 @@ import numpy as np
 
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.assessment.timescales import unseen_starts
+from sysid.identification.assessment.timescales import is_gain_unknown, unseen_starts
 from sysid.solvers.covariance import describe_unidentifiable
 
 
 def unidentifiable(estimate: Estimate) -> Iterator[Doubt]:
     space = estimate.space
+    if is_gain_unknown(estimate.at):
+        name = space.names[space.delays[0]]
+        remedy = "Give step_time" if name != "delay" else "Start the record or its window earlier"
+        yield Doubt(
+            f"The gain is unknown: the record misses the start of the response, so the gain, "
+            f"{name} and the offset cannot be told apart. {remedy}, or fix the offset.",
+            "poor",
+        )
+        return
     for group in estimate.inverse.unidentifiable:
-        indices = estimate.free[list(group)]
-        text = describe_unidentifiable([space.names[index] for index in indices])
-        if space.is_linear[indices[0]] and set(indices) & set(space.offsets):
-            yield Doubt(
-                "The gain is unknown, since the record misses the start of the response. "
-                "Start the record or its window before the step, or fix the offset or the delay.",
-                "poor",
-            )
-        else:
-            yield Doubt(text)
+        yield Doubt(describe_unidentifiable([space.names[i] for i in estimate.free[list(group)]]))
 
 
 def vague(estimate: Estimate) -> Iterator[Doubt]:
@@ -62,15 +62,6 @@ def on_limits(estimate: Estimate) -> Iterator[Doubt]:
                 f"{name} sits on its {side} bound, {space.to_user(values)[index]:.6g}, so the "
                 f"data alone do not set it. Widen the bound, or fix {name}."
             )
-    is_known = np.isfinite(estimate.covariance.diagonal())
-    for index in sorted(
-        set(unseen_starts(estimate.at)) & set(estimate.free[is_known[estimate.free]])
-    ):
-        yield Doubt(
-            f"{space.names[index]} sits at the first samples, so the record may have missed the "
-            "start of the response, and part of the gain. Give step_time, or fix the offset.",
-            "poor",
-        )
     own = len(space.request.constraints)  # the rest only keep an actuator's parameters in order
     for row, floor in zip(space.rows[:own], space.floors[:own], strict=True):
         if row[estimate.free].any() and row @ values - floor <= 1e-8 * (abs(row) @ abs(values)):

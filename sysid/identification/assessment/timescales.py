@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
 from sysid.identification.problem.predictor import Prediction
 from sysid.lti.polynomials import trimmed
 from sysid.lti.responses import step_responses
@@ -39,11 +40,24 @@ def shown_share(at: Prediction) -> float:
 def unseen_starts(at: Prediction) -> list[int]:
     """Index the delays after which a response starts so early that the record may have missed it.
 
-    The first sample or two then pin the delay, and the cost may be flat for any shorter one.
+    A kink at the first samples then pins the delay, though a shorter one would fit as well, with
+    another gain and offset. If the only move came before the record, a model's own error can
+    carry that kink some way in.
     """
-    return [
-        delay
-        for e, delay in zip(at.experiments, at.space.delays, strict=True)
-        if (e.has_onset or (e.moves == 1 and e.first_move < e.t[0] - e.interval / 2))
-        and e.first_move + at.values[delay] < e.t[2]
-    ]
+    lag = 1 / max(min(map(abs, at.poles), default=0.0), 1.0)
+
+    def is_unseen(e: Experiment, delay: float) -> bool:
+        if e.moves == 1 and e.first_move < e.t[0] - e.interval / 2:
+            return e.first_move + delay < e.t[0] + max(LEAST_BASELINE * e.interval, lag / 5)
+        return e.has_onset and e.first_move + delay < e.t[2]
+
+    pairs = list(zip(at.experiments, at.space.delays, strict=True))
+    seen = {index for e, index in pairs if not is_unseen(e, at.values[index])}
+    return sorted(set(at.space.delays) - seen)
+
+
+def is_gain_unknown(at: Prediction) -> bool:
+    """Tell whether every record misses the start of its response, and nothing else pins it."""
+    free = at.space.free(at.terms)
+    is_unseen = set(unseen_starts(at)) == set(at.space.delays) and 0 not in at.poles
+    return is_unseen and bool(free[at.space.delays].all() and free[at.space.offsets].all())

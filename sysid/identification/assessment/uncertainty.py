@@ -15,6 +15,7 @@ from sysid.identification.assessment.intervals import (
     profiled_reaches,
     quantile,
 )
+from sysid.identification.assessment.timescales import is_gain_unknown
 from sysid.lti.plant import Plant
 
 
@@ -102,13 +103,17 @@ def uncertainty_of(
     slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
     delays = moves[:, space.families == "delay"].sum(axis=1)
 
+    unknown = np.isin(reported, scaled) & is_gain_unknown(estimate.at)
+    covariance = estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit)
+    covariance[unknown, unknown] = np.inf
+
     def reach(find: Callable[[Estimate], Array]) -> Array:
         found = find(estimate)[reported] * unit[:, None]
+        found[unknown] = np.inf
         return np.hypot(np.where(unit[:, None] < 0, found[:, ::-1], found), 1.96 * extra[:, None])
 
     return Uncertainty(
-        covariance=estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit)
-        + np.outer(extra, extra),
+        covariance=covariance + np.outer(extra, extra),
         freedom=freedom[reported],
         limits=limits[reported],
         deviations=np.column_stack([moves[:, : space.size] @ slopes, delays]),

@@ -10,7 +10,7 @@ from sysid.identification.assessment.evidence import best_supported
 from sysid.identification.assessment.timescales import shown_share, unseen_starts, watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.disturbance import fit_disturbance
-from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment, sample_count
+from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import Terms
 from sysid.identification.problem.predictor import Prediction
@@ -46,7 +46,7 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         found = refit(found, found.terms._replace(level=any(found.space.levels))) or found
     if found.experiments[0].disturbance:
         found = settled(found)
-    estimate = _polished(_off_the_kink(found))
+    estimate = _polished(found)
     pruned = _pruned(estimate)
     return _balanced(estimate if pruned is estimate else _polished(pruned.at))
 
@@ -55,22 +55,6 @@ def _polished(found: Prediction) -> Estimate:
     # The search's last descent belongs in the trace, unless the user chose another solver.
     earlier = found.path[:-1] if found.space.request.solver == DEFAULT_SOLVER else []
     return polish(found.space, found.experiments, found.terms, found.values, earlier)
-
-
-def _off_the_kink(at: Prediction) -> Prediction:
-    """Shorten a delay that only noise has drawn to the first samples of a late record.
-
-    At the kink there, the delay would seem well determined, though any shorter one fits as well.
-    """
-    e, index = at.experiments[0], at.space.delays[0]
-    missed = e.t[0] - e.first_move
-    is_near = at.values[index] < e.t[min(LEAST_BASELINE, len(e.t) - 1)] - e.first_move
-    if e.has_onset or missed < e.interval / 2 or not (is_near and at.space.free(at.terms)[index]):
-        return at
-    values = at.values.copy()
-    values[index] = min(values[index], missed / 2)
-    found, count = refit(at, values=values), sample_count(at.experiments)
-    return found if found and found.cost < at.cost * (1 + 2 * np.log(count) / count) else at
 
 
 def _balanced(estimate: Estimate) -> Estimate:

@@ -48,7 +48,7 @@ def choose_structure(conditions: Conditions) -> list[Candidate]:
     fits = list(_simple_fits(conditions))
     ranking, was_better = ranked(fits), False
     for order, models in enumerate(FURTHER, 2):
-        lay_out = task.integrating_space if ranking and 0 in ranking[0].at.poles else task.space
+        lay_out = task.integrating_space if ranking and _integrates(ranking[0].at) else task.space
         spaces = list(filter(None, map(lay_out, models)))
         if ranking and not _has_room(ranking[0], order, was_better):
             break
@@ -109,6 +109,11 @@ def _without_lag(at: Prediction) -> Prediction | None:
     return refit(at, space=space, values=values)
 
 
+def _integrates(at: Prediction) -> bool:
+    """Tell whether an integrator is so near that any better model will have one too."""
+    return 0 in at.poles and misfit(at) < 2 * POLICY.misfit
+
+
 def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     """Tell whether a model of this order could both show and matter."""
     at = best.at
@@ -119,7 +124,7 @@ def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     # The higher the order, the less likely the plant, and the more must be left to explain.
     least = POLICY.matters * (1 / 4 if order == 2 or was_better else 2.5 ** (order - 3) / 2)
     # A ramp dwarfs every other feature of the response.
-    if 0 in at.poles and misfit(at) < POLICY.misfit:
+    if _integrates(at):
         return order < 4
     return bool(best.objection) or (misfit(at) > least and not (order > 2 and is_nonlinear(at)))
 

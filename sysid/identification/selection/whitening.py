@@ -120,7 +120,7 @@ def _behind_filter(task: Task, at: Prediction) -> tuple[Seeder, Prediction]:
 
 
 def _is_evident(plain: Prediction, white: Prediction) -> bool:
-    if input_share(white) > POLICY.input_share:
+    if moves(plain) >= POLICY.many_moves and input_share(white) > POLICY.input_share:
         return False
     before, after = _free_run_error(plain), _free_run_error(white)
     # A plain fit absorbs the less of a disturbance, the more moves there are to average it out.
