@@ -11,13 +11,11 @@ from sysid.gui.entries import Entries
 from sysid.gui.fields import FIT
 from sysid.identification.several.data import is_several
 from sysid.models.catalogue import WITH_DELAY
-from sysid.models.structure import Model
+from sysid.models.structure import TERMS, Model
 from sysid.records.record import Labels, Record
 from sysid.views.formulas import unit_of
 
 Column = Literal["start", "current"]
-
-_DIMENSIONS = {"delay": (0, 0, 1), "t0": (0, 0, 1), "offset": (1, 0, 0), "u0": (0, 1, 0)}
 
 
 class Call(NamedTuple):
@@ -67,9 +65,9 @@ class ParameterTable:
     def units(self) -> dict[str, str]:
         """The unit of each row, where the record has what it takes."""
         own = {p.name: p.dimension for p in self.model.parameters} if self.model else {}
-        own |= dict.fromkeys(element_rows(self.entries), _DIMENSIONS["u0"])
+        own |= dict.fromkeys(element_rows(self.entries), TERMS["u0"])  # levels of the input
         units = Labels() if self.record is None else self.record.units
-        return {name: unit_of((_DIMENSIONS | own)[name], units) for name in self.names}
+        return {name: unit_of((TERMS | own)[name], units) for name in self.names}
 
     @property
     def has_delay(self) -> bool:

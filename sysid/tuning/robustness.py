@@ -114,8 +114,8 @@ def review_actuator(
         )
         return design.noted(
             f"The margins hold outside the actuator's dead band, which ends at {edges}. Inside it "
-            f"the loop has no gain, so the output may {effect} a set point that needs little "
-            "input. Make the controller's output skip the band."
+            f"the loop has no gain, so the output may {effect} a set point that needs an "
+            "input near the band. Make the controller's output skip it."
         )
     if design.margins.ms == math.inf:
         return design

@@ -13,18 +13,11 @@ from numpy.typing import ArrayLike
 
 from sysid.lti.polynomials import roots, trimmed
 from sysid.models.ratio import Rational
-from sysid.models.structure import Model, PoleModel
+from sysid.models.structure import Model
 from sysid.records.record import Labels
 
 # Rounding splits a triple root by about 1e-5 of its size, perhaps into a complex pair.
 _NEARLY_REAL = 1e-4
-_STRUCTURES = {
-    "inertial": ("k", "(T s + 1)"),
-    "double_inertial": ("k", "(T1 s + 1)(T2 s + 1)"),
-    "oscillatory": ("k", "(T^2 s^2 + 2 xi T s + 1)"),
-    "integrating": ("k", "s (T s + 1)"),
-    "charge_amplifier": ("K s", "(tau1 s + 1)(tau2 s + 1)"),
-}
 
 
 class Fraction(NamedTuple):
@@ -63,8 +56,8 @@ def factored(num: ArrayLike, den: ArrayLike, delay: float = 0.0) -> Fraction:
 
 def symbolic(model: Model, has_delay: bool) -> Fraction | None:
     """Write a structure in terms of its parameters; None if a function defines it."""
-    if model.name in _STRUCTURES and isinstance(model, PoleModel):
-        above, below = _STRUCTURES[model.name]
+    if model.formula:
+        above, below = model.formula
     elif isinstance(model, Rational):
         top, bottom = (
             [f"{n} {_s(int(n[1:]))}".rstrip() for n in model.names if n[0] == x] for x in "ba"

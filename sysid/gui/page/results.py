@@ -25,7 +25,10 @@ def verdict(state: State) -> list[Component]:
     fit = state.finished.fit
     badge = html.Span(fit.quality, className=f"badge {fit.quality}")
     if isinstance(fit, Fit):
-        headline, figures = summaries.headline(fit), _figures(fit)
+        headline, figures = (
+            summaries.headline(fit),
+            _figures(fit, "actuator" in state.finished.call.options),
+        )
     else:
         headline, figures = matrix_summaries.headline(fit), matrix.gains(state)
     parts = [
@@ -127,11 +130,12 @@ def about_settings(state: State) -> list[Component]:
     return [*code, *paragraphs([f"{result.title}.", *formulas, *result.notes], "quiet")]
 
 
-def _figures(fit: Fit) -> list[Component]:
+def _figures(fit: Fit, seeks_actuator: bool) -> list[Component]:
     figures = summaries.process_figures(fit).items()
     boxes = [html.Div([html.Dt(name), html.Dd(text)]) for name, text in figures]
     unit = fit.records[0].units.input
-    actuator = [f"Actuator: {describe(fit.actuator, unit)}"] if fit.actuator else []
+    found = describe(fit.actuator, unit) if fit.actuator else "the record shows none"
+    actuator = [f"Actuator: {found}"] if seeks_actuator else []
     return [html.Dl(boxes, title=summaries.ABOUT_PROCESS), *paragraphs(actuator)]
 
 
