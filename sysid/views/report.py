@@ -36,6 +36,7 @@ def render_report(fit: Fit, validations: Sequence[Validation], tuning: Tuning | 
         about_process=summaries.ABOUT_PROCESS,
         process=summaries.process_figures(fit),
         actuator=fit.actuator and describe(fit.actuator, fit.records[0].units.input),
+        about_percent=summaries.about_percent(fit),
         summary=summaries.fit_summary(fit),
         data=_embedded(fit_plots.draw_fit, fit),
         settings=settings,

@@ -118,6 +118,11 @@ def headline(fit: Fit) -> str:
     )
 
 
+def about_percent(fit: Fit) -> list[str]:
+    """Return the notes without which the fit % would mislead, as a low one of a good model does."""
+    return [note for note in fit.notes if "fit %" in note]
+
+
 def structure(fit: Fit) -> str:
     """Name the structure."""
     extras = ["delay"] if fit.delay else []

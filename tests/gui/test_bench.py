@@ -289,3 +289,13 @@ def test_a_million_samples_are_thinned_until_the_user_zooms_in(do):
 def test_any_rational_model_can_join_the_menu():
     models, name = on_offer(sysid.models.rational(5, 2))
     assert models[name].names == ("b2", "b1", "b0", "a4", "a3", "a2", "a1", "a0")
+
+
+def test_the_plot_leaves_out_what_the_fit_left_out(extra, data, do):
+    from sysid.gui.page import figures
+
+    frame = sysid.read(data / "heater.csv").to_pandas()
+    frame.iloc[[300, 900], frame.columns.str.startswith("temp")] = -9999
+    drawn = figures.signals(do(Bench(frame, "fopdt"), fit="start"))["data"][0]
+    assert drawn["name"] == "data (2 left out)"
+    assert not (drawn["y"] < 0).any()

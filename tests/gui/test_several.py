@@ -8,6 +8,7 @@ import sysid
 from benchmarks.families import lags, respond
 from sysid.gui import setups
 from sysid.gui.bench import Bench
+from sysid.gui.fields import NO_COLUMN
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
 from tests.gui.test_browser import download, expect, press, upload
@@ -64,6 +65,29 @@ def test_a_record_of_several_signals_is_fitted_and_its_script_repeats_that(do):
     last, names = do(Bench(source, "fopdt"), fit="start").matrix, {}
     exec(script(last), names)
     assert names["fit"].params == last.fit.params
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("edits", "pair"),
+    [
+        ({"more_inputs": ""}, ("T1", "Q1")),
+        ({"more_outputs": ""}, ("T1", "Q1")),
+        ({"input": NO_COLUMN, "more_inputs": "", "start": "180"}, ("T1", "input")),
+        ({"output": "noise", "more_outputs": ""}, None),
+    ],
+)
+def test_the_page_draws_a_matrix_of_any_shape(extra, do, edits, pair):
+    from sysid.gui.page import panels
+
+    bench = Bench(heaters().assign(noise=white(1, 9, 240)), "fopdt")
+    do(bench, {"input": "Q1", "output": "T1"}, fit="start")
+    states = [do(bench, CHOICE | edits), do(bench, fit="start")]
+    assert (bench.state.messages, bench.state.matrix.pair) == ([], pair)
+    states.append(do(bench, {"more_inputs": "", "more_outputs": ""}))
+    for state, is_stale in zip(states, (True, False, True), strict=True):
+        page = str([draw(state) for *_, draw in panels.PARTS])
+        assert ("Changed since this fit" in page) == is_stale
 
 
 def test_a_further_input_joins_the_one_that_the_reader_chose(data, do):

@@ -11,6 +11,7 @@ from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
 from sysid.identification.validation import Validation
+from sysid.records.record import Record
 from sysid.views.actuator_views import PASSED, passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, shortened
 
@@ -63,7 +64,8 @@ def signals(state: State) -> Figure:
         return {"data": [], "layout": _LAYOUT}
     draw = partial(curve, zoom=state.zoom)
     # Wide and pale, the data still show under a model that fits them well.
-    curves = [draw("data", record.t, record.y, "y", DATA, width=4.5) | {"opacity": 0.55}]
+    name, y = as_fitted(record, state.view.current and state.view.current.fit.records[0])
+    curves = [draw(name, record.t, y, "y", DATA, width=4.5) | {"opacity": 0.55}]
     if starting := state.view.starting:
         t, fit = starting.window.t, starting.fit
         curves.append(draw("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
@@ -94,6 +96,15 @@ def signals(state: State) -> Figure:
     drive = Panel("step" if record.u is None else names.input, units.input)
     output = Panel(names.output, units.output, is_main=True)
     return over_time(state, curves, [output, Panel("residual"), drive])
+
+
+def as_fitted(record: Record, used: Record | None) -> tuple[str, Array]:
+    """Name the output, and blank what a fit has left out: a dropout would flatten all the rest."""
+    if used is None:
+        return "data", record.y
+    is_out = np.isin(record.t, used.t[np.isnan(used.y)]) & ~np.isnan(record.y)
+    name = f"data ({is_out.sum()} left out)" if is_out.any() else "data"
+    return name, np.where(is_out, np.nan, record.y)
 
 
 def curve(name: str, t: Array, y: Array, axis: str, colour: str, zoom: Zoom, **line: Any) -> Figure:
@@ -176,6 +187,7 @@ def loop(state: State) -> Figure:
             data.append(_line(name, t, each.responses.load, colour, **style) | second)
     small = {**_AXIS, "nticks": 4, "automargin": False, "tickfont": {"size": 10}}
     time = small | {"ticksuffix": plain(f" {tuning.time_unit}"), "showticksuffix": "last"}
+    time |= {"tickangle": 0, "tickformat": "", "exponentformat": "e"}  # zeros would collide
     size = small | {"tickformat": ".3~g"}
     title = {**_CORNER, "y": 1}
     layout = {

@@ -19,6 +19,7 @@ def signals(state: State) -> Figure:
     """Draw each output with the model and each input's share, above the inputs."""
     record, last = state.view.record, state.matrix
     assert record is not None
+    last = last if last and last.record is record else None
     inputs, outputs = input_names(record), output_names(record)
     curves: list[Figure] = []
     panels: list[Panel] = []
@@ -31,14 +32,17 @@ def signals(state: State) -> Figure:
 
     for place, output in enumerate(outputs):
         own = channel(record, output, 0)
+        name, y = figures.as_fitted(own, last and channel(last.fit.records[0], output, 0))
         panels.append(Panel(output, own.units.output, is_main=True))
-        curves.append(curve("data", record.t, own.y, DATA, width=4.5) | {"opacity": 0.55})
-        if last and last.record is record:
+        curves.append(
+            curve(name, record.t, y, DATA, width=4.5) | {"opacity": 0.55, "legendrank": 1}
+        )
+        if last:
             window, fitted = last.fit.records[0], last.fit.modelled[0][:, place]
-            curves.append(curve("model", window.t, fitted, MODEL, width=1.8))
             for name, share in shares(last.fit, window, output).items() if inputs[1:] else ():
                 colour, y = input_colour(inputs.index(name)), fitted[0] + share - share[0]
                 curves.append(curve(_legend(name, inputs), window.t, y, colour))
+            curves.append(curve("model", window.t, fitted, MODEL, width=1.8) | {"legendrank": 2})
     if record.u is not None:
         panel, drives = _on_one_scale(record)
         panels.append(panel)
@@ -47,7 +51,9 @@ def signals(state: State) -> Figure:
             curves.append(
                 curve(_legend(name, inputs), record.t, u, input_colour(place), shape=shape)
             )
-    return figures.over_time(state, curves, panels)
+    figure = figures.over_time(state, curves, panels)
+    figure["layout"]["margin"] = figure["layout"]["margin"] | {"t": 48}  # a long legend
+    return figure
 
 
 def channels(state: State) -> list[Component]:
@@ -82,7 +88,7 @@ def gains(state: State) -> list[Component]:
 
 def picked(state: State) -> str:
     """Say which channel the tabs are about."""
-    if not (state.matrix and state.matrix.pair):
+    if state.view.current or not (state.matrix and state.matrix.pair):
         return ""
     output, input = state.matrix.pair
     return f"Channel {input} → {output}"

@@ -56,7 +56,7 @@ def interval(state: State, name: str) -> str:
     if not (state.outcome and state.shows_fit):
         return ""
     row = state.outcome.rows.get(name)
-    return row.interval or row.stderr if row else "not in the model"
+    return row.interval.replace("-", "−") or row.stderr if row else "not in the model"
 
 
 def _parameter(name: str, unit: str, row: Cells, interval: str) -> Component:

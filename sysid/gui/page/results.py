@@ -10,8 +10,10 @@ from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import FinishedFit, State
 from sysid.identification.result import Fit
 from sysid.identification.validation import Validation
+from sysid.records.record import input_names, output_names
 from sysid.views import summaries
 from sysid.views.actuator_views import describe
+from sysid.views.canvas import shortened
 from sysid.views.matrix import summaries as matrix_summaries
 
 _MOST_ITERATIONS = 200  # rows of the trace; the plot has them all
@@ -31,6 +33,8 @@ def verdict(state: State) -> list[Component]:
         )
     else:
         headline, figures = matrix_summaries.headline(fit), matrix.gains(state)
+    for name in (*input_names(fit.records[0]), *output_names(fit.records[0])):
+        headline = headline.replace(name, shortened(name, 32))
     parts = [
         heading("Result", badge, html.Span(summaries.ADVICE[fit.quality], className="quiet")),
         html.P(_unbroken(headline), className="quiet"),
@@ -136,7 +140,8 @@ def _figures(fit: Fit, seeks_actuator: bool) -> list[Component]:
     unit = fit.records[0].units.input
     found = describe(fit.actuator, unit) if fit.actuator else "the record shows none"
     actuator = [f"Actuator: {found}"] if seeks_actuator else []
-    return [html.Dl(boxes, title=summaries.ABOUT_PROCESS), *paragraphs(actuator)]
+    caveats = paragraphs(map(_unbroken, summaries.about_percent(fit)), "quiet")
+    return [*caveats, html.Dl(boxes, title=summaries.ABOUT_PROCESS), *paragraphs(actuator)]
 
 
 def _identity(finished: FinishedFit) -> tuple[str, bool]:
