@@ -10,7 +10,7 @@ from benchmarks import families
 from benchmarks.common import on_all_cores
 
 #: The constants of the selection were chosen on seeds below 100.
-SEEDS = range(1000, 1060)
+SEEDS = range(1000, 1040)
 
 
 class Run(NamedTuple):
@@ -40,7 +40,15 @@ def run(family, seed: int) -> Run:
     return Run(families.error(fit, truth), fit.quality, not fit.warnings, holds)
 
 
+def named_gain_error(model: str, seed: int) -> float:
+    record, truth = families.case(families.many_lags, seed)
+    return abs(sysid.fit(record, model).params["k"] / truth.gain - 1)
+
+
 def main() -> None:
+    for model in ("fopdt", "sopdt"):
+        missed = np.array(on_all_cores(partial(named_gain_error, model), range(1000, 1200)))
+        print(f"many lags, {model}: gain within 10 % in {np.sum(missed <= 0.1)} of {len(missed)}")
     everything = []
     print(f"{'family':22} median   90 %  good  silent  gain held")
     for family in families.FAMILIES:

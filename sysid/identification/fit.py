@@ -196,10 +196,10 @@ def _select(task: Task) -> tuple[Task, list[Candidate]]:
         conditions = what_disturbs_it(conditions, pilot)
         if unstable := unstable_fit(conditions.require(pilot), task):
             return task, [Candidate(unstable)]
-    ranking = choose_structure(conditions)
+    ranking = choose_structure(conditions, pilot)
     if task.is_auto and ranking[0].at.space.model not in (*LAGS, pilot.model):
         revised = reconsidered(conditions, ranking[0].at)
-        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised)
+        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised, pilot)
     return task, ranking
 
 

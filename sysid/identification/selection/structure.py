@@ -40,15 +40,18 @@ FURTHER = (
 STRUCTURES: tuple[Model, ...] = (*SIMPLE, *(model for order in FURTHER for model in order))
 
 
-def choose_structure(conditions: Conditions) -> list[Candidate]:
+def choose_structure(conditions: Conditions, pilot: ParameterSpace) -> list[Candidate]:
     """Return the structures that were fitted, the chosen one first."""
     task = conditions.task
     if not task.is_auto:
         return [Candidate(conditions.require(task.first))]
     fits = list(_simple_fits(conditions))
+    is_pilot_rational = pilot.model is FURTHER[0][0]
     ranking, was_better = ranked(fits), False
     for order, models in enumerate(FURTHER, 2):
-        lay_out = task.integrating_space if ranking and _integrates(ranking[0].at) else task.space
+        # An integrator stays, unless the pilot needed a zero and did without one.
+        integrates = ranking and 0 in ranking[0].at.poles and not is_pilot_rational
+        lay_out = task.integrating_space if integrates else task.space
         spaces = list(filter(None, map(lay_out, models)))
         if ranking and not _has_room(ranking[0], order, was_better):
             break
@@ -109,11 +112,6 @@ def _without_lag(at: Prediction) -> Prediction | None:
     return refit(at, space=space, values=values)
 
 
-def _integrates(at: Prediction) -> bool:
-    """Tell whether an integrator is so near that any better model will have one too."""
-    return 0 in at.poles and misfit(at) < 2 * POLICY.misfit
-
-
 def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     """Tell whether a model of this order could both show and matter."""
     at = best.at
@@ -124,7 +122,7 @@ def _has_room(best: Candidate, order: int, was_better: bool) -> bool:
     # The higher the order, the less likely the plant, and the more must be left to explain.
     least = POLICY.matters * (1 / 4 if order == 2 or was_better else 2.5 ** (order - 3) / 2)
     # A ramp dwarfs every other feature of the response.
-    if _integrates(at):
+    if 0 in at.poles and misfit(at) < POLICY.misfit:
         return order < 4
     return bool(best.objection) or (misfit(at) > least and not (order > 2 and is_nonlinear(at)))
 
