@@ -187,7 +187,7 @@ def loop(state: State) -> Figure:
             data.append(_line(name, t, each.responses.load, colour, **style) | second)
     small = {**_AXIS, "nticks": 4, "automargin": False, "tickfont": {"size": 10}}
     time = small | {"ticksuffix": plain(f" {tuning.time_unit}"), "showticksuffix": "last"}
-    time |= {"tickangle": 0, "tickformat": "", "exponentformat": "e"}  # zeros would collide
+    time |= {"tickangle": 0, "tickformat": "", "exponentformat": "e", "showexponent": "all"}
     size = small | {"tickformat": ".3~g"}
     title = {**_CORNER, "y": 1}
     layout = {
