@@ -15,16 +15,16 @@ class Policy:
     #: The share of the input's changes that the output must explain. Open-loop files and families
     #: stay under 0.01, and closed loops are above 0.6.
     feedback: float = 0.25
-    #: What may be left of those changes if only the disturbance excites the loop. The families
-    #: leave under 0.01 with no set-point steps, and over 0.05 with them.
+    #: What may be left of those changes if only the disturbance excites the loop. With no
+    #: set-point steps, simulated loops leave about 0.01.
     excitation: float = 0.04
 
     # Sensor limits
 
-    #: How far the model must run past the limit, over the output's range. Sensor floors give 0.11
-    #: and more; a settled output with a swinging room gives up to 0.02.
+    #: How far the model must run past the limit, over the output's range. It is twice the swing of
+    #: a room, and a third of what the floors in the files give.
     pinned_depth: float = 0.04
-    #: The misfit without the pinned samples, over that with them. Floors give about 0.1.
+    #: The misfit without the pinned samples, over that with them: a tenth of the squared error.
     pinned_gain: float = 0.3
 
     # The start
@@ -34,10 +34,11 @@ class Policy:
     #: How far the output must move before the input does, over its range: half of the least swing
     #: of a room that a test would notice.
     visible_start: float = 0.01
-    #: The share of the cost that may be left by a transient which the start does not show. Model
-    #: error alone leaves over 0.7 in the families, and true transients under 0.1.
+    #: The share of the cost that may be left by a transient which the start does not show. A
+    #: judgement: it must explain as much as all the other errors together.
     hidden_start: float = 0.5
-    #: How many ranges of the input an earlier level may lie beyond the record's levels, or 0.
+    #: How many ranges of the input an earlier level may lie beyond the record's levels, or 0. It
+    #: only rules out the absurd.
     farthest_level: float = 10.0
 
     # The disturbance
@@ -62,8 +63,8 @@ class Policy:
     #: The factor by which whitening may worsen a free run that was good. Disturbed families stay
     #: under 1.6, with few exceptions.
     spoilt: float = 2.0
-    #: By how much it may raise that run's squared error, times the number of moves. Disturbed
-    #: families stay under 15, and a nonlinear motor gives over 100.
+    #: By how much it may raise that run's squared error, times the number of moves. Five
+    #: parameters absorb about 5/moves of a disturbance on average, and this leaves room for chance.
     absorbed: float = 40.0
     #: With this many moves a disturbance averages out, and no longer passes for a slow pole.
     many_moves: int = 12
@@ -71,32 +72,34 @@ class Policy:
     #: Without it, the families' 95 % intervals hold the truth in 80 % of the runs.
     gain_doubt: float = 1.3
     #: The share of the misfit that a gain which depends on the input must explain, and its χ².
-    #: Nonlinear files give over 0.9 and 1,500; linear families give up to 260.
+    #: Strongly nonlinear files give over 0.9 and 1,500, and linear plants in open loop up to 140.
     nonlinear: float = 0.7
     beyond_chance: float = 600.0
 
     # The structure
 
     #: The misfit that a zero or an integrator must leave, over the pilot's, to replace the pilot.
-    #: True ones leave under 0.2, and drift over 0.6.
+    #: A measured duct with two time scales leaves 0.15.
     stiff: float = 0.4
-    #: Beyond BIC's, for each pole. It keeps spare poles under 2 % of the runs with coloured noise.
+    #: Beyond BIC's, for each pole, since the search for it has more freedom than one parameter.
     pole_penalty: float = 3.0
-    #: Beyond BIC's, in units of log N, for each further parameter unless only noise is left.
+    #: Beyond BIC's, in units of log N, for each further parameter unless only noise is left. A
+    #: judgement, since a disturbance model is itself fitted, and may be wrong.
     margin: float = 3.0
-    #: The misfit that each further parameter may leave, where none leaves only noise. True zeros
-    #: leave under 0.5, and spare ones over 0.85.
+    #: The misfit that each further parameter may leave, where none leaves only noise. Spare
+    #: ones leave 0.87 of a measured chiller's.
     paid: float = 0.75
     #: The least change of the step response, over its size, that is worth a pole or a zero: twice
-    #: the room's swing. Measured third-order circuits and two time scales give over 0.06.
+    #: a room's swing.
     matters: float = 0.04
-    #: The share of its gain that the record must show of a model.
+    #: The share of its gain that the record must show of a model: most is then no extrapolation.
     shown_gain: float = 0.5
     #: How many time constants of a mode the record must hold: by then 95 % of it is over.
     decay: float = 3.0
     #: The most time constants in one sample interval: the next sample then sees 14 % of the mode.
     resolved: float = 2.0
     #: The error that a suspect model may leave, over the best other's, and be taken all the same.
+    #: A judgement: a hundredth of the cost.
     compelling: float = 0.1
     #: Standard errors by which an unstable pole must lie right of 0. An integrator's does so by
     #: chance once in 4,000 runs.

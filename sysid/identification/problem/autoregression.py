@@ -73,12 +73,12 @@ def fit_ar(residuals: Array, floor: float = 0.0) -> Noise:
     count = len(residuals)
     products = autocovariance(residuals, min(_HIGHEST_ORDER, count // 10))
     products[0] += floor
-    price = 2 * math.log(math.log(max(count, 100))) / count
-    return autoregression(products, count, price + 2 / count)
+    penalty = 2 * math.log(math.log(max(count, 100))) / count
+    return autoregression(products, count, penalty + 2 / count)
 
 
-def autoregression(products: Array, count: int, price: float | None = None) -> Noise:
-    """Solve Yule and Walker's equations. Each order must lower the log innovation by `price`.
+def autoregression(products: Array, count: int, penalty: float | None = None) -> Noise:
+    """Solve Yule and Walker's equations. Each order must lower the log error by `penalty`.
 
     The Cholesky factor of the products' Toeplitz matrix has every order's innovation on its
     diagonal. It breaks off where no stationary noise has these products.
@@ -89,8 +89,8 @@ def autoregression(products: Array, count: int, price: float | None = None) -> N
     factor, failed = lapack.dpotrf(lagged[abs(orders - orders[:, None])])
     innovations = factor.diagonal()[: failed - 1 if failed else None] ** 2
     order = len(innovations) - 1
-    if price is not None:
-        order = int((np.log(innovations) + price * orders[: order + 1]).argmin())
+    if penalty is not None:
+        order = int((np.log(innovations) + penalty * orders[: order + 1]).argmin())
     polynomial = np.ones(order + 1)
     if order:
         polynomial[1:] = -lapack.dpotrs(factor[:order, :order], lagged[1 : order + 1])[0]

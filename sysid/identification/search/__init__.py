@@ -1,1 +1,1 @@
-"""Starting values, found with no help: surveys and regressions give seeds, which then race."""
+"""Starting values, found with no help: a grid search and regressions feed a multistart."""

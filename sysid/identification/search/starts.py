@@ -24,7 +24,7 @@ from sysid.identification.search.thinning import thinned, zooms
 from sysid.models.structure import PoleModel
 
 _TABLE_POINTS, _FINE_POINTS = 1024, 4096
-_MOST_SURVEYED = 3  # records
+_MOST_SEARCHED = 3  # records
 
 
 class Seeder:
@@ -37,8 +37,8 @@ class Seeder:
         self.thinned = [
             thinned(e, self.grids[i], self.limits[i][1]) for i, e in enumerate(experiments)
         ]
-        self.surveyed = np.argsort([-e.y @ e.y for e in experiments], kind="stable")[
-            :_MOST_SURVEYED
+        self.searched = np.argsort([-e.y @ e.y for e in experiments], kind="stable")[
+            :_MOST_SEARCHED
         ]
         self.forget()
 
@@ -47,7 +47,7 @@ class Seeder:
 
         def filtered(all_grids: list[list[Grid]]) -> list[list[Grid]]:
             return [
-                [g.whitened(at.output(i, g.times)) if i in self.surveyed else g for g in grids]
+                [g.whitened(at.output(i, g.times)) if i in self.searched else g for g in grids]
                 for i, grids in enumerate(all_grids)
             ]
 
@@ -67,17 +67,17 @@ class Seeder:
         """Keep a result as a seed for other structures."""
         poles = tuple(-abs(p.real) + (p - p.real) for p in found.poles if p)
         self._found.append(
-            (found.cost, Seed(poles, found.values[found.space.delays[self.surveyed[0]]]))
+            (found.cost, Seed(poles, found.values[found.space.delays[self.searched[0]]]))
         )
 
     def starts(self, space: ParameterSpace, terms: Terms) -> list[Array]:
         """Return starting values for a structure."""
         if isinstance(space.model, PoleModel):
-            kind = _kind(space.model)
-            seeds = dict.fromkeys(self._seeds(kind, terms))
-            starts = [self._values(space, terms, kind, seed) for seed in seeds]
+            dynamics = _dynamics_of(space.model)
+            seeds = dict.fromkeys(self._seeds(dynamics, terms))
+            starts = [self._values(space, terms, dynamics, seed) for seed in seeds]
         else:
-            index = self.surveyed[0]
+            index = self.searched[0]
             starts = scattered(space, self.grids[index], self._longest(index, terms), terms)
         if space.start and starts:
             starts.append(starts[0].copy())
@@ -89,7 +89,7 @@ class Seeder:
         space, terms = best.space, best.terms
         free = space.free(terms)
         powers = space.model.powers if isinstance(space.model, PoleModel) else (0,)
-        for index in self.surveyed:
+        for index in self.searched:
             slot = space.delays[index]
             if not free[slot]:
                 continue
@@ -105,7 +105,7 @@ class Seeder:
 
     def rearrangements(self, best: Prediction) -> list[Array]:
         """Return a high-order fit with its weakest poles moved, and with shorter delays."""
-        space, terms, index = best.space, best.terms, self.surveyed[0]
+        space, terms, index = best.space, best.terms, self.searched[0]
         if not isinstance(space.model, PoleModel) or space.model.order < 3:
             return []
         seeds = list(repairs(best, index))
@@ -115,8 +115,8 @@ class Seeder:
             lag = min(delay, 3 / np.median(np.abs(best.poles)))
             shorter = (delay - share * lag for share in (0.1, 0.3))
             seeds += [Seed(relocate(grid, best.poles, other), other) for other in shorter]
-        kind = _kind(space.model)
-        return [space.settled(self._values(space, terms, kind, s), terms) for s in seeds]
+        dynamics = _dynamics_of(space.model)
+        return [space.settled(self._values(space, terms, dynamics, s), terms) for s in seeds]
 
     @cached_property
     def fine_grids(self) -> list[list[Grid]]:
@@ -133,33 +133,37 @@ class Seeder:
         has_delay = terms.delay or self.experiments[index].has_onset
         return self.limits[index][1] if has_delay else self.limits[index][0]
 
-    def _seeds(self, kind: Dynamics, terms: Terms) -> Iterator[Seed]:
-        simple = kind._replace(powers=kind.powers[-2:]) if kind.order <= 2 else Dynamics(order=2)
+    def _seeds(self, dynamics: Dynamics, terms: Terms) -> Iterator[Seed]:
+        simple = (
+            dynamics._replace(powers=dynamics.powers[-2:])
+            if dynamics.order <= 2
+            else Dynamics(order=2)
+        )
         shapes = [seed for _, seed in self._best_shapes(simple, terms)]
-        if kind.order <= 2:
+        if dynamics.order <= 2:
             yield from shapes
         else:
-            yield from (grown for seed in shapes[:2] for grown in self._grown(seed, kind.order))
-        for order in (kind.order, kind.order - 1):
+            yield from (grown for seed in shapes[:2] for grown in self._grown(seed, dynamics.order))
+        for order in (dynamics.order, dynamics.order - 1):
             alike = [pair for pair in self._found if len(pair[1].poles) == order]
             for _, seed in sorted(alike, key=lambda pair: pair[0])[:2]:
-                yield from self._grown(seed, kind.order)
+                yield from self._grown(seed, dynamics.order)
         if (
-            kind.may_oscillate
-            and kind.order >= 2
-            and (kind.order > 2 or kind.powers[1:] or self._has_transient(terms))
+            dynamics.may_oscillate
+            and dynamics.order >= 2
+            and (dynamics.order > 2 or dynamics.powers[1:] or self._has_transient(terms))
         ):
-            yield from self._regressed(kind, terms, shapes[0])
+            yield from self._regressed(dynamics, terms, shapes[0])
 
-    def _best_shapes(self, kind: Dynamics, terms: Terms) -> list[tuple[float, Seed]]:
-        key = (kind, terms.delay, self._has_transient(terms))
+    def _best_shapes(self, dynamics: Dynamics, terms: Terms) -> list[tuple[float, Seed]]:
+        key = (dynamics, terms.delay, self._has_transient(terms))
         if key not in self._shapes:
             self._shapes[key] = [
                 pair
-                for index in self.surveyed
+                for index in self.searched
                 for grid in self.grids[index]
                 for pair in best_shapes(
-                    grid, kind, self._longest(index, terms), self._has_transient(terms)
+                    grid, dynamics, self._longest(index, terms), self._has_transient(terms)
                 )[:4]
             ]
         return self._shapes[key]
@@ -177,8 +181,8 @@ class Seeder:
             paid = sum(1 / pole for pole in added) if rate > max(rates) else 0.0
             yield Seed(seed.poles + added, seed.delay + paid)
 
-    def _regressed(self, kind: Dynamics, terms: Terms, shape: Seed) -> Iterator[Seed]:
-        index = self.surveyed[0]
+    def _regressed(self, dynamics: Dynamics, terms: Terms, shape: Seed) -> Iterator[Seed]:
+        index = self.searched[0]
         shortest, longest = self.limits[index][0], self._longest(index, terms)
         known = min(self._found, key=lambda pair: pair[0])[1] if self._found else shape
         for number, grid in enumerate(self.fine_grids[index]):
@@ -189,10 +193,10 @@ class Seeder:
                     (shortest + known.delay) / 2,
                     self._onset(grid, known, longest, terms),
                 }
-            trials = [spread_poles(grid, kind.order, oscillating=o) for o in (True, False)]
+            trials = [spread_poles(grid, dynamics.order, oscillating=o) for o in (True, False)]
             lags = {int((max(delay, grid.shift) - grid.shift) / grid.width) for delay in delays}
             for lag in sorted(lags, reverse=True):
-                key, delay = (kind.order, number, lag), grid.shift + grid.width * lag
+                key, delay = (dynamics.order, number, lag), grid.shift + grid.width * lag
                 if key not in self._relocated:
                     relocated = [Seed(relocate(grid, poles, delay), delay) for poles in trials]
                     self._relocated[key] = _distinct(relocated)
@@ -203,7 +207,7 @@ class Seeder:
                         if lag == 0:
                             yield seed
                         explained = grid.scan(
-                            grid.spectra(seed.poles, kind.powers),
+                            grid.spectra(seed.poles, dynamics.powers),
                             longest,
                             self._has_transient(terms),
                         )[0]
@@ -244,18 +248,20 @@ class Seeder:
             delays += found[abs(found - delay) > 1.5 * grid.width].tolist()
         return delays
 
-    def _values(self, space: ParameterSpace, terms: Terms, kind: Dynamics, seed: Seed) -> Array:
+    def _values(self, space: ParameterSpace, terms: Terms, dynamics: Dynamics, seed: Seed) -> Array:
         values = space.nearest(np.array(seed.poles))
         values[space.delays] = seed.delay
         if len(set(space.delays)) > 1:  # each record's own onset
-            poles = seed.poles + (0.0,) * kind.integrators
+            poles = seed.poles + (0.0,) * dynamics.integrators
             for index, (grid, *_) in enumerate(self.grids):
-                explained = grid.scan(grid.spectra(poles, kind.powers), self._longest(index, terms))
+                explained = grid.scan(
+                    grid.spectra(poles, dynamics.powers), self._longest(index, terms)
+                )
                 values[space.delays[index]] = grid.shift + grid.width * int(explained.argmax())
         return values
 
 
-def _kind(model: PoleModel) -> Dynamics:
+def _dynamics_of(model: PoleModel) -> Dynamics:
     return Dynamics(model.order, model.powers, model.integrators, model.may_oscillate)
 
 

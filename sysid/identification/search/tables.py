@@ -31,11 +31,11 @@ class Dynamics(NamedTuple):
 
 
 def best_shapes(
-    grid: Grid, kind: Dynamics, longest: float, state: bool = False
+    grid: Grid, dynamics: Dynamics, longest: float, state: bool = False
 ) -> list[tuple[float, Seed]]:
     """Return each family's best member, after the share of the output that it explains."""
     found = []
-    for members, spectra in _families(kind, grid.length):
+    for members, spectra in _families(dynamics, grid.length):
         explained = grid.scan(spectra, longest, state)
         member, delay = divmod(int(explained.argmax()), explained.shape[1])
         poles = tuple(pole / grid.width for pole in members[member])
@@ -46,17 +46,19 @@ def best_shapes(
 
 
 @lru_cache(maxsize=24)
-def _families(kind: Dynamics, length: int) -> list[tuple[list[tuple[complex, ...]], Array]]:
+def _families(dynamics: Dynamics, length: int) -> list[tuple[list[tuple[complex, ...]], Array]]:
     rates = _spaced(0.3 / length, 3.0, _LAG_STEP)
     families: list[list[tuple[complex, ...]]] = [[(-rate,) for rate in rates]]
-    if kind.order == 2:
+    if dynamics.order == 2:
         families = [[(-rate, -rate / ratio) for rate in rates] for ratio in _LAG_RATIOS]
-        if kind.may_oscillate:
+        if dynamics.may_oscillate:
             families += [_resonances(xi, length) for xi in _DAMPINGS]
-    integrators = (0.0,) * kind.integrators
+    integrators = (0.0,) * dynamics.integrators
     tables = []
     for members in families:
-        spectra = np.array([step_spectra(p + integrators, kind.powers, length) for p in members])
+        spectra = np.array(
+            [step_spectra(p + integrators, dynamics.powers, length) for p in members]
+        )
         # Single precision is plenty to pick a shape, and twice as fast.
         tables.append(
             (members, (spectra / abs(spectra).max(2, keepdims=True) * length).astype("complex64"))
