@@ -38,7 +38,7 @@ from sysid.identification.several.data import is_several
 from sysid.identification.several.matrix import fit_matrix
 from sysid.identification.several.options import Structures, plan
 from sysid.identification.several.result import FitMatrix
-from sysid.identification.several.sweeps import Identified
+from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.unused import with_possible_inputs
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator

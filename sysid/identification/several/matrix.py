@@ -1,7 +1,6 @@
 """The course of a fit to several inputs or outputs: a row of channels for each output."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
@@ -15,25 +14,23 @@ from sysid.frozen import FrozenDict
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.doubts import Doubt, verdict
 from sysid.identification.data import FitData
-from sysid.identification.policy import POLICY
-from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.request import Request
 from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.task import Progress
-from sysid.identification.several import collinearity
 from sysid.identification.several.data import MatrixData, inputs_of
 from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Plan, Structures, label, plans
-from sysid.identification.several.signals import moves, response, unexplained
-from sysid.identification.several.start import from_cold
-from sysid.identification.several.sweeps import MINOR, SEARCHES, Identify, Row
+from sysid.identification.several.row.collinearity import entangled
+from sysid.identification.several.row.effects import Identify
+from sysid.identification.several.row.start import from_cold, is_cold
+from sysid.identification.several.row.sweeps import SEARCHES, Row
+from sysid.identification.several.signals import moves
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
 
 _SAMPLES_PER_INPUT = 10  # a channel has up to five parameters, before any choice of structure
-_MOST_DOUBT = 1e3  # relative: the gain is as good as undetermined
 
 
 class _Fitted(NamedTuple):
@@ -137,7 +134,7 @@ def _with_one_input(
         if is_named or not any("no real response" in text for text in fit.doubts):
             output, measured = records[0].names.output, [record.y for record in fit.records]
             notes = [f"{output}: {note}" for note in fit.notes]
-            doubts = list(_channel_doubts(fit, is_minor=False))
+            doubts = list(_channel_doubts({name: fit}))
             offset = fit.own("offset", 0) or 0.0
             return _Fitted({name: fit}, measured, list(fit.outputs), offset, notes, doubts)
         doubts = [_no_response(records[0].names.output)]
@@ -171,10 +168,8 @@ def _with_several_inputs(
     if not row.is_settled:
         text = "The channels did not settle on how to share the output. Try simpler structures."
         doubts.append(Doubt(f"{output}: {text}"))
-    doubts += _entangled(row, channels)
-    largest = max(map(row.size, wanted))
-    for name, fit in channels.items():
-        doubts += _channel_doubts(fit, row.size(name) < MINOR * largest)
+    doubts += _channel_doubts(channels, [name for name in channels if row.is_minor(name)])
+    doubts += entangled(row, channels)
     modelled = [
         start.offset + start.transient + sum(effect.shares[i] for effect in row.effects.values())
         for i, start in enumerate(row.starts)
@@ -220,12 +215,13 @@ def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
         yield f"The record shows no effect of {' or '.join(absent)}."
 
 
-def _channel_doubts(fit: FitData, is_minor: bool) -> Iterator[Doubt]:
-    names = fit.records[0].names
-    for text in fit.doubts:
-        yield Doubt(
-            f"{label((names.output, names.input))}: {text}", "fair" if is_minor else fit.quality
-        )
+def _channel_doubts(channels: Mapping[str, FitData], minor: Container[str] = ()) -> Iterator[Doubt]:
+    """Give each warning once, under the channels that have it. A minor one is at worst fair."""
+    for text in dict.fromkeys(text for fit in channels.values() for text in fit.doubts):
+        own = {name: fit for name, fit in channels.items() if text in fit.doubts}
+        where = ", ".join(label((fit.records[0].names.output, name)) for name, fit in own.items())
+        is_poor = any(fit.quality == "poor" for name, fit in own.items() if name not in minor)
+        yield Doubt(f"{where}: {text}", "poor" if is_poor else "fair")
 
 
 def _no_response(output: str) -> Doubt:
@@ -236,55 +232,9 @@ def _no_response(output: str) -> Doubt:
     )
 
 
-def _entangled(row: Row, channels: dict[str, FitData]) -> list[Doubt]:
-    """Warn of inputs that move together, and put what they hide into the `channels`."""
-    records = {name: row.records[name] for name in row.plans}
-    first = next(iter(records.values()))[0]
-    span = float(np.ptp(first.t))
-    felt = abs(channels[max(channels, key=row.size)].process.lag) if channels else 0.0
-    entangled = collinearity.entanglements(records, np.clip(felt, span / len(first), span / 20))
-    doubts = []
-    for group in collinearity.groups(entangled, list(records)):
-        is_inseparable = any(
-            entangled[n].inflation > collinearity.INSEPARABLE for n in entangled if n in group
-        )
-        hidden = [name for name in group if is_inseparable or name not in channels]
-        own = {n: _gain_doubt(row, channels[n], n, hidden) for n in group if n in channels}
-        text = (
-            f"The inputs {', '.join(group[:-1])} and {group[-1]} move together (they are strongly "
-            "correlated), so the record hardly tells their effects apart, and the intervals are "
-            "wide. Move each input by itself."
-        )
-        for name, size in own.items():
-            fit, space = channels[name], row.effects[name].found.estimate.space  # type: ignore[union-attr]
-            scaled = [
-                p.power is not None and p.name not in space.request.fixed
-                for p in space.model.parameters
-            ]
-            fit = collinearity.with_gain_doubt(
-                fit, np.pad(scaled, (0, len(fit.params) - len(scaled))), size
-            )
-            doubt = Doubt(text, "poor" if is_inseparable or 2 * size > POLICY.poor else "fair")
-            quality = "poor" if fit.quality == "poor" else doubt.quality
-            channels[name] = replace(fit, doubts=(text, *fit.doubts), quality=quality)
-            doubts.append(doubt)
-    return doubts
-
-
-def _gain_doubt(row: Row, fit: FitData, name: str, hidden: Sequence[str]) -> float:
-    """Return the relative deviation of a gain, were the `hidden` inputs to act as this one does."""
-    if not (others := [other for other in hidden if other != name]):
-        return 0.0
-    information = 0.0
-    for index, record, output in zip(row.own_records(name), fit.records, fit.outputs, strict=True):
-        parts = filter(moves, (row.records[other][index] for other in others))
-        rivals = np.vstack([row.regressors(index, name), *(response(fit.plant, r) for r in parts)])
-        seen = ~np.isnan(record.y)
-        own = unexplained(rivals[:, seen], output[seen])
-        information += (
-            own @ own / fit_ar((record.y - output)[seen], row.floor**2).variance_along(own)
-        )
-    return 1 / max(math.sqrt(information), 1 / _MOST_DOUBT)
+def _is_assumed(record: Record) -> bool:
+    """Tell whether an input moves only by the step that `from_cold` put before the record."""
+    return record.u is not None and is_cold(record) and not np.ptp(record.u)
 
 
 def _assembled(
@@ -296,6 +246,14 @@ def _assembled(
             f"The input {name} is constant, so its effect is unknown, and is left out. Move it too."
         )
         for name in idle
+    ]
+    doubts += [
+        Doubt(
+            f"The gains from {name} rest on an assumption: it is constant, and is taken to have "
+            "been 0 before the record. If it was not, they are wrong. Move it during the test."
+        )
+        for name in inputs_of(records[0])
+        if name not in idle and all(_is_assumed(channel(record, 0, name)) for record in records)
     ]
     notes = [
         f"Record {number}: {note}" if records[1:] else note

@@ -18,8 +18,8 @@ from sysid.identification.screening.faults import without_faults
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.matching import matched
 from sysid.identification.several.prediction import shares
+from sysid.identification.several.row.start import estimate_start, was_moving
 from sysid.identification.several.signals import orthonormal, stacked, transients
-from sysid.identification.several.start import estimate_start, was_moving
 from sysid.identification.validation import Validation, assess
 from sysid.records.record import Record, channel, in_time_unit, replaced
 

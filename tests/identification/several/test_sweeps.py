@@ -80,6 +80,21 @@ def test_a_record_that_begins_with_a_step_from_zero():
     assert found.params["y/a.offset"] == approx(20, abs=0.05)
 
 
+def test_a_constant_input_that_was_switched_on_with_the_logger_gets_a_warning():
+    a, b = np.full(COUNT, 50.0), 30.0 * (T > 300)
+    found = fitted(20 + lagged(a, 0.5, 60, 4, before=0) + lagged(b, 0.2, 45, 6) + noise(0), a, b)
+    assert found.gains.values[0] == approx([0.5, 0.2], rel=0.01)
+    assert found.quality == "fair" and "from a rest on an assumption" in found.warnings[0]
+
+
+def test_missing_samples_and_spikes():
+    y = 5 + lagged(A, 2, 15, 3) + lagged(B, 1, 25, 6) + noise(0)
+    y[::7], y[50::90] = np.nan, 12
+    found = fitted(y, loss="cauchy")
+    assert found.gains.values[0] == approx([2, 1], rel=0.01)
+    assert found.params["y/a.offset"] == approx(5, abs=0.01)
+
+
 def test_records_in_which_one_input_moves_and_the_other_is_held():
     held = np.full(COUNT, 30.0)
     first = sysid.Record(T, {"y": 5 + lagged(A, 2, 15, 3) + noise(0)}, {"a": A, "b": held})
@@ -152,7 +167,7 @@ def test_drift_gets_a_disturbance_model():
     y = lagged(A, 2, 15, 3) + lagged(B, 1, 25, 6) + noise(0) + noise(1, 0.02).cumsum()
     found = fitted(y, model="auto")
     for name, gain in (("y/a.k", 2), ("y/b.k", 1)):
-        assert abs(found.params[name] - gain) < 2.5 * found.stderr[name] < 0.5
+        assert abs(found.params[name] - gain) < min(2.5 * found.stderr[name], 0.25)
     assert any("disturbance model" in note for note in found.notes)
 
 

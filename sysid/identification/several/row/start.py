@@ -32,11 +32,15 @@ class Start(NamedTuple):
         return "The plant is assumed to start at rest."
 
 
-def estimate_start(rest: Array, modes: Array, has_offset: bool = True) -> Start:
+def estimate_start(
+    rest: Array, modes: Array, has_offset: bool = True, is_robust: bool = False
+) -> Start:
     """Explain `rest`, which the inputs leave of an output."""
     rows = np.vstack([np.full(len(rest), float(has_offset)), modes])
     amounts = combination(rows, rest)
-    return Start(float(amounts[0]), amounts[1:] @ modes, modes)
+    transient = amounts[1:] @ modes
+    offset = np.nanmedian(rest - transient) if is_robust and has_offset else amounts[0]
+    return Start(float(offset), transient, modes)
 
 
 def was_moving(
@@ -66,8 +70,7 @@ def was_moving(
     is_hidden = is_steady or (has_few_moves and lead_in < LEAST_BASELINE)
     if is_hidden and after @ after > POLICY.hidden_start * (before @ before):
         return False
-    history = channels[0].history
-    if history and history.t[0] == channels[0].t[0] and noise.is_coloured:
+    if is_cold(channels[0]) and noise.is_coloured:
         return False  # `from_cold` has explained the start, and the modes would fit model error
     chance = (len(modes) + 2) * math.log(len(part))
     is_visible = abs(part).max() > POLICY.visible_start * size
@@ -104,6 +107,11 @@ def from_cold(record: Record) -> Record:
         return record
     note = "The outputs start as if every input was 0 before the record, so that is assumed."
     return replaced(cold, notes=(*record.notes, note))
+
+
+def is_cold(record: Record) -> bool:
+    """Tell whether a record's history is the one that `from_cold` gave it."""
+    return record.history is not None and record.history.t[0] == record.t[0]
 
 
 def _is_steady(start: Array, size: float) -> bool:

@@ -5,78 +5,55 @@ turn, as a single one is fitted, to the output less the other shares. Meanwhile 
 along their slopes by their own parameters, which makes each turn a Gauss–Newton step on the joint
 problem. So two or three sweeps converge however the inputs are correlated, and each channel's
 covariance is its block of the joint one. Until a channel has a model, a ladder of lags stands in.
+Where the sweeps do not agree at once, a joint descent comes between them.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
-from sysid.identification.problem.experiment import sample_count
-from sysid.identification.problem.predictor import plant_of, unknowns
 from sysid.identification.problem.request import Request, Switch
 from sysid.identification.screening.feedback import find_loop
-from sysid.identification.selection.actuator import Finding
-from sysid.identification.selection.structure import Candidate
-from sysid.identification.selection.task import Task
-from sysid.identification.selection.whitening import deviance, whitened
 from sysid.identification.several.options import Plan
+from sysid.identification.several.row.effects import (
+    Effect,
+    Identified,
+    Identify,
+    descended,
+    effect_of,
+    resumed,
+)
+from sysid.identification.several.row.evidence import (
+    is_suspect,
+    plainest,
+    responds,
+    whitening_agrees,
+)
+from sysid.identification.several.row.start import Start, estimate_start, was_moving
 from sysid.identification.several.signals import (
-    combination,
     ladders,
     moves,
     orthonormal,
-    response,
     shared_out,
     stacked,
-    transients,
     unexplained,
 )
-from sysid.identification.several.start import Start, estimate_start, was_moving
-from sysid.lti.plant import Plant
-from sysid.lti.polynomials import trimmed
 from sysid.models import named
 from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
 
 SEARCHES = 3  # sweeps at most that choose structures
 _REFINEMENTS = 6  # further sweeps at most, which keep them
-MINOR = 1 / 3  # of an output's largest share
-_HANDICAP = 10.0  # parameters: three times the margin by which a further pole must win
-_USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
-_AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
+_MINOR = 1 / 3  # of an output's largest share
 _SETTLED = 1.0  # the χ² that is left to gain: one standard error, in all parameters together
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
-_STEP = 1e-6  # relative, for a slope
-
-
-class Identified(NamedTuple):
-    """Where the course of one channel's fit ends: all that `assemble` needs."""
-
-    estimate: Estimate
-    ranking: list[Candidate]
-    task: Task
-    finding: Finding | None
-
-
-Identify = Callable[..., Identified]
-
-
-class Effect(NamedTuple):
-    """What one input is taken to do to the output. Each list has an entry for each record."""
-
-    shares: list[Array]
-    slopes: list[Array]
-    modes: list[Array]
-    found: Identified | None = None
 
 
 class Row:
@@ -94,6 +71,7 @@ class Row:
     ) -> None:
         self.records, self.plans, self.request, self._identify = records, plans, request, identify
         self.outputs = [record.y for record in next(iter(records.values()))]
+        self.stamps = [record.t for record in next(iter(records.values()))]
         self.floor = _RESOLUTION * max(np.nanmax(y) - np.nanmin(y) for y in self.outputs)
         self.is_closed = any(find_loop(r).is_closed for name in plans for r in records[name])
         self.is_disturbed = self.is_settled = False
@@ -121,12 +99,18 @@ class Row:
                 return
             cost = sum(np.nansum(self._left(i) ** 2) for i in range(len(self.outputs)))
             reached.append((cost, dict(self.effects), self.starts, self.is_disturbed))
+            if sweep:
+                self._descend()
         _, self.effects, self.starts, self.is_disturbed = min(reached[1:], key=lambda x: x[0])
 
     def size(self, name: str) -> float:
         """Return the root sum of squares of an input's share, about its mean."""
         shares = self.effects[name].shares if name in self.effects else []
         return math.sqrt(sum(len(share) * share.var() for share in shares))
+
+    def is_minor(self, name: str) -> bool:
+        """Tell whether an input's share is small beside the largest."""
+        return self.size(name) < _MINOR * max(map(self.size, self.plans))
 
     def rests(self, but: str | None = None) -> list[Array]:
         """Return the output less the inputs' shares."""
@@ -168,25 +152,8 @@ class Row:
         at = found.estimate.at
         if not self.is_disturbed and (leaves_only_noise(at) or is_nonlinear(at)):
             return False
-        return self._whitening_agrees()
-
-    def _whitening_agrees(self) -> bool:
-        """Whitening changes a right model only by chance, but a wrong one more (Hausman's test)."""
-        statistic = freedom = 0.0
-        for index, record in enumerate(next(iter(self.records.values()))):
-            seen = ~np.isnan(record.y)
-            rows = np.vstack([np.ones(len(record)), self.regressors(index)])[:, seen]
-            plain = unexplained(rows, self._left(index)[seen])
-            if plain.std() < self.floor:
-                return False
-            white = fit_disturbance(record.t[seen], plain / plain.std()).whiten(
-                np.vstack([rows, plain])
-            )
-            change = combination(white[:-1], white[-1]) @ rows
-            change -= change.mean()
-            statistic += change @ change / fit_ar(plain).variance_along(change)
-            freedom += len(rows)
-        return bool(statistic < _AGREEMENT * freedom)
+        parts = ((t, self._left(i), self.regressors(i)) for i, t in enumerate(self.stamps))
+        return whitening_agrees(parts, self.floor)
 
     def _turn(self, name: str, disturbance: Switch, sweep: int) -> None:
         models, request, is_named = self.plans[name]
@@ -194,7 +161,7 @@ class Row:
         last = None if sweep < SEARCHES else self.effects[name].found
         is_open = len(models) > 1 and not request.named and not last
         if last:
-            models, request = [last.estimate.space.model], _from(last.estimate, request)
+            models, request = resumed(self.effects[name], request)
         records = self.own_records(name)
         regressors = [self.regressors(index, but=name) for index in records]
 
@@ -204,48 +171,44 @@ class Row:
         # Second order shows whether there is an effect. More would only fit the ladders' errors.
         is_probe = is_open and not (sweep and name in self.effects)
         found = course([named.oscillatory] if is_probe else models, request)
-        if is_probe and sweep and self._responds(found.estimate):
+        if is_probe and sweep and responds(found.estimate, self.floor):
             found = course(models, request)
-        if is_open and self._is_suspect(name, found) and self._responds(found.estimate):
-            found = _plainest(found, request, course)
+        others = [e.found for other, e in self.effects.items() if other != name and e.found]
+        is_doubtful = is_open and is_suspect(found, others, self.is_minor(name))
+        if is_doubtful and responds(found.estimate, self.floor):
+            found = plainest(found, request, course)
         if last:
-            self.effects[name] = self._effect(name, last._replace(estimate=found.estimate))
-        elif is_named or self._responds(found.estimate):
-            self.effects[name] = self._effect(name, found)
+            found = last._replace(estimate=found.estimate)
+        if last or is_named or responds(found.estimate, self.floor):
+            self.effects[name] = effect_of(found, found.estimate.values, self.records[name])
             self.is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
         elif sweep:
             self.effects.pop(name, None)
         self.starts = self._starts()
 
-    def _is_suspect(self, name: str, found: Identified) -> bool:
-        """Tell whether a channel may only be fitting the errors that the others leave.
+    def _descend(self) -> None:
+        """Move all channels together, so that the next sweep begins at a minimum."""
+        has_constraints = any(plan.request.constraints for plan in self.plans.values())
+        if not self.effects or has_constraints or self.request.loss != "linear":
+            return
+        filters = []
+        for index, (t, start) in enumerate(zip(self.stamps, self.starts, strict=True)):
+            seen, left = ~np.isnan(self.outputs[index]), self._left(index)
+            noise = fit_disturbance(t[seen], left[seen] / self.floor) if self.is_disturbed else None
+            whiten = noise.whiten if noise else np.asarray
+            constant = np.full(len(t), float(self.request.offset is not False))
+            free = orthonormal(whiten(np.vstack([constant, start.modes])[:, seen]))
+            filters.append((seen, whiten, free))
 
-        A long delay, a slow swing and a weak integrator all look like drift. It takes white
-        errors, or many moves of a strong input, to tell them from it.
-        """
-        at, largest = found.estimate.at, max(map(self.size, self.plans))
-        is_minor = self.size(name) < MINOR * largest
-        others = [e.found.estimate.at for n, e in self.effects.items() if n != name and e.found]
-        is_slow = (
-            plant_of(at).delay > _USUAL_DELAY
-            or any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in at.poles)
-            or (is_minor and 0 in at.poles and not any(0 in other.poles for other in others))
-        )
-        if not is_slow or not (is_minor or found.task.moves < POLICY.many_moves):
-            return False
-        return bool(at.experiments[0].disturbance) or not leaves_only_noise(at)
+        def weighed(sums: list[Array]) -> Array:
+            errors = []
+            for y, total, (seen, whiten, free) in zip(self.outputs, sums, filters, strict=True):
+                white = whiten((y - total)[None, seen] / self.floor)[0]
+                errors.append(white - free @ white @ free)
+            return np.concatenate(errors)
 
-    def _effect(self, name: str, found: Identified) -> Effect:
-        estimate, effect = found.estimate, Effect([], [], [], found)
-        plant, nearby = _plant(estimate, estimate.values), _nearby_plants(estimate)
-        for record in self.records[name]:
-            has_share, length = moves(record), len(record)
-            share = response(plant, record) if has_share else np.zeros(length)
-            slopes = [response(other, record)[None] - share for other in nearby if has_share]
-            effect.shares.append(share)
-            effect.slopes.append(stacked(slopes, length))
-            effect.modes.append(transients(plant, record))
-        return effect
+        self.effects = descended(self.effects, self.records, weighed)
+        self.starts = self._starts()
 
     def _ladders(self) -> dict[str, Effect]:
         effects = {name: Effect([], [], []) for name in self.plans}
@@ -268,78 +231,21 @@ class Row:
             slopes = stacked([e.slopes[index] for e in self.effects.values()], len(rest))
             is_moving = was_moving(own, rest, modes, slopes, request.initial)
             kept = modes if is_moving else modes[:0]
-            starts.append(estimate_start(rest, kept, request.offset is not False))
+            starts.append(
+                estimate_start(rest, kept, request.offset is not False, request.loss != "linear")
+            )
         return starts
-
-    def _responds(self, estimate: Estimate) -> bool:
-        """Tell whether a channel explains more than a search would find in this noise."""
-        at, statistic = estimate.at, 0.0
-        for e, residuals in zip(at.experiments, at.residuals, strict=True):
-            constant, measured, left = e.weigh(np.array([np.ones(len(e.y)), e.y, residuals]))
-            measured = measured - constant * (constant @ measured) / (constant @ constant + 1e-300)
-            noise = fit_ar(left, (self.floor / at.space.scales.output) ** 2)
-            statistic += (measured @ measured - left @ left) / noise.variance_along(measured - left)
-        return statistic > 3 * math.log(max(sample_count(at.experiments), 100)) + 3 * unknowns(at)
 
     def _has_settled(self, earlier: Sequence[Array]) -> bool:
         """Tell whether a joint step has nothing to gain, or the last sweep changed nothing."""
         gain = change = 0.0
-        first = next(iter(self.records.values()))
         for index, (rest, before) in enumerate(zip(self.rests(), earlier, strict=True)):
             seen, left, constant = ~np.isnan(rest), self._left(index), np.ones(len(rest))
             rows = np.vstack([left, rest - before, constant, self.regressors(index)])[:, seen]
             if self.is_disturbed:
-                rows = fit_disturbance(first[index].t[seen], rows[0] / self.floor).whiten(rows)
+                rows = fit_disturbance(self.stamps[index][seen], rows[0] / self.floor).whiten(rows)
             now, best = (unexplained(x, rows[0]) for x in (rows[2:3], rows[2:]))
             noise = fit_ar(best, self.floor**2 / len(best))
             gain += (now - best) @ (now - best) / noise.variance_along(now - best)
             change += len(best) * rows[1].var() / noise.variance_along(rows[1] - rows[1].mean())
         return min(gain, change) < _SETTLED
-
-
-def _plainest(
-    found: Identified, request: Request, course: Callable[[Sequence[Model], Request], Identified]
-) -> Identified:
-    """Return one or two lags with a usual delay, unless `found` is far likelier."""
-    longest = _USUAL_DELAY * found.task.scales.time
-    request = replace(request, bounds={"delay": (0.0, longest)} if request.delay else {})
-    one, two = (course([model], request) for model in (named.inertial, named.double_inertial))
-
-    def score(fitted: Identified, handicap: float) -> float:
-        at = fitted.estimate.at
-        return deviance(whitened(at)) + handicap * math.log(sample_count(at.experiments))
-
-    return min(((one, 0.0), (two, 1.0), (found, _HANDICAP)), key=lambda pair: score(*pair))[0]
-
-
-def _plant(estimate: Estimate, values: Array) -> Plant:
-    space = estimate.space
-    num, den = space.model.polynomials(space.own(values))
-    return Plant(trimmed(num), trimmed(den), values[space.delays[0]] * space.scales.time)
-
-
-def _nearby_plants(estimate: Estimate) -> list[Plant]:
-    """Nudge each of the plant's parameters that is free, and not held by a limit."""
-    space, plants = estimate.space, []
-    for index in estimate.free:
-        values = estimate.values.copy()
-        step = _STEP * (
-            abs(values[index]) if space.is_positive[index] else abs(values[index]) + 1e-2
-        )
-        is_inside = (
-            space.low[index] < values[index] - step and values[index] + step < space.high[index]
-        )
-        if is_inside and space.families[index] in ("", "delay"):
-            values[index] += step
-            plants.append(_plant(estimate, values))
-    return plants
-
-
-def _from(estimate: Estimate, request: Request) -> Request:
-    """Ask for the same structure and terms again, from this estimate."""
-    space, terms = estimate.space, estimate.terms
-    values = space.to_user(estimate.values)
-    start = {space.names[i]: float(values[i]) for i in estimate.free if i not in space.offsets}
-    return replace(
-        request, start=start, fixed=space.request.fixed, delay=terms.delay, offset=terms.offset
-    )

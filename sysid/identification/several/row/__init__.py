@@ -1,0 +1,1 @@
+"""One output and all its inputs: a row of the matrix."""
