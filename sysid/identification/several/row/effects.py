@@ -118,7 +118,7 @@ def _share(plant: Plant, record: Record) -> Array:
 
 
 def _varied(estimate: Estimate) -> list[int]:
-    return [index for index in estimate.free if estimate.space.families[index] in ("", "delay")]
+    return [i for i in estimate.free.tolist() if estimate.space.families[i] in ("", "delay")]
 
 
 def _plant(estimate: Estimate, values: Array) -> Plant:

@@ -92,17 +92,14 @@ def from_cold(record: Record) -> Record:
         own, stepped = ([channel(r, output, n) for n in input_names(r)] for r in (record, cold))
         y, (rungs, modes) = own[0].y, ladders(own)
         rows = np.concatenate(rungs)
+        trials = rows, np.vstack([rows, modes]), np.concatenate(ladders(stepped)[0])
+        at_rest, free, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
         if was_moving(own, y, modes, rows, "auto"):
-            trials = rows, np.vstack([rows, modes]), np.concatenate(ladders(stepped)[0])
-            at_rest, free, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
             if from_zero > min(_NO_WORSE * free, free + _UNEXPLAINED * (at_rest - free)):
                 return record
             is_shown = True
-        else:
-            trials = rows, np.concatenate(ladders(stepped)[0])
-            at_rest, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
-            if from_zero > _NO_WORSE * at_rest:
-                return record
+        elif from_zero > _NO_WORSE * at_rest:
+            return record
     if not is_shown:
         return record
     note = "The outputs start as if every input was 0 before the record, so that is assumed."
