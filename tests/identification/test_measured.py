@@ -132,6 +132,7 @@ def test_a_sensor_s_floor_is_left_out_and_the_settings_are_sane(unaided):
     assert 1 < sysid.tune(fit).kp < 30
 
 
+@pytest.mark.slow
 def test_the_air_duct_keeps_its_two_time_scales(unaided):
     fit = unaided("air_duct.mat")
     fast, slow = np.sort(1 / abs(fit.tf.poles()))

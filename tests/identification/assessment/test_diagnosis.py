@@ -41,7 +41,8 @@ def test_a_doubtful_fit_says_why(data, model, words):
     assert warns(sysid.fit(data, model), *words)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
 def test_a_random_walk_never_passes_for_a_clean_response(seed):
     fit = sysid.fit(sysid.Record(T, white(seed=seed).cumsum(), BINARY), "fopdt")
     assert fit.quality != "good"
@@ -76,6 +77,7 @@ def test_the_verdict_falls_as_the_noise_grows():
     assert all(warns(fit, "too little excitation", "larger moves") for fit in fits[1:])
 
 
+@pytest.mark.slow
 def test_a_nonlinear_plant_is_named():
     u = staircase(1500, {100: 0.3, 350: 0.6, 600: 1, 850: 0.5, 1100: 0.1, 1300: 0.8})
     data = logged(lags(1, [20], 4), u**2, noise=0.002)
@@ -117,3 +119,8 @@ def test_a_plant_that_is_nearly_a_pure_delay_is_not_poor():
     fit = sysid.fit(logged(conveyor, staircase(1200, {100: 1, 400: -0.5, 700: 0.8, 950: 0})))
     assert error(fit, conveyor) < 0.05
     assert fit.quality != "poor"
+
+
+def test_one_steady_sine_does_not_show_a_plant():
+    whole = logged(lags(2, [40, 10], 5), np.sin(np.arange(1200) / 30))
+    assert sysid.fit(sysid.Record(whole.t[400:], whole.y[400:], whole.u[400:])).quality != "good"

@@ -34,6 +34,7 @@ def test_codes_may_come_first_or_last_long(code, places):
     assert sysid.fit(spoilt(places, code)).process == pytest.approx((2, 20, 3), rel=0.03)
 
 
+@pytest.mark.slow
 def test_dropouts_do_not_hide_an_integrator_that_starts_out_of_balance():
     t, u = 30.0 * np.arange(600), staircase(600, {60: 10, 200: 0, 330: 8, 480: 2})
     y = (12 - 1e-5 * 30 * np.append(0, (u - 3.5).cumsum()[:-1])).round(3)

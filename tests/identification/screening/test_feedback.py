@@ -55,7 +55,8 @@ def test_a_loop_that_nothing_excites_cannot_be_identified(seed, model, has_setpo
     assert len(fit.tf.num[0][0]) < len(fit.tf.den[0][0])  # the controller's inverse is biproper
 
 
-@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
 def test_an_unexcited_loop_is_never_trusted_when_its_log_is_coarse(seed):
     data = under_control(OVEN, -0.4, 57, 0.12, seed, steps=0)[0]
     coarse = sysid.Record(data.t[::5], data.y[::5].round(2), data.u[::5].round(2))
@@ -88,6 +89,7 @@ def test_a_set_point_that_is_logged_in_manual_does_not_spoil_the_fit():
     assert fit.quality == "good"
 
 
+@pytest.mark.slow
 def test_an_on_off_thermostat_excites_its_own_loop():
     heater, u, heat = lags(30, [100], 8), np.zeros(1500), np.zeros(1501)
     noise, decay = white(0.02, 0, 1500), np.exp(-1 / 100)

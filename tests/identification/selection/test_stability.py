@@ -73,6 +73,7 @@ def test_a_named_model_may_be_unstable_too(model):
     assert error(sysid.fit(under_control(), model), REACTOR) < 0.1
 
 
+@pytest.mark.slow
 def test_a_negative_lag_may_be_fixed():
     found = sysid.fit(under_control(), "fopdt", fixed={"T": -30})
     assert found.process == pytest.approx((0.57, -30, 3), rel=0.1)
@@ -83,6 +84,7 @@ def test_unstable_false_keeps_the_poles_on_the_left():
     assert sysid.fit(under_control(), unstable=False).tf.poles().real.max() <= 0
 
 
+@pytest.mark.slow
 def test_an_open_loop_runaway_is_unstable_only_on_request():
     runaway = Truth(np.array([-2.0]), np.array([-60.0, 1.0]), 5.0, 6.0)
     data = logged(runaway, staircase(200, {20: 1}))
@@ -103,6 +105,14 @@ def test_most_random_unstable_plants_are_found():
     assert np.mean([error(sysid.fit(data), truth) < 0.3 for data, truth in cases]) >= 0.8
 
 
+@pytest.mark.slow
 def test_a_start_may_be_unstable():
     found = sysid.fit(under_control(), "fopdt", start={"k": 1, "T": -20, "delay": 2})
     assert error(found, REACTOR) < 0.1
+
+
+@pytest.mark.slow
+def test_missing_samples_do_not_hide_it():
+    data = under_control()
+    y = np.where(np.arange(len(data)) % 7, data.y, np.nan)
+    assert error(sysid.fit(sysid.Record(data.t, y, data.u), "fopdt"), REACTOR) < 0.2

@@ -73,7 +73,8 @@ def test_a_zero_that_shows_but_does_not_matter_is_left_out():
     assert error(fit, slight) < 0.02
 
 
-@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(
     "family",
     [families.quantised, families.compressed, families.noisy_input, families.unlogged_input],
@@ -82,3 +83,17 @@ def test_a_logger_s_faults_buy_no_poles_or_zeros(family, seed):
     fit = sysid.fit(case(family, seed).record)
     assert fit.model in ("inertial", "double_inertial", "oscillatory")
     assert fit.converged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "truth",
+    [
+        lags(0.01, [15], 2, num=[-40, 1], integrates=True),
+        families.Truth(np.array([0.01]), np.array([64, 1.6, 1, 0]), 2, 10),
+    ],
+    ids=["inverse response", "resonance"],
+)
+def test_a_ramp_does_not_hide_what_else_an_integrator_does(truth):
+    fit = sysid.fit(logged(truth, staircase(600, {60: 1, 250: -1, 440: 0}), noise=0.003))
+    assert error(fit, truth) < 0.2 or fit.quality != "good"

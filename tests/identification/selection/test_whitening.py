@@ -60,6 +60,7 @@ def test_drift_with_uneven_stamps(seed):
     assert has_disturbance(fit)
 
 
+@pytest.mark.slow
 def test_several_records_each_have_their_own_drift_and_narrow_the_interval():
     records = [logged(LAG, BUMPS, walk(i), 0.005, i, offset=10 * i) for i in range(3)]
     one, together = sysid.fit(records[0], "fopdt"), sysid.fit(records, "fopdt", offset=True)
@@ -107,6 +108,7 @@ def test_the_gain_s_interval_allows_for_drift():
     assert 0.8 < np.median([fit.stderr["k"] for fit in fits]) / scatter < 2  # widened on purpose
 
 
+@pytest.mark.slow
 def test_a_heater_that_was_not_logged_is_a_disturbance():
     other = families.respond(
         lags(0.12, [220, 60], 0), staircase(1500, {250: 70, 700: 10, 1000: 90})
@@ -129,3 +131,17 @@ def test_a_response_that_dies_away_is_not_taken_for_drift():
     fit = sysid.fit(logged(washout, staircase(400, {40: 1})))
     assert fit.model == "charge_amplifier"
     assert not has_disturbance(fit)
+
+
+@pytest.mark.slow
+def test_a_slow_tail_is_not_taken_for_drift():
+    fit = sysid.fit(
+        logged(lags(1, [400, 15], 3, num=[300, 1]), staircase(600, {60: 1}), noise=0.003)
+    )
+    assert fit.process.gain == pytest.approx(1, rel=0.1) or fit.quality != "good"
+
+
+@pytest.mark.slow
+def test_a_large_daily_swing_does_not_hide_clean_steps():
+    plant, u = lags(2, [40, 10], 5), staircase(1200, {100: 1, 400: -0.5, 700: 0.8, 950: 0})
+    assert error(sysid.fit(logged(plant, u, np.sin(np.arange(1200) / 150))), plant) < 0.2
