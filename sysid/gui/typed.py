@@ -8,7 +8,7 @@ import numpy as np
 import sysid
 from sysid.gui.actuators import element_of
 from sysid.identification.prediction import through
-from sysid.identification.problem.experiment import whole_input
+from sysid.identification.problem.experiment import level_before, whole_input
 from sysid.identification.result import Fit
 from sysid.models.structure import Model
 from sysid.records.record import Record
@@ -22,7 +22,10 @@ def typed_model(
     element = element_of(values, (float(np.min(u)), float(np.max(u))))
     fixed = {name: x for name, x in values.items() if not (element and name in element.params)}
     terms: dict[str, Any] = {name: name in values for name in ("delay", "offset")} | dict(options)
-    fit = sysid.fit(through(element, record), model, fixed=fixed, **terms)
+    driven = through(element, record)
+    if "u0" in fixed:  # it is counted from the first input, which the element has moved
+        fixed["u0"] += level_before(driven) - level_before(record)
+    fit = sysid.fit(driven, model, fixed=fixed, **terms)
     assert isinstance(fit, Fit)
     if element:
         fit = replace(fit, actuator=element, records=(record,))

@@ -56,3 +56,14 @@ def test_a_typed_model_keeps_the_doubt_of_the_fit_that_it_came_from(do):
     assert after is not before
     assert after.kp == pytest.approx(before.kp, rel=0.02)
     assert np.array(after.spread["ms"]) == pytest.approx(before.spread["ms"], rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_small_edit_changes_little_when_the_record_began_with_a_move(do):
+    late = driven("dead_band").window(40, None)
+    bench = Bench(sysid.Record(late.t, late.y, late.u), "fopdt")
+    fit = do(bench, {"actuator": "dead_band"}, fit="start").outcome.fit
+    typed = do(bench, {"current:T": "6"}).model_shown
+    assert "u0" in fit.params
+    assert typed is not fit
+    assert typed.fitted == pytest.approx(fit.fitted, abs=0.02)
