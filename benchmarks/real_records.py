@@ -24,7 +24,7 @@ def gain_interval(fit):
     """The interval of `k`, or the linearised one of a rational model's DC gain."""
     if "k" in fit.params:
         return fit.interval()["k"]
-    if "b0" not in fit.params:
+    if not fit.params.get("a0"):
         return 0.0, 0.0
     gain = fit.params["b0"] / fit.params["a0"]
     slopes = np.array([1, -gain]) / fit.params["a0"]

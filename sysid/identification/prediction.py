@@ -66,10 +66,10 @@ def _steady_output(fit: FitData, own: Record, level: float | None) -> float:
     num, den = fit.plant.num, fit.plant.den
     if offset is None or level is None or own.u is None or not den[-1]:
         return offset or 0.0
-    own_level = fit.own("u0", 0)
-    return offset + num[-1] / den[-1] * (
-        level - (level_before(own) if own_level is None else own_level)
-    )
+    # u0 is counted from the first input, and `own` is what gets through an actuator.
+    u0 = fit.own("u0", 0)
+    earlier = 0.0 if u0 is None else u0 - level_before(fit.records[0])
+    return offset + num[-1] / den[-1] * (level - level_before(own) - earlier)
 
 
 def _has_same_input(one: Record, other: Record) -> bool:

@@ -183,3 +183,9 @@ def test_measured_records_come_near_the_hand_built_fits(
 
     fit = sysid.fit(read(fitting), actuator="auto")
     assert (fit.validate(read(testing)) if testing else fit).fit_percent > by_hand - 2
+
+
+def test_simulate_has_the_right_level_after_a_record_that_began_with_a_move():
+    late, other = driven("dead_band").window(40, None), driven("dead_band", OTHER, noise=0)
+    fit = sysid.fit(sysid.Record(late.t, late.y, late.u), "fopdt", actuator="dead_band")
+    assert fit.simulate(other) == pytest.approx(other.y, abs=0.02)

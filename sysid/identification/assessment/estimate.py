@@ -144,16 +144,20 @@ def _influence(loss: str, experiment: Experiment, errors: Array) -> Influence:
 
 
 def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
-    """Run the user's solver. If it stalls on a kink in the delay, finish with the delay held."""
+    """Run the user's solver. If it stalls on a kink, finish with what causes kinks held.
+
+    Those are the delay, at each sample, and an actuator's corners, at each level of the input.
+    """
     space, solver = problem.space, problem.space.request.solver
-    delays = sorted(set(space.delays) & set(problem.varied.tolist()))
+    kinked = {*space.delays, *(index for own in space.elements for index in own.values())}
+    kinks = sorted(kinked & set(problem.varied.tolist()))
     at, descent = _run(problem, values, solver)
     for _ in range(3):
         left = solver.max_iterations - len(descent.history)
-        if descent.status is not Status.STALLED or not delays or left < 2:
+        if descent.status is not Status.STALLED or not kinks or left < 2:
             break
         free = space.free(problem.terms)
-        free[delays] = False
+        free[kinks] = False
         held = Objective(space, problem.experiments, problem.terms, at.values, free=free)
         rest, second = _run(held, at.values, replace(solver, max_iterations=left))
         left = max(left - len(second.history), 0)
