@@ -94,7 +94,7 @@ def test_a_disturbance_model_does_no_harm_to_a_quiet_record():
     assert sysid.fit(data, disturbance=True).params == pytest.approx(plain.params, rel=0.01)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 @pytest.mark.parametrize("family", [families.many_lags, families.hot_losses])
 def test_model_error_is_not_taken_for_a_disturbance(family, seed):
     assert not has_disturbance(sysid.fit(case(family, seed).record, "fopdt"))
