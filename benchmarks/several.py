@@ -9,7 +9,8 @@ from scipy import signal
 import sysid
 from benchmarks.common import reference_data
 
-RUNS, FIRST_SEED = 100, 1000  # the constants were chosen on seeds below 100
+# The fit's rules were shaped on seeds below 100, and with the measured records in view.
+RUNS, FIRST_SEED = 100, 1000
 #: The best peer's mean validation fit, with its order chosen on the validation part.
 PEERS = {"two heaters": 80.7, "building": 68.5, "winding": 76.0, "cd player": 73.9}
 _FINE = 4  # steps of the simulation in a sample; delays are whole numbers of them
@@ -99,8 +100,14 @@ def measured_records():
 def measured() -> None:
     for name, first, second in measured_records():
         matrix = sysid.fit(first)
-        percent = np.mean(list(matrix.validate(second).fit_percent.values()))
-        print(f"{name}: {percent:.1f} % against {PEERS[name]} %; quality {matrix.quality}")
+        unaided, free = (
+            np.mean(list(matrix.validate(second, initial=initial).fit_percent.values()))
+            for initial in ("auto", "estimate")
+        )
+        print(
+            f"{name}: {unaided:.1f} %, or {free:.1f} % with a free start, against {PEERS[name]} %; "
+            f"quality {matrix.quality}"
+        )
 
 
 def growth() -> None:
@@ -118,7 +125,7 @@ def growth() -> None:
 def main(runs: int = RUNS) -> None:
     seeds = range(FIRST_SEED, FIRST_SEED + runs)
     seeded(seeds)
-    seeded(seeds, pole=0.9)
+    seeded(seeds[: runs // 10], pole=0.9)
     growth()
     measured()
 

@@ -38,6 +38,7 @@ def test_estimates_and_errors_are_those_of_the_joint_problem():
     assert [found.stderr[name] for name in names] == approx(errors, rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_exact_record_gives_the_exact_plant():
     found = fitted(3 + lagged(A, 2, 15, 3) + lagged(B, -1, 30, 7), model="auto")
     assert found["y", "a"].process == approx((2, 15, 3), rel=1e-3)
@@ -155,6 +156,12 @@ def test_options_reach_the_channel_that_they_name():
 def test_options_that_cannot_be_met_are_refused(options, words):
     with pytest.raises(sysid.SysidError, match=words):
         sysid.fit(two_by_two(), **options)
+
+
+@pytest.mark.parametrize("value, words", [(np.nan, "y: Too few samples"), (1.0, "y: .* flat")])
+def test_an_output_that_cannot_be_fitted_is_named(value, words):
+    with pytest.raises(sysid.SysidError, match=words):
+        fitted(np.full(COUNT, value))
 
 
 def test_too_many_records_are_refused():

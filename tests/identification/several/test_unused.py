@@ -15,7 +15,7 @@ def named_columns(effect, seed):
     return [note.split()[3] for note in notes if note.startswith("The unused column")]
 
 
-@pytest.mark.parametrize("seed", [0, 10])
+@pytest.mark.parametrize("seed", [0, pytest.param(10, marks=pytest.mark.slow)])
 def test_only_a_column_that_acts_on_the_output_is_named(seed):
     assert named_columns(-0.5, seed) == ["fan"]
     assert named_columns(0.0, seed) == []

@@ -84,7 +84,8 @@ def from_cold(record: Record) -> Record:
     a free start would use up the very part of the record that shows the gains best.
     """
     assert record.u is not None
-    if record.history is not None or not record.u[0].any():
+    has_samples = np.isfinite(record.y).sum(axis=0).min() > LEAST_BASELINE
+    if record.history is not None or not (record.u[0].any() and has_samples):
         return record
     before = History(record.t[:1], read_only(np.zeros_like(record.u[:1])))
     cold, is_shown = replaced(record, history=before), False
