@@ -75,7 +75,7 @@ def seeded(seeds, **options) -> None:
     passed = (np.array(worst) < 0.15) & dropped
     print(
         f"{options or 'white noise'}: {passed.sum()} of {len(passed)} pass; the absent channel is "
-        f"dropped in {sum(dropped)}; worst error {np.median(worst):.1%}; 95 % intervals hold "
+        f"dropped in {sum(dropped)}; usual worst {np.median(worst):.1%}; 95 % intervals hold "
         f"{np.mean(covered):.1%} of {len(covered)} gains; median {np.median(times):.2f} s of CPU"
     )
 

@@ -13,7 +13,7 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
@@ -38,6 +38,8 @@ _CANDIDATE = {"model": str, "delay": bool, "poles": int, "parameters": int, "not
 _MOST_COEFFICIENTS = 200
 _LARGEST = 1e300
 _HIGHEST_POWER = 200  # of a unit
+
+Saved = TypeVar("Saved")
 
 
 def dumps(fit: FitData) -> str:
@@ -92,8 +94,8 @@ def packed_record(record: Record, fitted: Array) -> dict[str, Any]:
     }
 
 
-def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Any] | None = None) -> Any:
-    """Return what `unpack` makes of the content of a fit's file; by default, a single fit."""
+def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Saved]) -> Saved:
+    """Return what `unpack` makes of the content of a fit's file."""
     content = _parsed(path)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise DataError(f"{path} is not a saved fit. Make one with Fit.save or sysid fit --save.")
@@ -108,7 +110,7 @@ def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Any] | None = 
         if version == 1:
             content["quality"] = _first_quality(content)
         with np.errstate(all="ignore"):
-            return (unpack or unpacked_fit)(content)
+            return unpack(content)
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError):
         raise DataError(
             f"{path} is damaged: it has changed since it was saved. Restore it, or fit again."
