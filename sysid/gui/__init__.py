@@ -48,6 +48,10 @@ def workbench(
     SysidError
         If the `gui` extra is not installed, the file is missing, or the port is taken. What is
         wrong inside a file is shown on the page, where the reader's options can settle it.
+
+    See Also
+    --------
+    fit, tune : The calls that it makes.
     """
     if find_spec("dash") is None:
         raise SysidError('The workbench needs Dash. In a clone of sysid, run: pip install ".[gui]"')

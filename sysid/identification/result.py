@@ -275,6 +275,12 @@ class Fit(FitData, Displayed):
         See Also
         --------
         save : A file that sysid can read again.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.report("heater.html")
         """
         from sysid.views.report import render_report
 

@@ -44,7 +44,7 @@ class Tuning(Displayed):
     phase_margin : float
         In degrees; negative for an unstable loop.
     ms : float
-        The peak of the sensitivity 1/|1 + L|; infinite for an unstable loop.
+        The peak of the sensitivity ``1/|1 + L|``; infinite for an unstable loop.
     spread : mapping
         For a Fit, the 95 % interval (low, high) of each of these three over the uncertainty of
         its parameters. Otherwise empty.
@@ -60,6 +60,13 @@ class Tuning(Displayed):
     See Also
     --------
     tune : Makes one.
+
+    Examples
+    --------
+    >>> import control, sysid
+    >>> pid = sysid.tune(control.tf(2, [10, 1]), delay=1)
+    >>> round(pid.kp, 2), round(pid.ti, 2)
+    (2.5, 8.0)
     """
 
     rule: str
@@ -147,6 +154,10 @@ class Tuning(Displayed):
             `kp`, `ti`, `td`; `kp`, `ki`, `kd`; or `band`, `ti`, `td`. None is negative. `action` is
             "reverse" if the controller's output falls when the measurement rises, else "direct".
 
+        See Also
+        --------
+        difference_equation : The controller as code.
+
         Examples
         --------
         >>> import control, sysid
@@ -170,6 +181,17 @@ class Tuning(Displayed):
         Returns
         -------
         control.StateSpace
+
+        See Also
+        --------
+        Fit.to_control : The plant, to close the loop with.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> pid = sysid.tune(control.tf(2, [10, 1]), delay=1)
+        >>> pid.to_control(dt=0.1).dt
+        0.1
         """
         dt = None if dt is None else as_interval(dt)
         system = self._controller._replace(dt=dt).realization()
@@ -187,6 +209,17 @@ class Tuning(Displayed):
         -------
         str
             Statements that set `u` from `setpoint`, `y`, `u_min` and `u_max`.
+
+        See Also
+        --------
+        to_control : The same controller as a system.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> pid = sysid.tune(control.tf(2, [10, 1]), delay=1)
+        >>> "u_max" in pid.difference_equation(dt=0.1)
+        True
         """
         if dt is None and self.dt is None:
             raise OptionError("A difference equation needs the sample interval. Pass dt to tune.")
@@ -205,6 +238,16 @@ class Tuning(Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        Fit.plot : The model that the settings rest on.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> pid = sysid.tune(control.tf(2, [10, 1]), delay=1)
+        >>> figure = pid.plot()
         """
         from sysid.views import canvas, tuning_views
 

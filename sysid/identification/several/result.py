@@ -112,6 +112,10 @@ class FitMatrix(MatrixData, Displayed):
         -------
         mapping
             From name to (low, high).
+
+        See Also
+        --------
+        Fit.interval : The same for one channel, with an example.
         """
         return self._by_name(lambda fit: fit.interval(level))
 
@@ -147,6 +151,10 @@ class FitMatrix(MatrixData, Displayed):
         Returns
         -------
         control.StateSpace
+
+        See Also
+        --------
+        Fit.to_control : The same for one channel, with an example.
         """
         import control
 
@@ -182,6 +190,10 @@ class FitMatrix(MatrixData, Displayed):
         -------
         ndarray
             A column for each output, or one dimension for a single output.
+
+        See Also
+        --------
+        Fit.simulate : The same for one channel, with an example.
         """
         columns = simulate(self, record)
         return columns if self.outputs[1:] else columns[:, 0]
@@ -202,6 +214,10 @@ class FitMatrix(MatrixData, Displayed):
         -------
         MatrixValidation
             Its `fit_percent` is a mapping by output, and ``validation[output]`` a `Validation`.
+
+        See Also
+        --------
+        Fit.validate : The same for one channel, with an example.
         """
         return validate(self, record, initial)
 
@@ -219,6 +235,10 @@ class FitMatrix(MatrixData, Displayed):
         Returns
         -------
         matplotlib.figure.Figure
+
+        See Also
+        --------
+        Fit.plot : The same for one channel, with an example.
         """
         from sysid.views.matrix.plots import plot_matrix
 
@@ -232,6 +252,10 @@ class FitMatrix(MatrixData, Displayed):
         path : path
         force : bool
             Whether to replace a file that may hold measured data.
+
+        See Also
+        --------
+        Fit.report : The same for one channel, with an example.
         """
         from sysid.views.matrix.report import render_matrix_report
 
@@ -245,6 +269,10 @@ class FitMatrix(MatrixData, Displayed):
         path : path
         force : bool
             Whether to replace a file that may hold measured data.
+
+        See Also
+        --------
+        Fit.save : The same for one channel, with an example.
         """
         write_atomically(path, dumps(self), force=force)
 
