@@ -48,8 +48,9 @@ def diagnose(
         ]
     doubts = list(_convergence(estimate))
     if not excitation.responds(estimate):
+        cause = "the output's own drift" if estimate.at.experiments[0].disturbance else "chance"
         no_response = Doubt(
-            "The model finds no real response to the input: it explains no more than chance "
+            f"The model finds no real response to the input: it explains no more than {cause} "
             "would, and means nothing. Check the choice of columns and of model, or repeat the "
             "test with a larger step.",
             "poor",

@@ -49,16 +49,14 @@ class Estimate:
     def _effective(self) -> list[Array]:
         """The samples of a plain fit that would be as uncertain as this one."""
         experiments, loss = self.at.experiments, self.space.request.loss
-        effective = [
-            (e if e.weights is None else replace(e, weights=None)).weigh(rows)
-            for e, rows in zip(experiments, self.samples, strict=True)
-        ]
+        effective = [e.weigh(rows) for e, rows in zip(experiments, self.samples, strict=True)]
         if loss == "linear":
             return effective
-        for index, (experiment, rows) in enumerate(zip(experiments, effective, strict=True)):
-            robust = _influence(loss, experiment, rows[0])
-            effective[index] = rows * np.sqrt(robust.weights)
-            effective[index][0] = robust.pseudo_residuals(rows[0]) * np.sqrt(robust.weights.mean())
+        effective = [rows.copy() for rows in effective]
+        for e, rows, rest in zip(experiments, effective, self.residuals, strict=True):
+            white = e.whiten(e.unexplained(rest)[None])[0]
+            robust = _influence(loss, e, white)
+            rows[0] = robust.pseudo_residuals(white) * np.sqrt(robust.weights.mean())
         return effective
 
     @property

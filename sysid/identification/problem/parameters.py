@@ -203,7 +203,7 @@ class ParameterSpace:
             slots.append(_Slot(Parameter(family + suffix, dimension), family, *rest))
             return len(slots) - 1
 
-        rooms = [e.t[-1] - min(e.first_move, 0.0) for e in experiments if not e.has_onset]
+        rooms = [_longest_delay(e) for e in experiments if not e.has_onset]
         delay = add("delay", "", (0, 0, 1), time, 0.0, 0.0, max(rooms)) if rooms else -1
         delays = [
             add("t0", suffix, (0, 0, 1), time, e.origin, 0.0, e.t[-1]) if e.has_onset else delay
@@ -308,3 +308,9 @@ def _destabilised(slots: list[_Slot], model: Model) -> list[_Slot]:
     if isinstance(model, Rational):
         return [_Slot(s.parameter._replace(positive=False), "", s.unit) for s in slots]
     return [s._replace(unit=-s.unit) if [i] == signed[:1] else s for i, s in enumerate(slots)]
+
+
+def _longest_delay(experiment: Experiment) -> float:
+    """A window that sees no move must show the answer to the last one, and not to an older."""
+    is_blind = experiment.input_start < experiment.first_move < 0
+    return (experiment.t[-1] - min(experiment.first_move, 0.0)) / (2 if is_blind else 1)

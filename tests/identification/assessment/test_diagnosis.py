@@ -124,3 +124,12 @@ def test_a_plant_that_is_nearly_a_pure_delay_is_not_poor():
 def test_one_steady_sine_does_not_show_a_plant():
     whole = logged(lags(2, [40, 10], 5), np.sin(np.arange(1200) / 30))
     assert sysid.fit(sysid.Record(whole.t[400:], whole.y[400:], whole.u[400:])).quality != "good"
+
+
+def test_a_drift_that_swamps_the_moves_is_named():
+    drift = white(0.05, 3, 1000).cumsum()
+    fit = sysid.fit(
+        logged(lags(1, [20], 4), staircase(1000, {100: 1, 400: -1, 700: 1}), drift), "fopdt"
+    )
+    assert fit.quality != "good"
+    assert warns(fit, "drift")

@@ -116,3 +116,9 @@ def test_a_moving_plant_is_found():
         {"k": 2, "xi": 0.15, "T": 1, "delay": 0.3, "offset": 3}, rel=0.02
     )
     assert "not at rest" in str(fit)
+
+
+@pytest.mark.parametrize(("name", "start"), [("heater", 90), ("heater_repeat", 760)])
+def test_one_lag_does_not_vouch_for_a_gain_whose_rise_began_before_the_window(project, name, start):
+    fit = sysid.fit(sysid.read(project / f"data/{name}.csv").window(start, start + 499), "fopdt")
+    assert fit.params["k"] == pytest.approx(0.62, rel=0.1) or holds(fit, "k", 0.62)
