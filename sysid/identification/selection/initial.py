@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.identification.assessment.evidence import leaves_only_noise, scores
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import LEAST_BASELINE, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, unknowns
+from sysid.identification.problem.predictor import Prediction, unknowns, weighted_errors
 from sysid.identification.search.multistart import completed, refit
 from sysid.identification.selection.task import Conditions, Task
 
@@ -33,7 +34,7 @@ def may_have_moved(at: Prediction, task: Task) -> bool:
         return False
     if not leaves_only_noise(at):
         return True
-    if all(_is_steady(at, i) for i in np.flatnonzero(at.space.may_have_state).tolist()):
+    if not any(_starts_badly(rest, len(at.experiments)) for rest in weighted_errors(at)):
         return False
     problem = Objective(at.space, at.experiments, free_start(task), at.values, separable=True)
     trial = problem.evaluate(problem.point(completed(problem, at.values)))
@@ -64,14 +65,18 @@ def with_start(
 
     if free.level and (found := fitted(free._replace(state=False))):
         fits += [found] * _is_plausible(found)
-    is_enough = fits and not rest.whitened and leaves_only_noise(fits[0])
-    if not is_enough and (found := fitted(free)):
+    is_near = bool(fits) and leaves_only_noise(fits[0])
+    if found := (refit(fits[0], free) if is_near else fitted(free)):
         fits += [found] * _is_plausible(found)
         if free.level and not task.terms.level:
             fits += filter(None, [refit(found, free._replace(level=False))])
     if not is_asked:
         most = at_rest.cost * (POLICY.hidden_start if _is_hidden(at_rest) else 1.0)
-        fits = [at_rest, *(at for at in fits if at.cost < most)]
+        # Where only noise is left, there was no model error for the transient to absorb.
+        fits = [
+            at for at in fits if at.cost < most or (not rest.whitened and leaves_only_noise(at))
+        ]
+        fits = [at_rest, *fits]
     if not fits:
         return rest
     # A disturbance, too, may happen to look like a transient.
@@ -84,6 +89,15 @@ def with_start(
     conditions = replace(rest, terms=chosen.terms)
     conditions.fits[space] = chosen
     return conditions
+
+
+def _starts_badly(errors: Array, records: int) -> bool:
+    """Tell whether the first errors stand out, over any of a few lengths."""
+    first = errors[:256] / (errors.std() + 1e-300)
+    counts = np.unique(np.geomspace(1, len(first), 12).astype(int))
+    sums, squares = first.cumsum()[counts - 1], (first * first).cumsum()[counts - 1]
+    largest = max((abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max())
+    return bool(largest > 3 + math.log(records) / 2)
 
 
 def _is_open_question(at: Prediction) -> bool:
