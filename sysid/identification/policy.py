@@ -58,6 +58,9 @@ class Policy:
     #: The share of the whitened errors that the input may explain. Disturbed families give 0, and
     #: a missing resonance 0.026 and more.
     input_share: float = 0.02
+    #: With this many independent samples' worth, coloured noise averages out. A random walk, less
+    #: what a fit absorbs of it, is worth 1 to 17.
+    independent: float = 20.0
     #: How far whitening must move the plant. Stationary noise moves it by up to 0.012.
     moved: float = 0.03
     #: The factor by which whitening may worsen a free run that was good. Disturbed families stay

@@ -22,6 +22,7 @@ from sysid.identification.assessment.evidence import (
 )
 from sysid.identification.assessment.timescales import SETTLED, finest_time, shown_share
 from sysid.identification.policy import POLICY
+from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.objective import predictor_for
@@ -48,6 +49,8 @@ def with_disturbance(plain: Conditions, space: ParameterSpace) -> Conditions:
         return plain
     # Feedback biases a plain fit, and the errors of a bad one can look like a nonlinearity.
     if is_nonlinear(at) and not (task.has_feedback and misfit(at) > POLICY.gross_misfit):
+        return plain
+    if not (task.is_auto or task.has_feedback) and all(map(_is_brief, errors(at))):
         return plain
     first = refit(at, experiments=whitened(at)) or at
     # Unless many moves average the disturbance out, spare poles would absorb it.
@@ -86,6 +89,12 @@ def settled(at: Prediction) -> Prediction:
 
 def deviance(experiments: Sequence[Experiment]) -> float:
     return sum(e.disturbance.deviance for e in experiments if e.disturbance)
+
+
+def _is_brief(rest: Array) -> bool:
+    """Noise that soon forgets its past averages out, and the plain fit's intervals allow for it."""
+    noise = fit_ar(rest)
+    return noise.order <= 2 and len(rest) > POLICY.independent * noise.inflation
 
 
 def _estimated(plain: Conditions, at: Prediction) -> Conditions:

@@ -25,9 +25,6 @@ if TYPE_CHECKING:
     from sysid.identification.several.result import FitMatrix
     from sysid.identification.several.validation import MatrixValidation
 
-#: One for each input: the rest of Okabe and Ito's colours, and two of Tol's.
-_COLOURS = ("#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933")
-
 
 def plot_matrix(matrix: FitMatrix, kind: str, fig: Any) -> Figure:
     """Draw one kind of plot. See `FitMatrix.plot`."""
@@ -88,7 +85,7 @@ def _draw_record(
     column: Array, record: Record, modelled: Array, by_output: Mapping[str, Mapping[str, Array]]
 ) -> None:
     outputs, inputs = output_names(record), inputs_of(record)
-    colours = {name: _COLOURS[i % len(_COLOURS)] for i, name in enumerate(inputs)}
+    colours = {name: canvas.input_colour(i) for i, name in enumerate(inputs)}
     origin = record.t[0] if abs(record.t[0]) > 1e3 * np.ptp(record.t) else 0.0  # as Unix times
     t = record.t - origin
     for axes, name, fitted in zip(column, outputs, modelled.T, strict=False):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sysid.identification.several.interaction import relative_gains, steady_gains
 from sysid.identification.several.options import label
 from sysid.views.formulas import amount, factored
-from sysid.views.summaries import Summary, process_figures, structure
+from sysid.views.summaries import Summary, parameter_rows, process_figures, structure
 
 if TYPE_CHECKING:
     from sysid.arrays import Array
@@ -88,7 +88,7 @@ def _described(fit: Fit | None) -> tuple[str, ...]:
         return ("no effect", *[""] * 5)
     gain, lag, delay = process_figures(fit).values()
     is_gain = "k" in fit.params and math.isclose(fit.params["k"], fit.process.gain)
-    ends = " to ".join(map(amount, fit.interval()["k"])) if is_gain and fit.stderr["k"] else ""
+    ends = next((row.interval for row in parameter_rows(fit) if is_gain and row.name == "k"), "")
     return structure(fit), gain, ends, lag, delay, fit.quality
 
 
