@@ -37,6 +37,7 @@ def upload(page, target, name, content):
     page.locator(f"#{target} input").set_input_files(file)
 
 
+@pytest.mark.slow
 def test_charge_amplifier_calibration(visit, data, tmp_path, monkeypatch):
     page = visit(Bench())
     page.locator("#open input").set_input_files(data / "charge_amplifier.csv")
@@ -79,6 +80,7 @@ def test_charge_amplifier_calibration(visit, data, tmp_path, monkeypatch):
     assert dict(runpy.run_path(script)["fit"].params) == pytest.approx(dict(fit.params), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_working_by_hand(visit, motor, tmp_path):
     page = visit(motor)
     for tab, panel, text in [
@@ -115,6 +117,7 @@ def test_working_by_hand(visit, motor, tmp_path):
     expect(box(page, "current value of T")).to_have_value("200")
 
 
+@pytest.mark.slow
 def test_the_page_answers_during_a_fit_and_names_stay_text(visit, data, monkeypatch):
     release, fit = Event(), sysid.fit
 

@@ -12,6 +12,7 @@ A score is their mean, plus BIC's penalty for each parameter and a little more f
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.special import chdtrc
@@ -36,6 +37,7 @@ from sysid.solvers.problem import column_norms, ridge, triangle
 
 _BLOCKS = 60
 _LAGS, _TAPS = 7, 24
+_MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
 
@@ -95,31 +97,27 @@ def input_share(at: Prediction) -> float:
 
     The input is taken through lags of all time scales and, if it moves often, at nearby delays.
     """
-    statistic, freedom, free = 0.0, 0, np.flatnonzero(at.space.free(at.terms))
+    statistic, freedom, count = 0.0, 0, 0
+    free = np.flatnonzero(at.space.free(at.terms))
     for index, rows in enumerate(_with_jacobian(at, free)):
         e, delay = at.experiments[index], at.values[at.space.delays[index]]
+        t = e.t[:_MOST_SAMPLES]
         fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles), default=0.0))
         rates = np.geomspace(2, max(fastest, 20), _LAGS).tolist()
-        lags = [power_responses([-rate], e.trains, e.t - delay / 2)[0] for rate in rates]
-        white = e.weigh(np.vstack([rows[1:], *lags, rows[0]]))
-        known = white[: len(free)]
+        lags = (power_responses([-rate], e.trains, e.t - delay / 2)[0] for rate in rates)
+        white = [e.weigh(row[None])[0, : len(t)].copy() for row in chain(rows, lags)]
+        known, tried = white[1 : len(rows)], white[len(rows) :]
         if e.moves >= POLICY.many_moves:
             # An ARX model of the errors, which can hold a resonance where lags cannot.
             shifts = np.arange(_TAPS)[:, None]
+            past = np.append(np.zeros(_TAPS), e.unexplained(rows[0])[: len(t)])
+            known += list(past[np.arange(len(t)) + shifts])
             delays = max(delay - _TAPS // 4 * e.interval, e.interval) + e.interval * shifts
-            latest = e.changes.t.searchsorted(e.t - delays, "right") - 1
-            past = np.append(e.unexplained(rows[0]), 0)[
-                np.maximum(np.arange(len(e.t)) - shifts - 1, -1)
-            ]
-            known = np.vstack([known, past])
-            white = np.vstack(
-                [known, white[len(free) : -1], e.changes.u[latest.clip(0)], white[-1]]
-            )
-        parts = triangle(white.T.copy(order="F"))[len(known) :, -1]
-        statistic += len(e.t) * (parts[:-1] @ parts[:-1]) / (parts @ parts + len(e.t) * EXACT**2)
-        freedom += len(parts) - 1
-    is_shown = chdtrc(freedom, statistic) < 1e-4
-    return (statistic - freedom) / sample_count(at.experiments) if is_shown else 0.0
+            tried += list(e.changes.u[(e.changes.t.searchsorted(t - delays, "right") - 1).clip(0)])
+        parts = triangle(np.array([*known, *tried, white[0]]).T)[len(known) :, -1]
+        statistic += len(t) * (parts[:-1] @ parts[:-1]) / (parts @ parts + len(t) * EXACT**2)
+        freedom, count = freedom + len(tried), count + len(t)
+    return (statistic - freedom) / count if chdtrc(freedom, statistic) < 1e-4 else 0.0
 
 
 def gain_shift(at: Prediction) -> float:

@@ -21,6 +21,8 @@ from sysid.identification.problem.predictor import Prediction, unknowns, weighte
 from sysid.identification.search.multistart import completed, refit
 from sysid.identification.selection.task import Conditions, Task
 
+_LENGTHS = np.unique(np.geomspace(1, 256, 12).astype(int))  # in samples, of a transient
+
 
 def free_start(task: Task) -> Terms:
     """Return the terms of a start about which nothing is assumed."""
@@ -93,8 +95,8 @@ def with_start(
 
 def _starts_badly(errors: Array, records: int) -> bool:
     """Tell whether the first errors stand out, over any of a few lengths."""
-    first = errors[:256] / (errors.std() + 1e-300)
-    counts = np.unique(np.geomspace(1, len(first), 12).astype(int))
+    first = errors[: _LENGTHS[-1]] / (errors.std() + 1e-300)
+    counts = _LENGTHS[len(first) >= _LENGTHS]
     sums, squares = first.cumsum()[counts - 1], (first * first).cumsum()[counts - 1]
     largest = max((abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max())
     return bool(largest > 3 + math.log(records) / 2)

@@ -122,3 +122,8 @@ def test_a_moving_plant_is_found():
 def test_one_lag_does_not_vouch_for_a_gain_whose_rise_began_before_the_window(project, name, start):
     fit = sysid.fit(sysid.read(project / f"data/{name}.csv").window(start, start + 499), "fopdt")
     assert fit.params["k"] == pytest.approx(0.62, rel=0.1) or holds(fit, "k", 0.62)
+
+
+@pytest.mark.parametrize("seed", [121, 135])
+def test_a_brief_transient_is_neither_missed_nor_taken_for_another_level(seed):
+    assert optimum.true_system_ratio(plants.restless, seed) < 1.005

@@ -6,7 +6,7 @@ import pytest
 import sysid
 from benchmarks import families
 from benchmarks.families import case, error, lags
-from benchmarks.plants import respond
+from benchmarks.plants import high_order, respond
 from tests.helpers import holds, logged, notes, seeds, slowly, staircase, white
 
 LAG = lags(1, [20], 4)
@@ -145,3 +145,12 @@ def test_a_slow_tail_is_not_taken_for_drift():
 def test_a_large_daily_swing_does_not_hide_clean_steps():
     plant, u = lags(2, [40, 10], 5), staircase(1200, {100: 1, 400: -0.5, 700: 0.8, 950: 0})
     assert error(sysid.fit(logged(plant, u, np.sin(np.arange(1200) / 150))), plant) < 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 3, 11])
+def test_a_resonance_that_the_pilot_lacks_is_not_taken_for_a_disturbance(seed):
+    record, _, _, clean = high_order(seed, order=3 + seed % 2, delayed=True, count=2000)
+    fit = sysid.fit(record)
+    assert not notes(fit, "disturbance model")
+    assert np.std(fit.fitted - clean) < 0.03 * clean.std()
