@@ -129,6 +129,7 @@ def connect(app: Dash, bench: Bench) -> None:
             "fields": Input({"field": ALL}, "value"),
             "clicks": Input({"action": ALL}, "n_clicks"),
             "ticks": Input("timer", "n_intervals"),
+            "beats": Input("heartbeat", "n_intervals"),
             "nudges": [Input(store, "data") for store in NUDGES],
             "shown": Read("shown", "data"),
         },

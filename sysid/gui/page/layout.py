@@ -41,6 +41,8 @@ def page(models: Iterable[str]) -> Component:
             html.Main([html.Div(id="messages", role="alert"), _plot(), _parameters()]),
             _results(),
             dcc.Interval(id="timer", max_intervals=0),
+            # A late reply can wind the timer for a tick that is past. This sets it going again.
+            dcc.Interval(id="heartbeat", interval=4000),
             *(dcc.Store(id=name) for name in ("shown", *NUDGES)),
         ],
         className="workbench",
