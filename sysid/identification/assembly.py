@@ -21,7 +21,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
 from sysid.identification.selection.actuator import Finding
-from sysid.identification.selection.ranking import Candidate
+from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
@@ -100,7 +100,7 @@ def _gain_doubt(estimate: Estimate, ranking: Sequence[Candidate]) -> float:
         shifts = [
             abs(gain / gains[0] - 1) * math.exp(min(1 + (ranking[0].score - c.score) / 4, 0))
             for c, gain in zip(ranking, gains, strict=True)
-            if c.is_plausible and math.isfinite(gain)
+            if math.isfinite(gain)
         ]
         doubt = math.hypot(doubt, max([*shifts, gain_shift(ranking[0].at)]))
     doubt = math.hypot(doubt, drift_share(estimate.at) / 1.5)
@@ -173,7 +173,7 @@ def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str
     final, compared = estimate.at, candidates[0].at if candidates else estimate.at
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
     rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
-    for at, score, objection, _ in candidates[1:]:
+    for at, score, objection in candidates[1:]:
         if at.space is not final.space or at.terms.delay != final.terms.delay:
             rows.append(_row(at, at, score - candidates[0].score, objection))
     return rows

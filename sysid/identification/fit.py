@@ -22,17 +22,9 @@ from sysid.identification.problem.request import (
 from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.actuator import find_element
-from sysid.identification.selection.conditions import (
-    choose_pilot,
-    is_plain,
-    reconsidered,
-    what_disturbs_it,
-)
-from sysid.identification.selection.limits import without_pinned
+from sysid.identification.selection.limits import without_outliers, without_pinned
 from sysid.identification.selection.pruning import finish
-from sysid.identification.selection.ranking import LAGS, Candidate
-from sysid.identification.selection.stability import unstable_fit
-from sysid.identification.selection.structure import choose_structure
+from sysid.identification.selection.stepwise import select
 from sysid.identification.selection.task import Progress, Task
 from sysid.identification.several.data import is_several
 from sysid.identification.several.matrix import fit_matrix
@@ -174,33 +166,21 @@ def identify(
     `regressors` has, for each record, rows of which any combination may be added to its output.
     """
     task = Task(records, models, request.linear, progress, regressors=regressors)
-    task, ranking = _select(task)
+    if despiked := without_outliers(task.first_fit, task):
+        task = task.again(records=despiked)
+    ranking = select(task)
+    if cleaned := without_pinned(ranking[0].at, task) or without_outliers(ranking[0].at, task):
+        task = task.again(records=cleaned)
+        ranking = select(task)
     finding = find_element(ranking[0].at, task, request) if request.actuator else None
     if finding and finding.element:
-        task, ranking = _select(task.again(request=replace(request, element=finding.element)))
+        task = task.again(request=replace(request, element=finding.element))
+        ranking = select(task)
     estimate, ranking = finish(ranking, task)
     if request.loss != "linear":
         estimate = polish_robustly(estimate, task.with_spikes)
     task.report()
     return Identified(estimate, ranking, task, finding)
-
-
-def _select(task: Task) -> tuple[Task, list[Candidate]]:
-    """Settle the facts about the records, and then rank the structures under them."""
-    if is_plain(task):
-        conditions, pilot = task.at_rest, task.first
-    else:
-        conditions, pilot = choose_pilot(task)
-        if unpinned := without_pinned(conditions.require(pilot), task):
-            return _select(task.again(records=unpinned))
-        conditions = what_disturbs_it(conditions, pilot)
-        if unstable := unstable_fit(conditions.require(pilot), task):
-            return task, [Candidate(unstable)]
-    ranking = choose_structure(conditions, pilot)
-    if task.is_auto and ranking[0].at.space.model not in (*LAGS, pilot.model):
-        revised = reconsidered(conditions, ranking[0].at)
-        ranking = ranking if revised.facts == conditions.facts else choose_structure(revised, pilot)
-    return task, ranking
 
 
 def _listed(records: Record | Sequence[Record]) -> list[Record]:

@@ -10,6 +10,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Policy:
+    floor: float = 0.003
+    tolerance: float = 0.015
+    penalty: float = 1.5
+    free_run: float = 0.0
+    rival: float = 6.0
     # Feedback
 
     #: The share of the input's changes that the output must explain. Open-loop files and families

@@ -24,10 +24,9 @@ from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
-from sysid.identification.selection.conditions import how_it_starts
 from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.stability import observer_poles
-from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.stepwise import select
 from sysid.identification.selection.task import Task
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.plant import Plant
@@ -165,8 +164,7 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
         record = without_faults(checked_records(record, request)[0])
         observer = _observer(fit.plant, record)
         task = Task([as_driven(fit, record)], [_Known(fit.plant)], request, observer=observer)
-        at = how_it_starts(task, task.first).require(task.first)
-        again = assemble(*finish([Candidate(at)], task), task)
+        again = assemble(*finish(select(task), task), task)
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
     notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
     return assess(

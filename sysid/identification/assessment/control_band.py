@@ -27,8 +27,25 @@ def band(plant: Plant, interval: float) -> Array:
 def gap(plant: Plant, other: Plant, interval: float) -> float:
     """Return the largest relative difference of `other` from `plant`."""
     s = band(plant, interval)
-    ratio = other.rational_response(s) / plant.rational_response(s)
-    return float(abs(ratio * np.exp((plant.delay - other.delay) * s) - 1).max())
+    return float(abs(_difference(plant, other, s) / plant.rational_response(s)).max())
+
+
+def distance(plant: Plant, other: Plant, interval: float, longest: float) -> float:
+    """Return the same over every time scale, from the sample `interval` up to `longest`.
+
+    A difference is set against the most that the plant passes at that frequency or above. Beyond
+    the band it is set against the gain at the band's edge, as a loop would feel it.
+    """
+    edge = abs(band(plant, interval)[-1])
+    omega = np.geomspace(np.pi / interval, min(1 / longest, edge / 20), 80)
+    gains = np.maximum.accumulate(abs(plant.rational_response(1j * omega)))
+    gains = np.maximum(gains, gains[np.argmax(omega <= edge)])
+    return float((abs(_difference(plant, other, 1j * omega)) / gains).max())
+
+
+def _difference(plant: Plant, other: Plant, s: Array) -> Array:
+    shift = np.exp((plant.delay - other.delay) * s)
+    return other.rational_response(s) * shift - plant.rational_response(s)
 
 
 def spread(plant: Plant, deviations: Array, interval: float) -> float:

@@ -1,17 +1,6 @@
-"""How strongly the data prefer one fit to another.
-
-Plain AIC or BIC takes every sample as independent, and so always buys more poles from correlated
-errors. Two measures of misfit allow for correlation, and each has a blind spot:
-
-- The likelihood of the whitened errors forgives any smooth error, however large.
-- The extra cost over the closest fit, in units of the noise along that very difference (Rao and
-  Scott's correction), takes the noise as too low, since the closest fit has absorbed part of it.
-
-A score is their mean, plus BIC's penalty for each parameter and a little more for each pole.
-"""
+"""What the errors of a fit show: only noise, a transient, further dynamics or a nonlinearity."""
 
 import math
-from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -20,40 +9,24 @@ from scipy.special import chdtrc
 from sysid.arrays import Array
 from sysid.identification.assessment.outliers import resolution
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.autoregression import Noise, fit_ar
+from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
-from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
     errors,
     moves,
     plant_of,
-    unknowns,
     weighted_errors,
 )
 from sysid.lti.responses import power_responses
 from sysid.solvers.problem import column_norms, ridge, triangle
 
 _BLOCKS = 60
+_LENGTHS = np.unique(np.geomspace(1, 256, 12).astype(int))  # in samples, of a transient
 _LAGS, _TAPS = 7, 24
 _MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
-
-
-def scores(fits: Sequence[Prediction]) -> list[float]:
-    """Score fits of the same weighted data: the lower, the better supported."""
-    closest = min(fits, key=lambda at: at.cost)
-    least = weighted_errors(closest)
-    noises = [fit_ar(errors, EXACT**2) for errors in least]
-    excess = [
-        0 if at is closest else sum(map(_excess, weighted_errors(at), least, noises)) for at in fits
-    ]
-    return [own + _penalty(at) for own, at in zip(excess, fits, strict=True)]
-
-
-def best_supported(fits: Sequence[Prediction]) -> Prediction:
-    return fits[int(np.argmin(scores(fits)))] if fits[1:] else fits[0]
 
 
 def leaves_only_noise(at: Prediction) -> bool:
@@ -68,6 +41,18 @@ def leaves_only_noise(at: Prediction) -> bool:
             long, blocks = long + width * (means @ means) / noise.variance, blocks + _BLOCKS
     # Both are χ², and chance passes these limits a few times in a thousand.
     return bool(short <= 12 and long <= blocks + 3 * math.sqrt(2 * blocks))
+
+
+def starts_badly(at: Prediction) -> bool:
+    """Tell whether the first errors of a record stand out, over any of a few lengths."""
+
+    def largest(errors: Array) -> float:
+        first = errors[: _LENGTHS[-1]] / (errors.std() + 1e-300)
+        counts = _LENGTHS[len(first) >= _LENGTHS]
+        sums, squares = first.cumsum()[counts - 1], (first * first).cumsum()[counts - 1]
+        return max((abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max())
+
+    return max(map(largest, weighted_errors(at))) > 3 + math.log(len(at.experiments)) / 2
 
 
 def misfit(at: Prediction) -> float:
@@ -175,17 +160,3 @@ def _with_jacobian(at: Prediction, free: Array) -> list[Array]:
     """Return each experiment's residuals above its slopes, by the solved parameters too."""
     whole = predictor_for(at.experiments)(at.space, at.experiments, at.terms, at.values)
     return whole.samples(free, np.eye(len(free)))
-
-
-def _excess(errors: Array, closest: Array, noise: Noise) -> float:
-    own = fit_ar(errors, EXACT**2)
-    whitened = len(errors) * math.log(own.innovation / noise.innovation)
-    whitened += 4 * (own.order - noise.order)
-    extra = len(errors) * (own.variance - noise.variance)
-    return (whitened + extra / noise.variance_along(errors - closest)) / 2
-
-
-def _penalty(at: Prediction) -> float:
-    count, size = sample_count(at.experiments), unknowns(at)
-    penalty = size * math.log(count) + POLICY.pole_penalty * len(at.poles)
-    return penalty * count / max(count - size - 1, 1)

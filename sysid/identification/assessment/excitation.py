@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sysid.identification.assessment.timescales import (
 )
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
-from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import errors, plant_of, unknowns
 from sysid.records.record import Record
@@ -35,7 +35,7 @@ def responds(estimate: Estimate) -> bool:
         # A drift can look large, but the model then predicts it no better than its own past does.
         if e.disturbance:
             size = math.inf
-            likelihood += fit_disturbance(e.t, measured - measured[0]).deviance
+            likelihood += replace(e, disturbance=None).disturbance_in(measured - measured[0]).deviance
             likelihood -= e.disturbance.deviance
             continue
         response -= response.mean()

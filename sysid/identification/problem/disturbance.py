@@ -19,7 +19,6 @@ from scipy.linalg import lapack
 
 from sysid.arrays import Array
 
-_HIGHEST_ORDER = 20
 _LONGEST_MEMORY = 40  # times fit into a record
 _MOST_ROWS = 10_000  # of the regression, which are plenty for 20 coefficients
 _DRIFT_STEP = 10.0  # between the variances that are tried; the autoregression makes up the rest
@@ -41,6 +40,7 @@ class Disturbance:
     steady: Array  # those residuals, rid of the walk
     innovation: float  # the standard deviation of what the filter leaves
     weight: float = 1.0  # among several records
+    is_free: bool = False  # whether A may move a little with the plant
 
     def whiten(self, rows: Array) -> Array:
         """Filter each row."""
@@ -72,25 +72,33 @@ class Disturbance:
 _WalkFilter = tuple[Array, Array]
 
 
-def fit_disturbance(t: Array, residuals: Array, near: Disturbance | None = None) -> Disturbance:
-    """Return the likeliest disturbance, searching from the drift of `near` if there is one."""
+def fit_disturbance(
+    t: Array, residuals: Array, near: Disturbance | None = None, floor: float = EXACT
+) -> Disturbance:
+    """Return the likeliest disturbance, searching from the drift of `near` if there is one.
+
+    The likelihood is that expected if white noise of the size `floor` were added to the residuals.
+    """
     per_sample = (len(t) - 1) / (t[-1] - t[0])
     count = math.ceil(math.log(_MOST_DRIFT * len(t) ** 2 / 30, _DRIFT_STEP))
     drifts = [0.0, *(per_sample * _MOST_DRIFT / _DRIFT_STEP ** np.arange(count))[::-1].tolist()]
     if near is not None:
         place = int(abs(np.log1p(drifts) - math.log1p(near.drift)).argmin())
         drifts = drifts[max(place - 1, 0) : place + 2]
-    return min((_with_drift(t, residuals, drift) for drift in drifts), key=lambda d: d.deviance)
+    trials = (_with_drift(t, residuals, drift, floor) for drift in drifts)
+    return min(trials, key=lambda trial: trial.deviance)
 
 
-def _with_drift(t: Array, residuals: Array, drift: float) -> Disturbance:
+def _with_drift(t: Array, residuals: Array, drift: float, floor: float) -> Disturbance:
     gains = _walk_filter(t, drift) if drift else None
     steady = _without_walk(residuals[None], gains)[0]
-    polynomial, head = _autoregression(steady)
+    unresolved = floor**2 * _white_covariance(gains, _highest_order(len(t)))
+    polynomial, head = _autoregression(steady, unresolved)
     white = np.convolve(steady, polynomial)[: len(t)]
     white[: len(head)] *= head
     spread = np.log(head).sum() + (np.log(gains[1]).sum() if gains else 0.0)
-    innovation = math.sqrt(white @ white / len(t) + EXACT**2)
+    added = polynomial @ unresolved[: len(polynomial), : len(polynomial)] @ polynomial
+    innovation = math.sqrt(white @ white / len(t) + added)
     deviance = 2 * (len(t) * math.log(innovation) - spread)
     penalty = _PARAMETER_PENALTY * (len(head) + bool(drift))
     return Disturbance(drift, gains, polynomial, head, deviance + penalty, steady, innovation)
@@ -117,16 +125,28 @@ def _without_walk(rows: Array, gains: _WalkFilter | None) -> Array:
     return innovations
 
 
-def _autoregression(signal: Array) -> tuple[Array, Array]:
+def _highest_order(count: int) -> int:
+    """A longer record can tell more coefficients, and is often sampled more finely."""
+    return min(max(count // _LONGEST_MEMORY, 20), 64, count // 10)
+
+
+def _white_covariance(gains: _WalkFilter | None, lags: int) -> Array:
+    """Return the covariance matrix of unit white noise, behind the walk's filter."""
+    memory, orders = float(np.mean(gains[1] ** 2)) if gains else 1.0, np.arange(lags + 1)
+    products = np.append(2, (memory - 1) * memory ** orders[:-1]) * memory / (1 + memory)
+    return products[abs(orders - orders[:, None])]
+
+
+def _autoregression(signal: Array, unresolved: Array) -> tuple[Array, Array]:
     """Regress a signal on its past. One Cholesky factor gives every order's error."""
-    highest = min(_HIGHEST_ORDER, len(signal) // 10)
+    highest = len(unresolved) - 1
     stride = len(signal) // _MOST_ROWS + 1
     lagged = np.ascontiguousarray(sliding_window_view(signal, highest + 1)[::stride])
     gram = lagged.T @ lagged
     # Predicting backwards as well keeps the model from taking a trend for free growth.
-    gram = np.roll(gram + gram[::-1, ::-1], -1, axis=(0, 1)) / (2 * len(lagged))
+    gram = np.roll((gram + gram[::-1, ::-1]) / (2 * len(lagged)) + unresolved, -1, axis=(0, 1))
     # The order is now lag 1, lag 2, …, and last the signal itself.
-    gram.flat[:: highest + 2] += 1e-10 * gram[-1, -1] + (EXACT / 10) ** 2
+    gram.flat[:: highest + 2] += 1e-10 * gram[-1, -1]
     factor = lapack.dpotrf(gram)[0]
     errors = np.cumsum(factor[::-1, -1] ** 2)[::-1]
     penalties = _PARAMETER_PENALTY * np.arange(highest + 1)

@@ -12,7 +12,8 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import DataError
-from sysid.identification.problem.disturbance import Disturbance
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.disturbance import EXACT, Disturbance, fit_disturbance
 from sysid.lti.trains import Train, input_trains
 from sysid.records.record import Record
 
@@ -90,6 +91,11 @@ class Experiment:
     def whiten(self, rows: Array) -> Array:
         return self.disturbance.whiten(rows) if self.disturbance else rows
 
+    def disturbance_in(self, residuals: Array) -> Disturbance:
+        """Fit a disturbance model. Under feedback it has no floor, which would leave a bias."""
+        floor = EXACT if self.has_feedback else POLICY.floor * max(len(self.t) / 1000, 1) ** 0.5
+        return fit_disturbance(self.t, residuals, self.disturbance, floor)
+
     def unexplained(self, residuals: Array) -> Array:
         """Return `residuals`, less what the regressors make of them."""
         if self.regressors is None:
@@ -113,8 +119,7 @@ class Experiment:
     def _nuisance(self) -> Array:
         """An orthonormal basis of the weighted signals that are free to enter the errors."""
         parts = [] if self.regressors is None else [self.whiten(self.regressors)]
-        # Under feedback the disturbance model and the plant trade off, so they must move together.
-        if self.disturbance and self.has_feedback:
+        if self.disturbance and self.disturbance.is_free:
             parts.append(self.disturbance.slopes())
         if not sum(map(len, parts)):
             return np.empty((0, len(self.t)))

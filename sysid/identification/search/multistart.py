@@ -19,6 +19,7 @@ from sysid.solvers.loop import Point
 from sysid.solvers.problem import TRIAL_FAILURES
 
 _ROUNDS = 4
+_GLANCES = 1
 _WORTH_A_ROUND = 3e-3  # a fall in cost
 _PRECISION = 0.02  # of one sample's share of the cost: a seventh of a standard error
 _SAME = 1e-4  # costs this close are the same minimum
@@ -65,6 +66,7 @@ def refit(
     experiments: Sequence[Experiment] = (),
     space: ParameterSpace | None = None,
     values: Array | None = None,
+    iterations: int = 40,
 ) -> Prediction | None:
     """Descend from one fit to another: with other terms, on other data, or under other limits."""
     space, terms = space or found.space, terms or found.terms
@@ -72,7 +74,7 @@ def refit(
     problem = Objective(space, experiments or found.experiments, terms, values, separable=True)
     if terms[2:] != found.terms[2:]:  # beside a free state, a level can be anything
         values = completed(problem, values)
-    return refine(problem, values)
+    return refine(problem, values, iterations=iterations)
 
 
 def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
@@ -82,32 +84,38 @@ def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
     return refit(found, space=space, values=values)
 
 
+def glance(
+    seeder: Seeder, space: ParameterSpace, experiments: Sequence[Experiment], terms: Terms
+) -> Prediction | None:
+    """Descend from a structure's best seeds alone, which is enough to see whether it competes."""
+    problem = Objective(space, experiments, terms, space.neutral, separable=True)
+    best = _multistart(problem, seeder.starts(space, terms), _GLANCES, iterations=12)
+    if best:
+        seeder.remember(best)
+    return best
+
+
 def search(
     seeder: Seeder,
     space: ParameterSpace,
     experiments: Sequence[Experiment],
     terms: Terms,
-    *,
-    thorough: bool = True,
+    best: Prediction | None = None,
 ) -> Prediction | None:
     """Return the lowest minimum found. The seeder remembers it, to help with other structures.
 
-    A `thorough` search also rearranges poles, to find those that explain only a little.
+    With `best`, the result of a glance, the search goes on from there.
     """
     problem = Objective(space, experiments, terms, space.neutral, separable=True)
     order = space.model.order if isinstance(space.model, PoleModel) else 8
-    best = _multistart(problem, seeder.starts(space, terms), 1 + order if thorough else 3)
+    if best is None or order > 2:
+        best = _multistart(problem, seeder.starts(space, terms), 1 + order, best)
     if best is None:
         return None
-    for _ in range(_ROUNDS if thorough else 1):
+    for _ in range(_ROUNDS):
         earlier = best
-        best = (
-            _multistart(problem, seeder.other_delays(best), 2 + order // 2 * thorough, best) or best
-        )
-        if thorough:
-            best = (
-                _multistart(problem, seeder.rearrangements(best), 4, best, exhaustive=True) or best
-            )
+        best = _multistart(problem, seeder.other_delays(best), 2 + order // 2, best) or best
+        best = _multistart(problem, seeder.rearrangements(best), 4, best, exhaustive=True) or best
         if best.cost > earlier.cost * (1 - _WORTH_A_ROUND):
             break
     seeder.remember(best)
@@ -120,6 +128,7 @@ def _multistart(
     runners: int,
     best: Prediction | None = None,
     exhaustive: bool = False,
+    iterations: int = 40,
 ) -> Prediction | None:
     """Send the lowest starts downhill; unless `exhaustive`, only while there is much to gain."""
     entries = [completed(problem, values) for values in starts]
@@ -132,7 +141,7 @@ def _multistart(
             and _leaves_only_noise(best)
         ):
             break
-        reached = refine(problem, entries[index], best.cost if best else math.inf)
+        reached = refine(problem, entries[index], best.cost if best else math.inf, iterations)
         if reached and (best is None or reached.cost < best.cost):
             best = reached
     return best

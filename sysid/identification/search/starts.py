@@ -64,8 +64,9 @@ class Seeder:
         self._shapes: dict[tuple[Dynamics, bool, bool], list[tuple[float, Seed]]] = {}
 
     def remember(self, found: Prediction) -> None:
-        """Keep a result as a seed for other structures."""
-        poles = tuple(-abs(p.real) + (p - p.real) for p in found.poles if p)
+        """Keep a result as a seed for other structures, less any pole that it has no use for."""
+        fastest = max(2 / found.space.interval, min(map(abs, found.poles), default=0.0))
+        poles = tuple(-abs(p.real) + (p - p.real) for p in found.poles if 0 < abs(p) <= fastest)
         self._found.append(
             (found.cost, Seed(poles, found.values[found.space.delays[self.searched[0]]]))
         )

@@ -22,11 +22,11 @@ from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction, unknowns
+from sysid.identification.problem.predictor import Prediction
 from sysid.identification.problem.request import Request
 from sysid.identification.search.multistart import refine, refit
+from sysid.identification.selection.score import Hypothesis, price
 from sysid.identification.selection.task import Task
-from sysid.identification.selection.whitening import deviance, settled, whitened
 from sysid.models import named
 from sysid.models.actuators import Actuator
 
@@ -101,7 +101,7 @@ def _guides(linear: Prediction, task: Task) -> list[Prediction]:
         plain = [replace(e, disturbance=None) for e in linear.experiments]
         space = task.neutral_space(named.oscillatory) if task.is_auto else linear.space
         terms = task.terms if space is not linear.space else linear.terms
-        if space is not linear.space and (second := task.at_rest.best(space)):
+        if space is not linear.space and (second := task.searched(space, task.terms)):
             guides.append(second)
         elif linear.experiments[0].disturbance:
             guides += filter(None, [refit(linear, experiments=plain)])
@@ -198,16 +198,14 @@ def _best(
             starts = [at.values for at in moved] or starts
         start = min(starts, key=lambda start: problem.cost(problem.point(start)))
         if found := refine(problem, start):
-            found = settled(found) if found.experiments[0].disturbance else found
+            found = Hypothesis(found).settled().at if found.experiments[0].disturbance else found
             trials.append(_Trial(_score(found), found))
     return min(trials, key=lambda trial: trial.score, default=None)
 
 
 def _score(at: Prediction) -> float:
     # A lag that never settles turns any element into a staircase.
-    doubts = POLICY.margin * (shown_share(at) < SETTLED)
-    penalty = (unknowns(at) + doubts) * math.log(sample_count(at.experiments))
-    return deviance(whitened(at)) + penalty
+    return Hypothesis(at).score + 2 * price(at) * (shown_share(at) < SETTLED)
 
 
 def _matters(at: Prediction) -> bool:

@@ -4,13 +4,17 @@ A settled plant is flat too. So a flat stretch at the output's extreme counts as
 the model fits the other samples far better without it, and then runs on past it.
 """
 
+from dataclasses import replace
+from operator import is_not
+
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.evidence import misfit
+from sysid.identification.assessment.outliers import outliers, resolution, spikes
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import LEAST_BASELINE
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import Prediction, errors
 from sysid.identification.screening.faults import left_out
 from sysid.identification.search.multistart import refit
 from sysid.identification.selection.task import Task
@@ -38,6 +42,16 @@ def without_pinned(at: Prediction, task: Task) -> list[Record]:
     return []
 
 
+def without_outliers(at: Prediction, task: Task) -> list[Record]:
+    """Return the records with their spikes missing, or nothing if none pulls the fit."""
+    records = list(task.records)
+    for i, (seen, whole) in enumerate(zip(at.experiments, task.experiments, strict=True)):
+        if task.is_auto and task.request.loss == "linear" and outliers(seen.y, errors(at)[i]).size:
+            places = np.flatnonzero(~np.isnan(records[i].y))[spikes(whole.y, resolution(whole.y))]
+            records[i] = left_out(records[i], places, "as spikes") if places.size else records[i]
+    return records if any(map(is_not, records, task.records)) else []
+
+
 def _plateau(y: Array) -> float:
     """Return the lower edge of a flat top that the signal arrives at, or infinity."""
     noise = robust_scale(np.diff(y)) / 2**0.5
@@ -58,9 +72,11 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
     ]
     if min(rows.sum() for rows in kept) < 20:
         return False
-    rest = [e.sampled(rows) for e, rows in zip(at.experiments, kept, strict=True)]
-    found = refit(at, experiments=rest)
-    if found is None or misfit(found) > POLICY.pinned_gain * misfit(at):
+    plain = [replace(e, disturbance=None) for e in at.experiments]
+    rest = [e.sampled(rows) for e, rows in zip(plain, kept, strict=True)]
+    free = at.terms._replace(level=any(at.space.levels))
+    whole, found = refit(at, free, plain), refit(at, free, rest)
+    if not (whole and found) or misfit(found) > POLICY.pinned_gain * misfit(whole):
         return False
     # Before the first sample that is kept, a model is free to say anything.
     outputs = [

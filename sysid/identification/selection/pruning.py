@@ -6,19 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.identification.assessment.estimate import Estimate, appraise, polish
-from sysid.identification.assessment.evidence import best_supported
 from sysid.identification.assessment.timescales import shown_share, unseen_starts, watched
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.identification.problem.request import DEFAULT_SOLVER
 from sysid.identification.search.multistart import refine, refit
-from sysid.identification.selection.ranking import Candidate
+from sysid.identification.selection.score import Candidate, Hypothesis
 from sysid.identification.selection.task import Task
-from sysid.identification.selection.whitening import settled
 
 #: A term this many standard errors from nothing is kept without trying to do without it.
 _BEYOND_DOUBT = 6.0
@@ -31,7 +28,7 @@ def finish(ranking: Sequence[Candidate], task: Task) -> tuple[Estimate, list[Can
         return first, list(ranking)
     for place, candidate in enumerate(ranking[1:], 1):
         if (estimate := _finished(candidate.at, task)).converged:
-            failed = [c._replace(objection="it did not converge") for c in ranking[:place]]
+            failed = [c._replace(note="it did not converge") for c in ranking[:place]]
             return estimate, [*ranking[place:], *failed]
     return first, list(ranking)
 
@@ -45,10 +42,15 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         # The first samples of a controller's output say little of the level that balances it.
         found = refit(found, found.terms._replace(level=any(found.space.levels))) or found
     if found.experiments[0].disturbance:
-        found = settled(found)
+        found = _settled(found)
     estimate = _polished(found)
     pruned = _pruned(estimate)
     return _balanced(estimate if pruned is estimate else _polished(pruned.at))
+
+
+def _settled(found: Prediction) -> Prediction:
+    hypothesis = Hypothesis(found).settled()
+    return refit(hypothesis.at, experiments=hypothesis.freed) or found
 
 
 def _polished(found: Prediction) -> Estimate:
@@ -77,7 +79,7 @@ def _balanced(estimate: Estimate) -> Estimate:
 def _from_start(found: Prediction, task: Task) -> Estimate:
     """The user's solver goes all the way from the user's start."""
     experiments = (
-        settled(found).experiments if found.experiments[0].disturbance else task.experiments
+        _settled(found).experiments if found.experiments[0].disturbance else task.experiments
     )
     estimate = task.from_start(found.terms, experiments)
     kept = _pruned(estimate).terms
@@ -91,7 +93,7 @@ def _whole(found: Prediction, task: Task) -> list[Experiment]:
     if observer := found.experiments[0].observer:
         return [replace(e, observer=observer) for e in task.experiments]
     return [
-        replace(e, disturbance=fit_disturbance(e.t, e.unexplained(e.y - found.output(i, e.t))))
+        replace(e, disturbance=e.disturbance_in(e.unexplained(e.y - found.output(i, e.t))))
         for i, e in enumerate(task.experiments)
     ]
 
@@ -101,9 +103,8 @@ def _pruned(estimate: Estimate) -> Estimate:
     while doubtful := _simpler(estimate):
         at = estimate.at
         trials = (refit(at, terms) for terms in doubtful)
-        best = best_supported(
-            [at, *(trial for trial in trials if trial and _is_harmless(trial, at))]
-        )
+        fits = [at, *(trial for trial in trials if trial and _is_harmless(trial, at))]
+        best = min(fits, key=lambda fit: Hypothesis(fit).score)
         if best is at:
             break
         estimate = appraise(best)

@@ -1,47 +1,28 @@
-"""Whether the plant is unstable, which only a record under feedback can usually show."""
+"""Unstable plants, which only a record under feedback can usually show.
 
-import math
-from collections.abc import Iterator
+Through an observer, the error is almost linear in the coefficients of a ratio, whatever their
+signs. So a ratio is fitted first, and only the delay needs several starts.
+"""
+
 from dataclasses import replace
 
 import numpy as np
 
-from sysid.arrays import Array
 from sysid.identification.assessment.control_band import effective_delay
-from sysid.identification.assessment.estimate import appraise
-from sysid.identification.policy import POLICY
-from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.assessment.timescales import watched
 from sysid.identification.problem.objective import Objective
-from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
+from sysid.identification.problem.parameters import ParameterSpace
+from sysid.identification.problem.predictor import Prediction, plant_of
 from sysid.identification.search.multistart import refine
+from sysid.identification.selection.score import Hypothesis
 from sysid.identification.selection.task import Task
-from sysid.identification.selection.whitening import deviance, settled, whitened
 from sysid.lti.polynomials import roots
 from sysid.models import named
-from sysid.models.ratio import Rational
+from sysid.models.ratio import Rational, rational
 from sysid.models.structure import PoleModel
 
-#: The observer's slowest pole, and the unstable pole's start, over the effective delay's inverse.
-_OBSERVER, _START = 0.3, 0.1
-
-
-def unstable_fit(stable: Prediction, task: Task) -> Prediction | None:
-    """Return an unstable model, if one is allowed and explains more than this one."""
-    if not task.may_be_unstable:
-        return None
-    models = (named.inertial, named.double_inertial) if task.is_auto else task.models
-    fits: list[Prediction] = []
-    for space in filter(None, (task.space(model, unstable=True) for model in models)):
-        if fits and not _is_clearly_unstable(fits[0]):
-            break  # a second lag would not move that pole across the axis
-        fits += filter(None, [_fit(space, stable, task.terms, fits[-1] if fits else stable)])
-    if not fits:
-        return None
-    best = min(fits, key=_score)
-    if task.first.is_unstable:  # the options allow nothing else
-        return best
-    return best if _score(best) < _score(stable) and _is_clearly_unstable(best) else None
+_OBSERVER = 0.3  # its slowest pole, over the effective delay's inverse
+_USUAL_LATENESS = 1 / 300  # of a record that holds a few settled steps of the set point
 
 
 def observer_poles(order: int, lateness: float) -> list[complex]:
@@ -49,55 +30,60 @@ def observer_poles(order: int, lateness: float) -> list[complex]:
     return [-_OBSERVER / lateness * 2.5**i for i in range(order)]
 
 
-def observed(experiments: list[Experiment], poles: list[complex]) -> list[Experiment]:
-    """Return the experiments, seen through an observer with these poles."""
-    return [replace(e, observer=tuple(poles), disturbance=None) for e in experiments]
+def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]:
+    """Fit the unstable structures that the records suggest. `delay` is a stable fit's."""
+    lateness = max(task.first.interval, _USUAL_LATENESS)
+    delays, ratios = [lateness / 2, min(delay, 5 * lateness)], {}
+    fits: list[Prediction | None] = []
+    for space in task.unstable_spaces:
+        order = len(roots(space.polynomials(space.neutral).den))
+        if order > 1 and not (fits or is_likely or not task.is_auto):
+            break
+        if order not in ratios:
+            ratios[order] = _ratio(task, order, lateness, delays)
+        ratio = ratios[order]
+        if ratio and (not task.is_auto or _is_like(ratio, space)):
+            values = _nearest(space, ratio)
+            fits.append(_fit(task, space, effective_delay(plant_of(ratio), lateness), [values]))
+    return list(filter(None, fits))
+
+
+def _ratio(task: Task, order: int, lateness: float, delays: list[float]) -> Prediction | None:
+    space = task.neutral_space(rational(order), unstable=True)
+    starts = [space.nearest(np.array(observer_poles(order, lateness))) for _ in delays]
+    for values, delay in zip(starts, delays, strict=True):
+        values[space.delays] = delay
+    found = _fit(task, space, lateness, starts)
+    return found and Hypothesis(found).settled(2).at
 
 
 def _fit(
-    space: ParameterSpace, stable: Prediction, terms: Terms, guide: Prediction
+    task: Task, space: ParameterSpace, lateness: float, starts: list[np.ndarray]
 ) -> Prediction | None:
-    """The observer's error is almost linear in the plant, so only the delay needs many starts."""
-    delay, lateness = plant_of(guide).delay, effective_delay(plant_of(guide), space.interval)
-    starts = list(
-        _starts(space, lateness, [delay, lateness - space.interval, delay / 2, space.interval])
-    )
-    order = len(roots(space.polynomials(starts[0]).den))
-    poles = observer_poles(order, lateness)
-    problem = Objective(
-        space, observed(list(stable.experiments), poles), terms, starts[0], separable=True
-    )
-    if (first := problem.evaluate(problem.point(starts[0]))) is None:
-        return None
-    problem, best = Objective(space, whitened(first), terms, starts[0], separable=True), None
+    poles = tuple(observer_poles(len(roots(space.polynomials(starts[0]).den)), lateness))
+    observed = [replace(e, observer=poles) for e in task.seeder.thinned]
+    problem, best = Objective(space, observed, task.terms, starts[0], separable=True), None
     for values in starts:
-        reached = refine(problem, values, best.cost if best else math.inf)
+        reached = refine(problem, values, best.cost if best else np.inf, iterations=8)
         best = reached if reached and (best is None or reached.cost < best.cost) else best
-    return best and settled(best)
+    return best
 
 
-def _starts(space: ParameterSpace, lateness: float, delays: list[float]) -> Iterator[Array]:
+def _is_like(ratio: Prediction, space: ParameterSpace) -> bool:
+    """A named structure has one real pole right of the axis, or a pair that swings."""
+    growing = [pole for pole in ratio.poles if pole.real * watched(ratio) > 1]
+    return bool(growing) and bool(growing[0].imag) == (space.model is named.oscillatory)
+
+
+def _nearest(space: ParameterSpace, ratio: Prediction) -> np.ndarray:
     values, model = space.neutral.copy(), space.model
-    if isinstance(model, PoleModel):
-        poles = -np.array([_START, *(3.0 ** np.arange(1, model.order))]) / lateness
-        poles[0] *= -1 if isinstance(model, Rational) else 1  # a named model's unit has the sign
-        values = space.nearest(poles)
-    for delay in dict.fromkeys(delays):
-        values[space.delays] = delay
-        values[list(space.start)] = list(space.start.values())
-        yield space.settled(values, Terms(True, True))
-
-
-def _score(at: Prediction) -> float:
-    return deviance(whitened(at)) + unknowns(at) * math.log(sample_count(at.experiments))
-
-
-def _is_clearly_unstable(at: Prediction) -> bool:
-    """An integrator's pole is estimated on either side of 0."""
-    estimate, rate = appraise(at), max(pole.real for pole in at.poles)
-    shifts = []
-    for deviation in estimate.spread.root.T:
-        values = at.values.copy()
-        values[estimate.free] += 1e-4 * deviation
-        shifts.append(max(p.real for p in roots(at.space.polynomials(values).den)) - rate)
-    return rate > POLICY.clearly * math.hypot(*shifts) / 1e-4
+    poles = sorted(ratio.poles, key=lambda pole: -pole.real)
+    if isinstance(model, Rational):
+        values = space.nearest(np.array(poles))
+    elif isinstance(model, PoleModel):  # a named model's unit has the sign
+        values = space.nearest(np.array([complex(-abs(p.real), p.imag) for p in poles]))
+        if model.descending:
+            values[[space.names.index(name) for name in model.descending]] = 1 / np.abs(poles)
+    values[space.delays] = ratio.values[ratio.space.delays]
+    values[list(space.start)] = list(space.start.values())
+    return values

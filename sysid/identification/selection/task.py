@@ -1,7 +1,7 @@
 """One call of `fit` on normalised data, and the fits that it has made so far."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,15 @@ from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
-from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, normalise, sample_count
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.feedback import find_loop
-from sysid.identification.search.multistart import completed_start, refit, search
+from sysid.identification.search.multistart import completed_start, glance, search
 from sysid.identification.search.starts import Seeder
+from sysid.identification.selection.structure import Shape, models_of
 from sysid.models import named
 from sysid.models.actuators import FAMILIES
 from sysid.models.structure import Model, PoleModel
@@ -68,6 +68,7 @@ class Task:
         self.done = 0
         self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
         self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
+        self._shaped: dict[Shape, list[ParameterSpace]] = {}
         self._refusals: list[Exception] = []
         self.models = models
         self.terms = Terms(request.delay is not False, request.offset is not False)
@@ -100,40 +101,84 @@ class Task:
                 self._refusals.append(refusal)
         return self._spaces[model, unstable]
 
-    def integrating_space(self, model: Model) -> ParameterSpace | None:
-        """Lay out a rational structure with one of its poles at 0."""
-        if "a0" not in model.names or self.space(model) is None or "a0" in self.request.named:
-            return None
-        return self._checked(
-            model, replace(self.request, fixed=self.request.fixed | {"a0": 0.0}), False
-        )
+    def spaces(self, shape: Shape) -> list[ParameterSpace]:
+        """Lay out those structures of a shape that the options allow."""
+        if shape not in self._shaped:
+            spaces = [self.space(model, shape.is_unstable) for model in models_of(shape)]
+            self._shaped[shape] = found = list(filter(None, spaces))
+            held = "a0" if found and "a0" in found[0].names else "T" * (shape.poles == 1)
+            if found and shape.integrates and held:
+                request = replace(self.request, fixed=self.request.fixed | {held: 0.0})
+                is_free = held not in self.request.named
+                found[:] = [self._checked(found[0].model, request, False)] if is_free else []
+        return self._shaped[shape]
 
     @cached_property
-    def pilot(self) -> ParameterSpace:
-        """The structure that the record is judged by: flexible enough, and the same for all."""
+    def unstable_spaces(self) -> list[ParameterSpace]:
+        """The structures that are tried with a pole, or a pair, in the right half-plane."""
+        if not self.is_auto:
+            return list(filter(None, [self.space(self.models[0], True)]))
+        return [space for order in (1, 2) for space in self.spaces(Shape(order, is_unstable=True))]
+
+    @cached_property
+    def pilots(self) -> list[ParameterSpace]:
+        """Flexible structures by which to judge the records, if the named one is of low order."""
         model = self.first.model
         is_simple = isinstance(model, PoleModel) and model.order <= 2 and model.powers == (0,)
-        if (
-            not (self.is_auto or is_simple or self.first.is_unstable)
-            or sample_count(self.experiments) < 20
-        ):
-            return self.first
-        return self.neutral_space(named.oscillatory)
+        if not (is_simple or self.first.is_unstable) or sample_count(self.experiments) < 20:
+            return []
+        return [self.neutral_space(models_of(shape)[0]) for shape in (Shape(2), Shape(2, 1))]
 
-    def neutral_space(self, model: Model) -> ParameterSpace:
+    def owns(self, space: ParameterSpace) -> bool:
+        """Tell whether a structure may be the result, and is no mere pilot."""
+        return self.is_auto or space is self.first or space is self._spaces.get((self.models[0], True))
+
+    @property
+    def free_start(self) -> Terms:
+        """The terms of a start about which nothing is assumed."""
+        return self.terms._replace(level=any(self.first.levels), state=True)
+
+    def terms_for(self, space: ParameterSpace, terms: Terms) -> Terms:
+        """An integrator that is moving is out of balance, which only its input level can say."""
+        integrates = space.model is named.integrating or space.request.fixed.get("a0") == 0
+        is_unbalanced = terms.state and integrates and any(space.levels)
+        return terms._replace(level=True) if is_unbalanced else terms
+
+    @cached_property
+    def first_fit(self) -> Prediction:
+        """The plain fit of the first stable structure, at rest."""
+        space = self.pilots[0] if self.first.is_unstable and self.pilots else self.first
+        quick = self.is_auto and glance(self.seeder, space, self.seeder.thinned, self.terms)
+        if found := quick or self.searched(space, self.terms):
+            return found
+        raise ModelError(
+            f"The {space.model.name} model is unstable or cannot be evaluated at every start "
+            "that was tried. Check the starting values, fixed values and bounds."
+        )
+
+    def searched(
+        self,
+        space: ParameterSpace,
+        terms: Terms,
+        experiments: Sequence[Experiment] = (),
+        seeder: Seeder | None = None,
+    ) -> Prediction | None:
+        """Return a structure's best fit: from the user's start, or else by a global search."""
+        self.report(space.model)
+        if self.is_local_for(space):
+            return self.from_start(terms, experiments or self.experiments).at
+        return search(seeder or self.seeder, space, experiments or self.seeder.thinned, terms)
+
+    def neutral_space(self, model: Model, unstable: bool = False) -> ParameterSpace:
         """Lay out a structure, free of the options that are meant for another's parameters."""
-        if not self.request.named and (space := self.space(model)):
+        if not self.request.named and (space := self.space(model, unstable)):
             return space
         request = replace(self.request.only(lambda name: name.startswith(_SHARED)), start={})
-        return ParameterSpace(model, self.experiments, self.scales, request)
+        return ParameterSpace(model, self.experiments, self.scales, request, unstable=unstable)
 
     @cached_property
     def seeder(self) -> Seeder:
         return Seeder(self.first, self.experiments)
-
-    @cached_property
-    def at_rest(self) -> "Conditions":
-        return Conditions(self, self.terms)
 
     def is_local_for(self, space: ParameterSpace) -> bool:
         return self.is_local and space is self.first
@@ -162,53 +207,3 @@ class Task:
                 "Use a longer record or a simpler model."
             )
         return space
-
-
-@dataclass(frozen=True, eq=False)
-class Conditions:
-    """What is assumed of the records: how they start, and what disturbs them."""
-
-    task: Task
-    terms: Terms
-    whitened: tuple[Seeder, Sequence[Experiment]] | None = None
-    fits: dict[ParameterSpace, Prediction | None] = field(default_factory=dict, init=False)
-
-    @property
-    def facts(self) -> tuple[Terms, bool]:
-        return self.terms, self.whitened is not None
-
-    def best(self, space: ParameterSpace) -> Prediction | None:
-        """Return a structure's best fit under these conditions, on thinned data."""
-        if space not in self.fits:
-            task = self.task
-            task.report(space.model)
-            if task.is_local_for(space):
-                experiments = self.whitened[1] if self.whitened else task.experiments
-                self.fits[space] = task.from_start(self._terms_for(space), experiments).at
-            else:
-                seeder, experiments = self.whitened or (task.seeder, task.seeder.thinned)
-                # A few moves cannot show a pole that explains only a little.
-                thorough = space is task.first or task.moves >= POLICY.many_moves
-                terms = self._terms_for(space)
-                self.fits[space] = search(seeder, space, experiments, terms, thorough=thorough)
-        return self.fits[space]
-
-    def require(self, space: ParameterSpace) -> Prediction:
-        """Return that fit, or say why there is none."""
-        found = self.best(space)
-        if found is None:
-            raise ModelError(
-                f"The {space.model.name} model is unstable or cannot be evaluated at every start "
-                "that was tried. Check the starting values, fixed values and bounds."
-            )
-        return found
-
-    def _terms_for(self, space: ParameterSpace) -> Terms:
-        """An integrator that is moving is out of balance, which only its input level can say."""
-        integrates = space.model is named.integrating or space.request.fixed.get("a0") == 0
-        is_unbalanced = self.terms.state and integrates and any(space.levels)
-        return self.terms._replace(level=True) if is_unbalanced else self.terms
-
-    def refitted(self, space: ParameterSpace, terms: Terms) -> Prediction | None:
-        """Return the nearest fit with other terms."""
-        return refit(self.require(space), terms)

@@ -11,7 +11,7 @@ from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.problem.request import Request
 from sysid.identification.selection.actuator import Finding
-from sysid.identification.selection.structure import Candidate
+from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
 from sysid.identification.several.signals import (
     moves,

@@ -15,7 +15,7 @@ from sysid.identification.problem.disturbance import fit_disturbance
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.predictor import plant_of, unknowns
 from sysid.identification.problem.request import Request
-from sysid.identification.selection.whitening import deviance, whitened
+from sysid.identification.selection.score import Hypothesis
 from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.signals import (
     combination,
@@ -67,7 +67,7 @@ def plainest(
 
     def score(fitted: Identified, handicap: float) -> float:
         at = fitted.estimate.at
-        return deviance(whitened(at)) + handicap * math.log(sample_count(at.experiments))
+        return Hypothesis(at).deviance + handicap * math.log(sample_count(at.experiments))
 
     return min(((one, 0.0), (two, 1.0), (found, _HANDICAP)), key=lambda pair: score(*pair))[0]
 
