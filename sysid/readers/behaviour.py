@@ -102,6 +102,22 @@ def unexplained(drive: Array, outputs: Array) -> Array:
     return (after + floor) / (before + floor)
 
 
+def left_by(drive: Array, output: Array) -> float:
+    """Return `unexplained` for one output, whether `drive` was steady before the log or off."""
+    share = unexplained(drive, output[:, None])[0]
+    if is_white(drive):  # slow lags of noise fit much of any smooth curve
+        return float(share) if share < 0.02 else 1.0
+    if 3 * np.ptp(drive) > abs(drive[0]) > 0:  # or else the start would be all that explains
+        from_off = np.append(0, drive), np.append(output[0], output)[:, None]
+        share = min(share, unexplained(*from_off)[0])
+    return float(share)
+
+
+def is_white(values: Array) -> bool:
+    """Say whether each of `values` owes next to nothing to the one before, as with noise."""
+    return bool(np.diff(values).var() > 1.5 * values.var())
+
+
 def _residual(basis: Array, outputs: Array) -> Array:
     weights = np.linalg.lstsq(basis, outputs, rcond=1e-8)[0]
     return np.sum((outputs - basis @ weights) ** 2, axis=0)

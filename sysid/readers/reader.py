@@ -12,6 +12,7 @@ import numpy as np
 from sysid.arrays import Array, as_number
 from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
+from sysid.readers.clocks import find_clock
 from sysid.readers.labels import listed, time_unit
 from sysid.readers.roles import Roles, UnclearColumns, assign_roles, doubts, other_signals
 from sysid.readers.samples import Samples, plain_values, take_samples
@@ -132,7 +133,7 @@ def read(
         samples = take_samples(table, roles, others, dt, dayfirst, str(units.get("time", "")))
         is_open = time is None and dt is None, input is None, output is None, setpoint is None
         notes = [*_inferences(table, roles, *is_open), *_not_used(table, roles), *table.skipped]
-        notes += doubts(roles) if input is None or output is None else []
+        notes += doubts(table, roles, is_inferred=input is None or output is None)
         record = Record(
             samples.t,
             _signals(samples, roles.outputs),
@@ -194,7 +195,7 @@ def preview(
     Returns
     -------
     Preview
-        Date-times are given as seconds. The suggestion is empty if no guess can be made.
+        Date-times are given as seconds. The suggestion lacks the roles that cannot be guessed.
     """
     with _blamed_on(source):
         table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
@@ -203,7 +204,8 @@ def preview(
             for c in table.usable
         ]
         try:
-            return Preview(shown, _guess(table, {}), "")
+            roles = assign_roles(table, None, None, None, None, has_interval=False)
+            return Preview(shown, _as_options(roles), "")
         except UnclearColumns as error:
             return Preview(shown, _guess(table, error.suggestion), error.problem)
         except SysidError as error:
@@ -211,22 +213,25 @@ def preview(
 
 
 def _guess(table: SourceTable, options: dict[str, Any]) -> dict[str, Any]:
-    """Return `options` with a name for every role that they leave open."""
+    """Return `options` with a name for every role that they leave open, as far as one is known."""
     time, input, output = map(options.get, ("time", "input", "output"))
     try:
         roles = assign_roles(table, time, input, output, None, has_interval="dt" in options)
     except SysidError:
-        if not options:
-            raise
-        return options
+        clock = find_clock(table, table.usable, len(table.usable) - 1).column
+        return ({"time": clock.name} if clock else {}) | options
+    return options | _as_options(roles)
+
+
+def _as_options(roles: Roles) -> dict[str, Any]:
     chosen: dict[str, Sequence[Column | None]] = {
         "time": [roles.time],
         "input": roles.inputs,
         "output": roles.outputs,
+        "setpoint": roles.setpoints,
     }
-    chosen["setpoint"] = roles.setpoints
     names = {role: found[0].name for role, found in chosen.items() if found and found[0]}
-    return {"input": False} | options | names
+    return {"input": False} | names
 
 
 def _signals(samples: Samples, columns: Sequence[Column]) -> dict[str, Array]:

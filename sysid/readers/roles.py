@@ -16,14 +16,19 @@ from sysid.readers.clocks import (
     own_clock,
 )
 from sysid.readers.labels import names_flag, words
-from sysid.readers.pairing import Pair, choose_pair
+from sysid.readers.loops import LoopColumns, controller_outputs, find_loop, is_tracked
+from sysid.readers.pairing import Pair, choose_pair, is_response
 from sysid.readers.table import Column, SourceTable
-from sysid.readers.vocabulary import Hint, hint_of
+from sysid.readers.vocabulary import DRIVES, MEASUREMENTS, Hint, hint_of
 
 # A role as the user gives it: one name, several, False for no column, or None to infer it.
 Wanted = str | Sequence[str] | Literal[False] | None
 
 _MOST_UNUSED = 20  # each costs a copy of a column
+_NO_GUESS = (
+    " Name them with input= and output=. If the input is a step that was not recorded, give "
+    "input=False."
+)
 
 
 class UnclearColumns(DataError, OptionError):
@@ -35,7 +40,8 @@ class UnclearColumns(DataError, OptionError):
         The message without its advice, which is in Python.
     suggestion : dict
         The likeliest options of `read`, such as ``{"input": "CO", "output": "PV"}``. Its keys
-        are among "time", "dt", "input" and "output"; "input" may be False, for a step.
+        are among "time", "dt", "input" and "output"; "input" may be False, for a step. It has no
+        input and no output unless their behaviour backs them.
     columns : tuple of str
         The names to choose from.
     """
@@ -50,6 +56,8 @@ class UnclearColumns(DataError, OptionError):
         )
         call = ", ".join(f"{option}={value!r}" for option, value in self.suggestion.items())
         advice = f" The best guess is read(source, {call})." if call else ""
+        if columns and not call:
+            advice = _NO_GUESS
         if self.suggestion.get("input"):
             advice += " If the input is a step that was not recorded, give input=False."
         super().__init__(problem + advice)
@@ -86,14 +94,15 @@ def assign_roles(
     signals = [column for column in free if column is not clock.column and _is_signal(column)]
     if not table.is_long:
         signals = [column for column in signals if not _is_occasional(column)] or signals
-    roles, doubt = _with_signals(table, roles._replace(time=clock.column), signals, input is None)
+    roles = roles._replace(time=clock.column)
+    roles, doubt = _with_signals(table, roles, signals, input is None, setpoint is not False)
     lost_input = input is None and not roles.inputs
     _refuse_faults(table.columns if clock.doubt or doubt or lost_input else roles.columns)
     if clock.doubt or doubt:
         raise _unclear(table, roles, clock, doubt, input is None, output is None)
     if time is None and roles.time is not None:
         roles = roles._replace(time=own_clock(table, roles.time, [*roles.outputs, *roles.inputs]))
-    if setpoint is None:
+    if setpoint is None and not roles.setpoints:
         roles = roles._replace(setpoints=_setpoints(roles, signals))
     return roles
 
@@ -106,17 +115,26 @@ def other_signals(table: SourceTable, roles: Roles) -> list[Column]:
     ]
 
 
-def doubts(roles: Roles) -> list[str]:
-    """Remark on inferred roles that may not be what the user means."""
+def doubts(table: SourceTable, roles: Roles, *, is_inferred: bool) -> list[str]:
+    """Remark on roles that may not be what the user means."""
     if len(roles.inputs) != 1 or len(roles.outputs) != 1:
         return []
     drive, response = roles.inputs[0], roles.outputs[0]
+    signals = [drive, response, *other_signals(table, roles), *roles.setpoints]
+    loop = find_loop(signals, roles.setpoints)
+    if loop and loop.is_sure and response is loop.input:
+        return [f"{response.name} is a controller's output, so the model includes the controller."]
     u, y = drive.values[:10_000], response.values[:10_000]
     # As in a log that names its columns from the controller's side.
-    if switches(y) and not is_stepped(u) and abruptness(y) > 2 * abruptness(u):
+    if is_inferred and switches(y) and not is_stepped(u) and abruptness(y) > 2 * abruptness(u):
         return [f"{response.name} jumps as an input does. If it is one, give input= and output=."]
-    if hint_of(drive.name) is Hint.SETPOINT:
+    if hint_of(drive.name) is Hint.SETPOINT or (loop and loop.is_sure and drive is loop.setpoint):
         return [f"{drive.name} is a set point, so the model includes the controller."]
+    if is_inferred and loop and drive is loop.setpoint:
+        return [
+            f"{response.name} follows {drive.name} as it would a set point. If that is one, give "
+            f"input={loop.input.name!r}."
+        ]
     return []
 
 
@@ -183,9 +201,13 @@ def _is_occasional(column: Column) -> bool:
 
 
 def _with_signals(
-    table: SourceTable, roles: Roles, signals: Sequence[Column], wants_input: bool
+    table: SourceTable,
+    roles: Roles,
+    signals: Sequence[Column],
+    wants_input: bool,
+    wants_setpoint: bool,
 ) -> tuple[Roles, str]:
-    """Return `roles` with the likeliest input and output, and the doubt about them if any."""
+    """Return `roles` with an input and an output, or else with any guess and with the doubt."""
     if roles.outputs and not (wants_input and signals):
         return roles, ""
     if not signals:
@@ -193,18 +215,58 @@ def _with_signals(
         raise DataError(f"No column is left to be the output. {_listing(table)}")
     drive, response = next(iter(roles.inputs), None), next(iter(roles.outputs), None)
     pair = choose_pair(signals, drive, response, wants_input=wants_input)
-    if drive is response is None and _is_from_controller(pair, signals):
-        pair = Pair(pair.output, pair.input or pair.output, pair.is_clear)
+    loop = None
+    if wants_input or drive:
+        present = [*signals, *roles.inputs, *roles.outputs]
+        loop = find_loop(present, roles.setpoints, response, named_only=not wants_setpoint)
+    if loop and loop.is_sure and drive in (None, loop.input) and _overrules(loop, pair):
+        pair = Pair(loop.input, loop.output, True)
+        if wants_setpoint and not roles.outputs[1:]:
+            roles = roles._replace(setpoints=[loop.setpoint])
+    elif wants_input:
+        pair = _from_controllers_side(pair, signals, roles)
     inputs = roles.inputs or ([pair.input] if pair.input else [])
     guess = roles._replace(inputs=inputs, outputs=roles.outputs or [pair.output])
     if pair.is_clear:
         return guess, ""
     if len(signals) == 1 and not roles.outputs:
-        return guess, (
+        return roles, (
             f"The only signal, {pair.output.name}, looks like an input, so the output seems to be "
             "missing."
         )
-    return guess, "It is not clear which column is the input and which the output."
+    is_offered = pair.is_backed and not (loop or (drive is None and _may_span_loop(pair, signals)))
+    doubt = "It is not clear which column is the input and which the output."
+    return guess if is_offered else roles, doubt
+
+
+def _overrules(loop: LoopColumns, pair: Pair) -> bool:
+    """Say whether `pair` is in doubt, is no plant, or has a signal of `loop` on the wrong side."""
+    if not pair.is_clear or pair.input in (loop.setpoint, loop.output):
+        return True
+    if pair[:2] == (loop.input, loop.output):
+        return False
+    return pair.output in (loop.setpoint, loop.input) or not is_response(pair.input, pair.output)
+
+
+def _may_span_loop(pair: Pair, signals: Sequence[Column]) -> bool:
+    """Say whether the input may be a set point, while the drive is one of the other signals."""
+    if pair.input is None or not any(c not in pair and not is_stepped(c.values) for c in signals):
+        return False
+    hint = hint_of(pair.input.name)
+    return hint is Hint.SETPOINT or (hint not in DRIVES and is_tracked(pair.input, pair.output))
+
+
+def _from_controllers_side(pair: Pair, signals: Sequence[Column], roles: Roles) -> Pair:
+    """Mend `pair` where the names are the controller's, though the loop shows too little."""
+    if not roles.outputs and _is_from_controller(pair, signals):
+        return Pair(pair.output, pair.input or pair.output, pair.is_clear)
+    drives = controller_outputs([*signals, *roles.outputs, *roles.setpoints])
+    is_from_setpoint = pair.input is not None and hint_of(pair.input.name) is Hint.SETPOINT
+    is_wrong = not pair.is_clear or is_from_setpoint or pair.output in drives
+    if len(drives) != 1 or drives[0] not in signals or not is_wrong:
+        return pair
+    rest = [c for c in signals if c not in drives and hint_of(c.name) in MEASUREMENTS]
+    return choose_pair(rest, drives[0], next(iter(roles.outputs), None), wants_input=False)
 
 
 def _is_from_controller(pair: Pair, signals: Sequence[Column]) -> bool:
@@ -254,9 +316,9 @@ def _unclear(
     suggestion: dict[str, Any] = {}
     if clock.doubt:
         suggestion = {"time": clock.column.name} if clock.column else {"dt": 1}
-    if doubt and wants_input:
+    if doubt and guess.outputs and wants_input and (guess.inputs or wants_output):
         suggestion["input"] = guess.inputs[0].name if guess.inputs else False
-    if doubt and wants_output:
+    if doubt and guess.outputs and wants_output:
         suggestion["output"] = guess.outputs[0].name
     problem = " ".join(filter(None, [clock.doubt, doubt, _listing(table)]))
     return UnclearColumns(problem, suggestion, [column.name for column in table.usable])

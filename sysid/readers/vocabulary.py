@@ -20,9 +20,12 @@ class Hint(Enum):
     NONE = auto()
 
 
-def _any_of(whole: str, parts: str = "") -> re.Pattern[str]:
+DRIVES, MEASUREMENTS = (Hint.INPUT, Hint.ACTUATOR), (Hint.OUTPUT, Hint.QUANTITY)
+
+
+def _any_of(whole: str, parts: str = "", *, number: str = r"\d*") -> re.Pattern[str]:
     """Match `whole` words, perhaps numbered, and `parts` of compounds. "_" stands for a space."""
-    choices = [rf"\b({'|'.join(whole.split())})\d*\b", *parts.split()]
+    choices = [rf"\b({'|'.join(whole.split())}){number}\b", *parts.split()]
     return re.compile(_unaccented("|".join(choices).replace("_", " ")))
 
 
@@ -31,6 +34,14 @@ def _unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+# The commonest words, which settle what the others leave open.
+_PLAIN_INPUT = (
+    "u input vin uin pwm duty command cmd step excitation stimulus drive throttle op mv ^(v_)?in$"
+)
+_PLAIN_OUTPUT = (
+    "y yout output out vout uout response pv measured measurement rpm speed velocity position"
+    " temperature temp level"
+)
 _SETPOINT = _any_of(
     "set_?points? setpt set sp sv [ytwr]?ref reference referenz referencia riferimento target"
     " desired demand consigne consigna [yt]sp zadana zadane ^r$",
@@ -42,8 +53,7 @@ _AMBIENT = _any_of(
     r"umgebung \baussen buiten окружа 环境 環境 室外 外気",
 )
 _INPUT = _any_of(
-    "u input vin uin pwm duty command cmd step excitation stimulus drive throttle op mv"
-    " ^(v_)?in$ (controller|control|pid|regler)_(out|output|signal|effort) manipulated"
+    f"{_PLAIN_INPUT} (controller|control|pid|regler)_(out|output|signal|effort) manipulated"
     " entrada entrée ingresso commande comando mando wejście sterowanie ingang giriş",
     "stellgr stellwert stellsignal stellgrad eingang reglerausgang вход 输入 入力 操作量 입력",
 )
@@ -56,8 +66,7 @@ _DEVICE_STATE = _any_of(
     f"({_DEVICE.replace(' ', '|')})\\d*(_\\d+)?_(position|speed|output|out|level)"
 )
 _OUTPUT = _any_of(
-    "y yout output out vout uout response pv measured measurement rpm speed velocity position"
-    " temperature temp level salida sortie uscita saída wyjście uitgang çıkış ist mesure medida",
+    f"{_PLAIN_OUTPUT} salida sortie uscita saída wyjście uitgang çıkış ist mesure medida",
     "istwert regelgr messwert ausgang temperatur drehzahl geschwindigkeit velocidad vitesse"
     " velocità prędkość snelheid sıcaklık выход температур скорост"
     " 输出 出力 测量 測定 温度 速度 转速 출력 온도",
@@ -83,6 +92,10 @@ _ORDER = (
     (Hint.QUANTITY, _QUANTITY),
     (Hint.ACTUATOR, _ACTUATOR),
 )
+_PLAIN_ORDER = (
+    (Hint.INPUT, _any_of(f"{_PLAIN_INPUT} set_?point sp", number="")),
+    (Hint.OUTPUT, _any_of(_PLAIN_OUTPUT, number="")),
+)
 
 
 @lru_cache(maxsize=1024)
@@ -94,3 +107,16 @@ def hint_of(name: str) -> Hint:
             if pattern.search(plain):
                 return hint
     return Hint.NONE
+
+
+def plain_hint_of(name: str) -> Hint:
+    """Return the role that one of the commonest words gives `name`: to "y", but not to "y2"."""
+    found = (hint for hint, pattern in _PLAIN_ORDER if pattern.search(words(name)))
+    return next(found, Hint.NONE)
+
+
+def may_be_controllers(name: str) -> bool:
+    """Say whether `name` is "output" or "control", which in a loop's log is the controller's."""
+    whose, _, last = words(name).rpartition(" ")
+    is_called = re.fullmatch(r"(out|output|control)\d*", last)
+    return bool(is_called) and hint_of(whose) in (Hint.NONE, *DRIVES)

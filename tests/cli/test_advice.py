@@ -59,3 +59,11 @@ def test_a_warning_names_a_flag_and_json_keeps_the_librarys_words(run):
     line = "reduce --num 1 --den 1 4 6 4 1 --order 1 --no-match-dc"
     assert "Pass --match-dc to keep" in " ".join(run(line)[1].split())
     assert "Pass match_dc=True to keep" in run(f"{line} --json")[1]
+
+
+def test_columns_that_behaviour_does_not_settle_get_no_guess(run):
+    noise = np.random.default_rng(0).normal(size=(3, len(T)))
+    pd.DataFrame(dict(zip("tabc", [T, *noise], strict=True))).to_csv("log.csv", index=False)
+    status, _, err = run("fit log.csv")
+    assert (status, "guess" in err) == (2, False)
+    assert "Name them with --input and --output." in err

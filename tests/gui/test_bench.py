@@ -11,6 +11,7 @@ from sysid.gui.bench import Bench
 from sysid.gui.entries import Entries
 from sysid.gui.fields import NO_COLUMN
 from sysid.gui.page import figures, gestures
+from sysid.gui.page import picker
 from sysid.gui.sources import DataSource
 from sysid.gui.structures import on_offer
 from tests.helpers import STEP, T, white
@@ -200,16 +201,21 @@ def test_an_interval_never_carries_over_to_a_file_that_lacks_time_too(do):
     assert do(bench, {"dt": "1"}).view.window.t[-1] == 29
 
 
-def test_unclear_columns_are_shown_with_the_best_guess_and_roles_swap(unclear, do):
+def test_unclear_columns_are_shown_without_a_guess_and_roles_swap(unclear, do):
     bench = Bench(unclear, "fopdt")
     state = do(bench)
     assert (state.is_picking, state.messages) == (True, [])
     assert [column.name for column in state.view.preview.columns] == list(unclear)
-    guess = state.roles
-    bench.assign("input", list(unclear).index(guess["output"]))
+    assert state.roles == {"time": "time"}
+    assert picker.advice(state) == "Choose the input and the output."
+    bench.use_columns()
+    assert do(bench).is_picking
+    for role, index in (("input", 1), ("output", 2), ("input", 2)):
+        bench.assign(role, index)
+        bench.wait()
     state = do(bench)
     assert state.is_picking
-    assert state.view.record.names == ("time", guess["output"], guess["input"])
+    assert state.view.record.names == ("time", "B23", "A17")
     bench.assign("input", 1)
     bench.assign("output", 3)
     state = do(bench, fit="start")

@@ -162,6 +162,8 @@ def test_the_column_picker(visit, unclear):
     def role(column, name):
         return page.get_by_role("group", name=column).get_by_role("button", name=name)
 
+    expect(role("A17", "Input")).to_have_attribute("aria-pressed", "false")
+    role("A17", "Input").click()
     expect(role("A17", "Input")).to_have_attribute("aria-pressed", "true")
     for column in ("B23", "<i>C5"):
         role(column, "Output").click()

@@ -160,7 +160,6 @@ def test_the_signal_that_answers_is_the_output(signals, pair):
     ("signals", "suggestion"),
     [
         ({"b": lagged(WAVE, 2), "a": WAVE}, {"input": "a", "output": "b"}),
-        ({"u": STEPS, "a": lagged(STEPS), "b": lagged(STEPS, 9)}, {"input": "u", "output": "a"}),
         (
             {"Q2": STEPS, "Q1": STEPS[::-1], "T1": lagged(STEPS[::-1]), "T2": lagged(STEPS)},
             {"input": "Q2", "output": "T2"},

@@ -30,7 +30,11 @@ def cards(state: State) -> list[Component]:
 
 def advice(state: State) -> str:
     """Say what a click does."""
-    return "A click adds or removes." if state.picks_several else "The best guess is selected."
+    if state.picks_several:
+        return "A click adds or removes."
+    if state.view.preview and "output" not in state.view.preview.suggestion:
+        return "Choose the input and the output."
+    return "The best guess is selected."
 
 
 def _card(index: int, column: ColumnPreview, roles: dict[str, list[str]]) -> Component:

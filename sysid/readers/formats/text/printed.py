@@ -22,7 +22,7 @@ from sysid.readers.formats.grid.units import PREFIXES
 from sysid.readers.formats.text.splitting import digits_read, split, spread_lines
 from sysid.readers.labels import is_unit
 from sysid.readers.table import SourceTable
-from sysid.readers.vocabulary import Hint, hint_of
+from sysid.readers.vocabulary import DRIVES, hint_of
 
 _NOISE = re.compile(r"\x1b\[[\d;]*m|[\0\x1a]")  # colours and padding
 # Thousands marks count only after a label, as nothing else tells them from separators.
@@ -41,7 +41,6 @@ _VALUE = {
     for decimal in ".,"
     for is_grouped in (False, True)
 }
-_DRIVES = (Hint.INPUT, Hint.ACTUATOR)
 _MOST_LABELS = 500
 _PUNCTUATION = " ,;|>()[]{}\"'=-"
 _LABEL = re.compile(r"""(?P<before>.*?)(?P<label>[^\W\d][^,;|>{"':=]*?)["']? ?[:=][ "']*""")
@@ -76,7 +75,7 @@ def find_template(lines: Sequence[str], separator: str, decimal: str | None) -> 
         support[_opening(template)] += count
 
     def merit(template: Template) -> tuple[float, int]:
-        is_drive = all(hint_of(name) in _DRIVES for name in _labels(template)[0])
+        is_drive = all(hint_of(name) in DRIVES for name in _labels(template)[0])
         return support[_opening(template)] * (0.5 if is_drive else 1), votes[template]
 
     if votes:
@@ -160,7 +159,7 @@ class _Columns:
             # A sample starts as the template does, with its time, and has more in common with it.
             has_clock = names[0] == usual[0]
             rest = names[1 if has_clock else stamps :]
-            is_drive = all(hint_of(name) in _DRIVES for name in rest)
+            is_drive = all(hint_of(name) in DRIVES for name in rest)
             is_sample = has_clock and (is_drive or len(usual) == 1 or bool({*rest} & {*usual}))
             if not (is_sample or (is_drive and not stamps)):
                 return None
