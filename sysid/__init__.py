@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sysid.identification.validation import Validation
     from sysid.models.oscillation import damping_to_decay, decay_to_damping
     from sysid.readers.reader import read
+    from sysid.readers.runs import read_all
     from sysid.records.record import Record
     from sysid.reduction.reducing import reduce
     from sysid.reduction.result import Reduction
@@ -53,6 +54,7 @@ __all__ = [
     "load",
     "models",
     "read",
+    "read_all",
     "reduce",
     "rescale",
     "tune",
@@ -77,6 +79,7 @@ _HOMES = {
     "least_squares": "solvers.sampled",
     "load": "identification.loading",
     "read": "readers.reader",
+    "read_all": "readers.runs",
     "reduce": "reduction.reducing",
     "rescale": "rescaling",
     "tune": "tuning.design",

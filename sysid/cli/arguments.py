@@ -192,7 +192,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("step", "the size of a step that was not recorded (default: 1)", "X", type=float)
     add("step_time", "when it happened, or 'estimate'", "T", type=values.or_word(float))
     add.choice("hold", choices.HOLDS, "the input between samples")
-    add("sheet", "a workbook's sheet, or its number from 0", "NAME", type=values.or_word(int))
+    add("sheet", "one sheet or test, or its number from 0", "NAME", type=values.or_word(int))
     add("encoding", "the code page of text that is not Unicode", "NAME")
     add("separator", "one character, 'tab' or 'space'", "S")
     add("decimal", "the decimal mark", "MARK", choices=choices.DECIMAL_MARKS)

@@ -151,7 +151,11 @@ def _rereadable(file: str) -> Callable[[], Any]:
 
 
 def _fitted(call: Invocation) -> Any:
-    records = [_read(call, file) for file in call.options["command"]["files"]]
+    from sysid.readers.runs import read_together
+
+    files, options = call.options["command"]["files"], call.options["read"]
+    with in_flags(call, "read"):
+        records = [record for file in files for record in read_together(file, **options)]
     with progress("structures", always=False) as advance, in_flags(call, "fit"):
         return sysid.fit(records, progress=advance, **call.options["fit"])
 

@@ -82,6 +82,13 @@ def is_declared_time(column: Column) -> bool:
     return names_time(column.name)
 
 
+def is_experiment(table: SourceTable) -> bool:
+    """Say whether `table` has more than a clock and one signal, as each signal of a log may."""
+    first, *rest = table.usable
+    has_clock = any(map(is_declared_time, table.usable)) or rises(first.values, evenly=True)
+    return len(rest) > has_clock
+
+
 def is_counter(column: Column) -> bool:
     """Say whether `column` only numbers the rows."""
     named = names_counter(column.heading) or column.unit == "Sequence"

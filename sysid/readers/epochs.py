@@ -1,13 +1,18 @@
-"""What plain numbers in a time column mean, when no unit is stated."""
+"""What plain numbers in a time column mean, when no unit is stated.
+
+They are changed only on evidence that their plain reading, as a count of seconds, cannot explain.
+"""
 
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.readers.labels import folded, names_counter
+from sysid.readers.labels import names_counter, words
 from sysid.readers.stamps import turns
 from sysid.readers.table import Column
 
 _ESCAPE = 'If it is not, state its unit, as in units={"time": "s"}.'
+_DAY = 86400
+_LOGGED_MINUTES = np.array([2, 5, 10, 15])  # as rates, these are 720, 288, 144 and 96 a second
 
 
 def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
@@ -21,17 +26,24 @@ def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
     for unit, per_second in (("s", 1), ("ms", 1e3), ("µs", 1e6), ("ns", 1e9)):
         if 1e9 <= np.median(head) / per_second <= 2.5e9:
             return t, unit, [f"{name} was taken to be Unix time in {unit}."]
-    is_date = any(word in folded(name) for word in ("dat", "stamp"))
-    if _are_serial_dates(head) and (is_date or _are_whole_seconds(head)):
-        seconds = np.round((t - head[0]) * 86400, 3)  # a spreadsheet keeps milliseconds
-        return seconds, "s", [f"{name} was taken to be a spreadsheet date. {_ESCAPE}"]
+    if _are_serial_dates(head):
+        is_date = any(
+            word.startswith("dat") or word.endswith("date") for word in words(name).split()
+        )
+        may_be_date = "stamp" in words(name) or _are_whole_seconds(head)
+        if is_date or (may_be_date and not _is_usual_rate(head)):
+            seconds = np.round((t - head[0]) * _DAY, 3)  # a spreadsheet keeps milliseconds
+            return seconds, "s", [f"{name} was taken to be a spreadsheet date. {_ESCAPE}"]
+        if _are_whole_seconds(head):
+            return t, "", [f'If {name} is a spreadsheet date, give units={{"time": "d"}}.']
     if _are_clock_times(head) and _are_clock_times(t[np.isfinite(t)]):
-        seconds = t // 10000 * 3600 + t // 100 % 100 * 60 + t % 100
+        seconds = _clock_seconds(t)
+        seconds += _DAY * turns(seconds, _DAY)
         note = f"{name} was taken to be a clock time, hhmmss. {_ESCAPE}"
         return seconds - np.nanmin(seconds), "s", [note]
     if _are_hours_and_minutes(head) and _are_hours_and_minutes(t[np.isfinite(t)]):
         seconds = (t // 100 * 60 + t % 100) * 60
-        seconds += 86400 * turns(seconds, 86400)
+        seconds += _DAY * turns(seconds, _DAY)
         note = f"{name} was taken to be a clock time, hhmm. {_ESCAPE}"
         return seconds - np.nanmin(seconds), "s", [note]
     return t, "", []
@@ -55,14 +67,33 @@ def _are_serial_dates(t: Array) -> bool:
 
 def _are_whole_seconds(days: Array) -> bool:
     """Say whether endless fractions, which no one logs as a time, turn into whole seconds."""
-    seconds = days * 86400
+    seconds = days * _DAY
     is_endless = (np.abs(days - days.round(7)) > 1e-9).any()
     return bool(is_endless and (np.abs(seconds - seconds.round()) < 1e-3).all())
 
 
-def _are_clock_times(t: Array) -> bool:
-    """Say whether fine steps skip from 59 to 100 every time, as they do in 125959, 130000."""
-    if not 10_000 <= t[0] < t[-1] < 240_000 or len(t) < 20:
+def _is_usual_rate(t: Array) -> bool:
+    """Say whether `t` steps as seconds do at a usual rate, though 1/24 is also an hour."""
+    steps = np.abs(np.diff(t))
+    if not steps.any():
         return False
-    is_clock = (t % 100 < 60).all() and (t // 100 % 100 < 60).all()
-    return bool(is_clock and t[0] // 100 < t[-1] // 100 and np.median(np.diff(t)) <= 10)
+    rate = 1 / np.median(steps[steps > 0])
+    if rate < 1400:  # less than one row a minute, if these are days
+        return not np.isclose(1440 / rate, _LOGGED_MINUTES, rtol=0.01).any()
+    return bool(rate < 20_100 and np.isclose(rate, 500 * round(rate / 500), rtol=0.002))
+
+
+def _are_clock_times(t: Array) -> bool:
+    """Say whether fine steps are even only if they skip from 59 to 100, as in 125959, 130000."""
+    if len(t) < 20 or t[0] < 10_000:
+        return False
+    if not ((t >= 0) & (t < 240_000) & (t % 100 < 60) & (t // 100 % 100 < 60)).all():
+        return False
+    steps, is_new_minute = np.diff(_clock_seconds(t)) % _DAY, np.diff(t // 100) != 0
+    usual = np.median(steps) or 1.0  # rows may come faster than the clock ticks
+    is_even = steps[is_new_minute] <= 2 * usual
+    return bool(usual <= 10 and is_even.size and is_even.mean() >= 0.8)
+
+
+def _clock_seconds(t: Array) -> Array:
+    return t // 10000 * 3600 + t // 100 % 100 * 60 + t % 100

@@ -224,7 +224,7 @@ def _miss(target: Array, y: Array) -> float:
 
 
 def _kicks(target: Array, u: Array) -> bool:
-    """Say whether `u` jumps when `target` does, or turns back later. A plant's state does neither."""
+    """Say whether `u` jumps when `target` does, or turns back later, as no lag would."""
     changes, starts = np.abs(np.diff(u)), np.flatnonzero(np.diff(target))
     starts = starts[starts < len(changes) - _LEAST_HOLD]
     if not starts.size:

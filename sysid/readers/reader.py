@@ -12,11 +12,12 @@ import numpy as np
 from sysid.arrays import Array, as_number
 from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
+from sysid.readers.choice import Choice, Scope, Tables
 from sysid.readers.clocks import find_clock
 from sysid.readers.labels import listed, time_unit
-from sysid.readers.roles import Roles, UnclearColumns, assign_roles, doubts, other_signals
+from sysid.readers.roles import Roles, UnclearColumns, Wanted, assign_roles, doubts, other_signals
 from sysid.readers.samples import Samples, plain_values, take_samples
-from sysid.readers.sources import Readable, load_table, name_of
+from sysid.readers.sources import Form, Readable, load_tables, name_of
 from sysid.readers.table import Column, SourceTable
 from sysid.readers.tags import with_column_per_tag
 from sysid.records.record import Record, carrying
@@ -79,7 +80,8 @@ def read(
     dt : float, optional
         The sample interval, in place of a time column.
     sheet : str or int, optional
-        A sheet's name, or its position from 0. Needed if several sheets hold numbers.
+        The name of a sheet or of a test, or its position from 0. Needed if several sheets hold
+        numbers.
     encoding : str, optional
         The code page of text that is not Unicode. The default is "cp1252".
     separator : str, optional
@@ -107,6 +109,7 @@ def read(
 
     See Also
     --------
+    read_all : Read each test of a file that has several.
     Record : Make a record from arrays.
 
     Examples
@@ -117,38 +120,107 @@ def read(
     >>> record.names.output, record.units.time
     ('rpm', 'ms')
     """
-    if dt is not None:
-        dt = as_number(dt, "dt", positive=True)
-        if time is not None:
+    options = ReadOptions(
+        *(time, input, output, setpoint, dt),
+        *(sheet, encoding, separator, decimal, dayfirst),
+        *(step, step_time, hold, names, units),
+    ).checked()
+    with blamed_on(source):
+        (table,) = options.tables(source, Scope.ONE).values()
+        return options.record(source, table, options.roles(table))
+
+
+class ReadOptions(NamedTuple):
+    """The options of `read`, and the steps that they steer."""
+
+    time: str | None
+    input: Wanted
+    output: Wanted
+    setpoint: Wanted
+    dt: float | None
+    sheet: str | int | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    dayfirst: bool | None
+    step: float
+    step_time: float | Literal["estimate"] | None
+    hold: str
+    names: Any
+    units: Any
+
+    def checked(self) -> ReadOptions:
+        """Refuse what no source could make sense of, and fill in what the options imply."""
+        dt = None if self.dt is None else as_number(self.dt, "dt", positive=True)
+        if dt is not None and self.time is not None:
             raise OptionError("Give either time, a column, or dt, the sample interval; not both.")
-    if dayfirst not in (None, True, False):
-        raise OptionError(f"dayfirst must be True or False, not {dayfirst!r}.")
-    if input is None and (step != 1 or step_time is not None):
-        input = False
-    names, units = given_labels(names), given_labels(units)
-    with _blamed_on(source):
-        table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
-        roles = assign_roles(table, time, input, output, setpoint, has_interval=dt is not None)
-        others = other_signals(table, roles)
-        samples = take_samples(table, roles, others, dt, dayfirst, str(units.get("time", "")))
-        is_open = time is None and dt is None, input is None, output is None, setpoint is None
-        notes = [*_inferences(table, roles, *is_open), *_not_used(table, roles), *table.skipped]
-        notes += doubts(table, roles, is_inferred=input is None or output is None)
+        if self.dayfirst not in (None, True, False):
+            raise OptionError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
+        is_step = self.input is None and (self.step != 1 or self.step_time is not None)
+        names, units = given_labels(self.names), given_labels(self.units)
+        return self._replace(
+            dt=dt, input=False if is_step else self.input, names=names, units=units
+        )
+
+    def tables(self, source: Readable, scope: Scope) -> Tables:
+        """Return the tables of `source` that are in `scope`."""
+        roles = (self.time, self.input, self.output, self.setpoint)
+        named = [
+            str(x) for role in roles for x in (role if isinstance(role, list | tuple) else [role])
+        ]
+        choice = Choice(self.sheet, scope, named)
+        return _tables(source, Form(choice, self.encoding, self.separator, self.decimal))
+
+    def roles(self, table: SourceTable) -> Roles:
+        """Return the columns that are named or inferred."""
+        wanted = self.time, self.input, self.output, self.setpoint
+        return assign_roles(table, *wanted, has_interval=self.dt is not None)
+
+    def record(self, source: Readable, table: SourceTable, roles: Roles) -> Record:
+        """Make the record, with a note for all that was inferred or left out."""
+        others, unit = other_signals(table, roles), str(self.units.get("time", ""))
+        samples = take_samples(table, roles, others, self.dt, self.dayfirst, unit)
+        is_open = [role is None for role in (self.input, self.output, self.setpoint)]
+        notes = [
+            *_inferences(table, roles, self.time is None and self.dt is None, *is_open),
+            *self._without_effect(table, roles),
+            *_not_used(table, roles),
+            *table.skipped,
+            *doubts(table, roles, is_inferred=any(is_open[:2])),
+            *table.notes,
+            *samples.notes,
+        ]
         record = Record(
             samples.t,
             _signals(samples, roles.outputs),
             _signals(samples, roles.inputs) or None,
             setpoint=_setpoints(samples, roles.setpoints),
-            step=step,
-            step_time=step_time,
-            hold=hold,
-            names=({"time": roles.time.name} if roles.time else {}) | names,
-            units=_units(samples, roles, units),
-            notes=[visible(note) for note in (*notes, *table.notes, *samples.notes)],
+            step=self.step,
+            step_time=self.step_time,
+            hold=self.hold,
+            names=({"time": roles.time.name} if roles.time else {}) | self.names,
+            units=_units(samples, roles, self.units),
+            notes=[visible(note) for note in notes],
         )
-    unused = {column.name: samples.values[column] for column in others}
-    unused = {name: values for name, values in unused.items() if np.ptp(values) > 0}
-    return carrying(record, source=PurePath(name_of(source)).name, unused=unused)
+        unused = {column.name: samples.values[column] for column in others}
+        unused = {name: values for name, values in unused.items() if np.ptp(values) > 0}
+        return carrying(record, source=PurePath(name_of(source)).name, unused=unused)
+
+    def _without_effect(self, table: SourceTable, roles: Roles) -> list[str]:
+        has_stamps = roles.time is not None and roles.time.values.dtype == object
+        heeded = [*table.options, "dayfirst"] if has_stamps else table.options
+        notes = [
+            f"{name}={value!r} has no effect on this source."
+            for name in ("sheet", "encoding", "separator", "decimal", "dayfirst")
+            if (value := getattr(self, name)) is not None and name not in heeded
+        ]
+        if self.hold != "zero" and not roles.inputs:
+            notes.append(f"hold={self.hold!r} has no effect on a step.")
+        return notes
+
+
+def _tables(source: Readable, form: Form) -> Tables:
+    return {name: with_column_per_tag(x) for name, x in load_tables(source, form).items()}
 
 
 def columns(
@@ -171,8 +243,8 @@ def columns(
     -------
     list of str
     """
-    with _blamed_on(source):
-        table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
+    with blamed_on(source):
+        (table,) = _tables(source, Form(Choice(sheet), encoding, separator, decimal)).values()
     return [column.name for column in table.usable]
 
 
@@ -197,8 +269,8 @@ def preview(
     Preview
         Date-times are given as seconds. The suggestion lacks the roles that cannot be guessed.
     """
-    with _blamed_on(source):
-        table = with_column_per_tag(load_table(source, sheet, encoding, separator, decimal))
+    with blamed_on(source):
+        (table,) = _tables(source, Form(Choice(sheet), encoding, separator, decimal)).values()
         shown = [
             ColumnPreview(c.name, "s" if c.is_time else c.unit, plain_values(c, dayfirst))
             for c in table.usable
@@ -290,7 +362,7 @@ def _not_used(table: SourceTable, roles: Roles) -> list[str]:
 
 
 @contextmanager
-def _blamed_on(source: object) -> Iterator[None]:
+def blamed_on(source: object) -> Iterator[None]:
     """Put the file's name before any complaint, for those who read many files."""
     try:
         with np.errstate(all="ignore"):

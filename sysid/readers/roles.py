@@ -87,6 +87,7 @@ def assign_roles(
 ) -> Roles:
     """Look up the columns that are named, and infer the others or say what to name."""
     roles = _named_roles(table, time, input, output, setpoint)
+    roles = _with_stated_plant(table, roles, input is None, setpoint is None)
     free = [column for column in table.usable if column not in roles.columns]
     clock = Clock(roles.time)
     if roles.time is None and not has_interval:
@@ -94,8 +95,8 @@ def assign_roles(
     signals = [column for column in free if column is not clock.column and _is_signal(column)]
     if not table.is_long:
         signals = [column for column in signals if not _is_occasional(column)] or signals
-    roles = roles._replace(time=clock.column)
-    roles, doubt = _with_signals(table, roles, signals, input is None, setpoint is not False)
+    roles, wants_input = roles._replace(time=clock.column), input is None and not roles.inputs
+    roles, doubt = _with_signals(table, roles, signals, wants_input, setpoint is not False)
     lost_input = input is None and not roles.inputs
     _refuse_faults(table.columns if clock.doubt or doubt or lost_input else roles.columns)
     if clock.doubt or doubt:
@@ -178,6 +179,35 @@ def _named(table: SourceTable, wanted: Wanted, role: str) -> list[Column]:
         if not column.count:
             raise DataError(f"The column {column.name!r} holds no numbers. {_listing(table)}")
     return columns
+
+
+def _with_stated_plant(
+    table: SourceTable, roles: Roles, wants_input: bool, wants_setpoint: bool
+) -> Roles:
+    """Complete `roles` from the one plant of the format that is named, or else that was driven."""
+    plants = [
+        Roles(roles.time, *([table.find(name)] if name else [] for name in plant))
+        for plant in table.plants
+    ]
+    if roles.inputs or roles.outputs:
+        plants = [
+            x for x in plants if roles.inputs in ([], x.inputs) and roles.outputs in ([], x.outputs)
+        ]
+    elif plants:
+        plants = [x for x in plants if np.nan_to_num(x.inputs[0].values).any()]
+        if not plants:
+            drives = ", ".join(plant.input for plant in table.plants)
+            raise DataError(f"Nothing was driven: every input is 0 throughout ({drives}).")
+    if plants[1:]:
+        pairs = ", ".join(f"{x.inputs[0].name} → {x.outputs[0].name}" for x in plants)
+        columns = [column.name for column in table.usable]
+        raise UnclearColumns(f"There are several plants: {pairs}.", None, columns)
+    if not plants:
+        return roles
+    return plants[0]._replace(
+        inputs=plants[0].inputs if wants_input else roles.inputs,
+        setpoints=plants[0].setpoints if wants_setpoint else roles.setpoints,
+    )
 
 
 def _refuse_faults(columns: Sequence[Column]) -> None:

@@ -11,6 +11,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import IO, Any, NamedTuple, TypeAlias
@@ -21,13 +22,14 @@ from sysid.display import visible
 from sysid.errors import DataError, FileError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.readers import limits
+from sysid.readers.choice import Choice, Tables
 from sysid.readers.formats.frames import read_frame
 from sysid.readers.formats.json_tables import read_json
 from sysid.readers.formats.matlab import read_matlab, read_octave, read_version_4
 from sysid.readers.formats.numpy_files import read_numpy
 from sysid.readers.formats.text.delimited import read_text
+from sysid.readers.formats.variables import tables_of
 from sysid.readers.labels import listed
-from sysid.readers.table import SourceTable
 
 Readable: TypeAlias = PathLike | IO[str] | IO[bytes] | pd.DataFrame
 
@@ -35,7 +37,8 @@ _START = 4096  # bytes by which a file is recognised
 _MOST_LAYERS = 3  # of compression
 _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh9": ("bzip2", bz2.open),
+    # Its level, and then the mark of a block, since text too may start with "BZh".
+    **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ\0": ("xz", lzma.open),
 }
 _NOT_READ = {
@@ -58,28 +61,21 @@ _ZIPS_NOT_READ = {
 }
 
 
-class _Form(NamedTuple):
+class Form(NamedTuple):
     """What the user has said about a file. None is to be found from the file."""
 
-    sheet: str | int | None
+    choice: Choice
     encoding: str | None
     separator: str | None
     decimal: str | None
 
 
-def load_table(
-    source: Readable,
-    sheet: str | int | None,
-    encoding: str | None,
-    separator: str | None,
-    decimal: str | None,
-) -> SourceTable:
-    """Return the table in `source`. Options that do not apply to its kind have no effect."""
-    if decimal is not None:
-        require_choice("decimal mark", decimal, (".", ","))
-    form = _Form(sheet, encoding, separator, decimal)
+def load_tables(source: Readable, form: Form) -> Tables:
+    """Return the tables in `source`. Each lists the options that had a say in reading it."""
+    if form.decimal is not None:
+        require_choice("decimal mark", form.decimal, (".", ","))
     if isinstance(source, pd.DataFrame):
-        return read_frame(source, decimal)
+        return {"": read_frame(source, form.decimal)}
     if isinstance(source, str) and source == "-":
         return _read_stream(getattr(sys.stdin, "buffer", sys.stdin), "", form)
     if isinstance(source, str | os.PathLike):
@@ -102,7 +98,7 @@ def name_of(source: object) -> str:
     return visible(os.fsdecode(source)) if isinstance(source, str | os.PathLike) else ""
 
 
-def _read_stream(stream: Any, name: str, form: _Form) -> SourceTable:
+def _read_stream(stream: Any, name: str, form: Form) -> Tables:
     with TemporaryDirectory(prefix="sysid-") as folder:
         path = Path(folder, "stream")
         try:
@@ -111,7 +107,14 @@ def _read_stream(stream: Any, name: str, form: _Form) -> SourceTable:
             raise
         except (OSError, ValueError, EOFError, AttributeError) as cause:
             raise FileError(f"Cannot read {name or 'the stream'}: {cause}.") from None
-        return _read_file(path, name, form._replace(encoding="utf-8") if is_text else form)
+        if not is_text:
+            return _read_file(path, name, form)
+        tables = _read_file(path, name, form._replace(encoding="utf-8"))
+    # Whoever opened the stream has decoded it.
+    return {
+        title: replace(table, options=[option for option in table.options if option != "encoding"])
+        for title, table in tables.items()
+    }
 
 
 def _copy(stream: Any, path: Path) -> bool:
@@ -125,7 +128,7 @@ def _copy(stream: Any, path: Path) -> bool:
     return is_text
 
 
-def _read_file(path: Path, name: str, form: _Form, layers: int = 0) -> SourceTable:
+def _read_file(path: Path, name: str, form: Form, layers: int = 0) -> Tables:
     start = _first_bytes(path)
     for signature, advice in _NOT_READ.items():
         if start.startswith(signature):
@@ -141,23 +144,24 @@ def _read_file(path: Path, name: str, form: _Form, layers: int = 0) -> SourceTab
             return _read_zip(path, archive, form, layers)
     if start.startswith(b"\x93NUMPY"):
         with _guarded("a NumPy file"):
-            return read_numpy(path)
+            return tables_of(read_numpy(path), form.choice)
     if start.startswith(b"# Created by Octave") and b"\n# name: " in start:
         with _guarded("Octave's text"):
-            return read_octave(path)
+            return tables_of(read_octave(path), form.choice)
     if start.startswith(b"MATLAB 5.0 MAT"):
         with _guarded("a MATLAB file"):
-            return read_matlab(path)
+            return tables_of(read_matlab(path), form.choice)
     if name.lower().endswith(".mat") and b"\0" in start[:16]:
         with _guarded("a MATLAB file"), _unwarned():
-            return read_version_4(path) if b"\0" in start[:4] else read_matlab(path)
+            read = read_version_4 if b"\0" in start[:4] else read_matlab
+            return tables_of(read(path), form.choice)
     with _guarded("a table in text"):
-        return read_json(path, start, form.decimal) or read_text(
-            path, form.encoding, form.separator, form.decimal
+        return read_json(path, start, form.decimal, form.choice) or read_text(
+            path, form.encoding, form.separator, form.decimal, form.choice
         )
 
 
-def _read_zip(path: Path, archive: zipfile.ZipFile, form: _Form, layers: int) -> SourceTable:
+def _read_zip(path: Path, archive: zipfile.ZipFile, form: Form, layers: int) -> Tables:
     names = archive.namelist()
     unpacked = sum(member.file_size for member in archive.infolist())
     for member, advice in _ZIPS_NOT_READ.items():
@@ -168,11 +172,11 @@ def _read_zip(path: Path, archive: zipfile.ZipFile, form: _Form, layers: int) ->
 
         limits.require_within(limits.MAX_WORKBOOK_BYTES, unpacked, "bytes in an unpacked workbook")
         with _unwarned():
-            return read_workbook(path, form.sheet, form.decimal)
+            return read_workbook(path, form.choice, form.decimal)
     limits.require_within(limits.MAX_BYTES, unpacked, "bytes when unpacked")
     files = [x for x in names if not (x.endswith(("/", ".DS_Store")) or x.startswith("__MACOSX/"))]
     if files and all(name.endswith(".npy") for name in names):
-        return read_numpy(path)
+        return tables_of(read_numpy(path), form.choice)
     if len(files) != 1:
         raise DataError(
             f"The archive holds {len(files)} files: {listed(files)}. Unpack it, and name one."
@@ -183,7 +187,7 @@ def _read_zip(path: Path, archive: zipfile.ZipFile, form: _Form, layers: int) ->
         return _read_packed(stream, files[0], form, layers)
 
 
-def _read_packed(stream: IO[bytes], name: str, form: _Form, layers: int) -> SourceTable:
+def _read_packed(stream: IO[bytes], name: str, form: Form, layers: int) -> Tables:
     if layers == _MOST_LAYERS:
         raise DataError("This is an archive within archives. Unpack it first.")
     with TemporaryDirectory(prefix="sysid-") as folder:

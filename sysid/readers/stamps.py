@@ -54,13 +54,14 @@ def seconds_of(
     Durations keep their zero, and other stamps count from the first. `unit` is the column's own,
     which can tell "mm:ss" from "hh:mm".
     """
-    by_day, by_month, clock = np.full((3, len(stamps)), np.nan)
+    by_day, by_month, by_year, clock = np.full((4, len(stamps)), np.nan)
     notes, period, dated = [], _DAY, np.zeros(len(stamps), bool)
     zones: dict[str, list[Array]] = {}
     is_duration = False
     for rows, shape in _shapes(stamps):
         dated[rows] = bool(shape["date"])
         by_day[rows], by_month[rows] = shape.days(dayfirst) if shape["date"] else (0, 0)
+        by_year[rows] = shape.days_by_short_year() if shape["date"] and not dayfirst else np.nan
         clock[rows] = shape.clock()
         is_duration |= bool(shape["days"] or shape["minus"])
         if shape["zone"] and not shape["sign"]:
@@ -74,7 +75,11 @@ def seconds_of(
         clock[np.concatenate(zones[_summer_zone(sorted(zones))])] -= 3600
     if dated.any():
         clock[~dated] = np.nan
-        days = _settled(by_day, by_month, stamps)
+        if _has_year_first(by_year[dated], by_day[dated], by_month[dated]):
+            days = by_year
+            notes.append("Dates were read with the year first. dayfirst=True can change that.")
+        else:
+            days = _settled(by_day, by_month, stamps)
     elif is_duration:
         return np.asarray(clock).round(9), notes, True
     else:
@@ -128,6 +133,12 @@ class _Shape:
             return (_days(year, b, a),) * 2
         by_month = _days(year, a, b)
         return _days(year, b, a) if dayfirst is None else by_month, by_month
+
+    def days_by_short_year(self) -> Any:
+        """The same if the year comes first and has two digits, or NaN where it cannot."""
+        if not (self["a"].isdigit() and len(self["a"]) == len(self["c"]) == 2):
+            return np.nan
+        return _days(2000 + self.number("a"), self.number("b"), self.number("c"))
 
     def clock(self) -> Array:
         """Seconds since midnight, in UTC if there is a zone."""
@@ -209,6 +220,18 @@ def _summer_zone(zones: list[str]) -> str:
         f"The stamps are in the zones {', '.join(zones)}, whose offsets are not known. Write them "
         "like 2024-03-01 12:30:00+01:00, or give dt= to ignore the stamps."
     )
+
+
+def _has_year_first(by_year: Array, *others: Array) -> bool:
+    """Say whether a day passes with the year first wherever a year would pass otherwise."""
+
+    def cost(days: Array) -> tuple[int, float]:
+        known = days[np.isfinite(days)]
+        return len(days) - len(known), np.abs(np.diff(known)).sum()
+
+    faults, span = cost(by_year)
+    rivals = [cost(days) for days in others if np.isfinite(days).any()]
+    return faults < len(by_year) and all(faults <= own and span < far for own, far in rivals)
 
 
 def _settled(by_day: Array, by_month: Array, stamps: Array) -> Array:

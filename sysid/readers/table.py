@@ -71,6 +71,14 @@ class TimeBase(NamedTuple):
     origin: str = "the header"
 
 
+class StatedRoles(NamedTuple):
+    """The columns of one plant, by name, where a format fixes them."""
+
+    input: str
+    output: str
+    setpoint: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class SourceTable:
     """Columns, and what is known about them."""
@@ -82,6 +90,8 @@ class SourceTable:
     notes: Sequence[str] = ()
     is_long: bool = False  # each row holds just one of the signals
     skipped: Sequence[str] = ()  # notes on what the source holds besides the table
+    plants: Sequence[StatedRoles] = ()
+    options: Sequence[str] = ()  # those about a file's form that had a say in reading it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", _named_apart(self.columns))

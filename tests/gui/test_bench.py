@@ -10,8 +10,7 @@ import sysid
 from sysid.gui.bench import Bench
 from sysid.gui.entries import Entries
 from sysid.gui.fields import NO_COLUMN
-from sysid.gui.page import figures, gestures
-from sysid.gui.page import picker
+from sysid.gui.page import figures, gestures, picker
 from sysid.gui.sources import DataSource
 from sysid.gui.structures import on_offer
 from tests.helpers import STEP, T, white

@@ -1,4 +1,7 @@
-"""Samples that are not measurements: dropouts to 0, fault codes, and a frozen reading."""
+"""Samples that are not measurements: dropouts to 0, fault codes, and a frozen reading.
+
+A sample is left out only if the plant cannot explain it, as it can the zeros of a standstill.
+"""
 
 import numpy as np
 
@@ -19,6 +22,8 @@ _LEAST_FROZEN = 10  # samples
 _MOST_FAULTS = 0.3  # of the samples: a value that is commoner than this is a level of the signal
 #: A fault is entered and left by jumps of this many usual steps, and of this share of the range.
 _USUAL_STEPS, _LEAST_JUMP = 10.0, 0.2
+_MOST_DECAY = 10.0  # the factor by which a response's steps may shrink from sample to sample
+_MOST_DELAY = 5  # samples between a switch of the input and an edge that it explains
 
 
 def without_faults(record: Record) -> Record:
@@ -26,7 +31,7 @@ def without_faults(record: Record) -> Record:
     seen = np.flatnonzero(~np.isnan(record.y))
     y, faults = record.y[seen], seen[:0]
     if (is_code := _is_code(y)).any():
-        faults = seen[_faults(y, is_code)]
+        faults = seen[_faults(y, is_code, None if record.u is None else record.u[seen])]
         faults = faults if len(faults) < _MOST_FAULTS * len(seen) else seen[:0]
     if record.u is not None:
         record = _with_input_held(record, record.u, faults)
@@ -88,7 +93,8 @@ def _frozen(y: Array) -> Array:
     usual = np.median(abs(steps))
     for start, stop in runs[is_long].tolist():
         is_rest = start == 1 or stop == len(y) or y[start] in (0, y.min(), y.max())
-        frozen[start:stop] = not is_rest and abs(y[stop] - y[start]) > _USUAL_STEPS * usual
+        leaps = not is_rest and abs(y[stop] - y[start]) > _USUAL_STEPS * usual
+        frozen[start:stop] = leaps and not _is_continued(y[stop - 1 : stop + 3], usual)
     return frozen
 
 
@@ -96,13 +102,14 @@ def _time(record: Record, index: int) -> str:
     return f"{record.t[index]:.10g} {record.units.time}".rstrip()
 
 
-def _faults(y: Array, is_code: Array) -> Array:
-    """Mark each run of codes that the signal leaps to and from."""
+def _faults(y: Array, is_code: Array, u: Array | None) -> Array:
+    """Mark each run of codes that the signal leaps to and from, as the plant would not."""
     readings, faults = y[~is_code], np.zeros(len(y), bool)
     steps = abs(np.diff(readings))
     if not steps.any():
         return faults
-    least = max(_USUAL_STEPS * np.median(steps[steps > 0]), _LEAST_JUMP * np.ptp(readings))
+    usual = float(np.median(steps[steps > 0]))
+    least = max(_USUAL_STEPS * usual, _LEAST_JUMP * np.ptp(readings))
     edges = np.flatnonzero(np.diff(is_code, prepend=False, append=False))
     is_near_zero = abs(y) < least
     rests_at_zero = is_near_zero[:3].all() or is_near_zero[-3:].all()
@@ -111,4 +118,35 @@ def _faults(y: Array, is_code: Array) -> Array:
         faults[start:stop] = abs(y[start:stop, None] - neighbours).min(axis=1) > least
         if rests_at_zero and stop - start > 2:  # then a long run of zeros is the plant at rest
             faults[start:stop] &= ~is_near_zero[start:stop]
+        if faults[start:stop].any() and _is_plants_own(y, u, start, stop, usual):
+            faults[start:stop] = False
     return faults
+
+
+def _is_plants_own(y: Array, u: Array | None, start: int, stop: int, usual: float) -> bool:
+    """Say whether each edge of a run is a part of a response, or answers a switch of the input."""
+    if np.ptp(y[start:stop]):
+        return False
+    is_entered = start == 0 or _is_continued(y[max(start - 3, 0) : start + 1][::-1], usual)
+    is_left = stop == len(y) or _is_continued(y[stop - 1 : stop + 3], usual)
+    if is_entered and is_left:
+        return True
+    if u is None or y[start] != 0 or stop - start < 2:
+        return False
+    # A logger that drops every tag switches the input too, but with no delay.
+    for delay in range(1, min(_MOST_DELAY, stop - 1) + 1):
+        first, last = max(start - delay, 0), stop - delay
+        switches_off = is_entered or (first > 0 and u[first - 1] != u[first])
+        switches_on = is_left or u[last] != u[last - 1]
+        if switches_off and switches_on and not np.ptp(u[first:last]):
+            return True
+    return False
+
+
+def _is_continued(edge: Array, usual: float) -> bool:
+    """Say whether the two steps after a jump go on as a lag's would. `edge` is their samples."""
+    if len(edge) < 4:
+        return False
+    jump, second, third = np.diff(edge) * np.sign(edge[1] - edge[0])
+    decay = second / max(third, second / _MOST_DECAY) if second > 2 * usual else 1.0
+    return bool(jump <= 2 * second * max(decay, 1.0))

@@ -10,6 +10,7 @@ from sysid.readers.formats.grid.body import ColumnBuilder
 from sysid.readers.formats.grid.cells import Cell, decimal_mark
 from sysid.readers.formats.grid.joining import with_stamps_joined
 from sysid.readers.formats.grid.layout import SAMPLE_ROWS
+from sysid.readers.formats.grid.single_row import read_single_row
 from sysid.readers.labels import names_time, split_unit
 from sysid.readers.table import Column, SourceTable
 
@@ -19,6 +20,8 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     if frame.empty:
         raise DataError("The table is empty.")
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
+    if unnamed and len(frame) == 1 and (row := read_single_row(frame.iloc[0].tolist(), decimal)):
+        return replace(row, options=["decimal"])
     columns = [
         column_of(position, "" if unnamed else _heading(label), cells, decimal)
         for position, (label, cells) in enumerate(frame.items())
@@ -30,7 +33,9 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     is_time = index.dtype.kind in "mM" or names_time(split_unit(name)[0])
     if is_time and name not in frame.columns:
         columns.insert(0, column_of(len(columns), name or "time", pd.Series(index), decimal))
-    return SourceTable(with_stamps_joined(columns), np.arange(1, len(frame) + 1))
+    return SourceTable(
+        with_stamps_joined(columns), np.arange(1, len(frame) + 1), options=["decimal"]
+    )
 
 
 def _heading(label: object) -> str:

@@ -2,25 +2,36 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sysid.errors import DataError
 from sysid.readers import limits
+from sysid.readers.behaviour import known, rises
+from sysid.readers.choice import Choice, Tables
+from sysid.readers.clocks import is_declared_time, is_experiment
+from sysid.readers.formats import wpilib
 from sysid.readers.formats.frames import read_frame
 from sysid.readers.formats.variables import stated_interval
 from sysid.readers.labels import listed
-from sysid.readers.table import SourceTable
+from sysid.readers.table import Column, SourceTable
+from sysid.readers.vocabulary import Hint, hint_of
 
 _OPENING = re.compile(r'\s*(\{\s*"|\[\s*[\[{])')
 _LINES = re.compile(r"\s*[\[{].*[\]}]\s*\n\s*[\[{]")  # a value on each line, which is read as text
+_MOST_TESTS = 200  # more items than this are rows
+
+_Found = tuple[pd.DataFrame, dict[str, Any]]  # a table, and the keys beside it
 
 
-def read_json(path: Path, start: bytes, decimal: str | None) -> SourceTable | None:
-    """Return the table in a file that is one JSON value, or None if it is not that."""
+def read_json(path: Path, start: bytes, decimal: str | None, choice: Choice) -> Tables | None:
+    """Return the tables in a file that is one JSON value, or None if it is not that."""
     head = start.decode(json.detect_encoding(start), "replace")
     if not _OPENING.match(head) or _LINES.match(head):
         return None
@@ -31,17 +42,80 @@ def read_json(path: Path, start: bytes, decimal: str | None) -> SourceTable | No
         if "\n" in head.strip():  # a line for each row can still be read as text
             return None
         raise DataError(f"The JSON is not valid: {cause}.") from None
-    frame, rest = _largest_table(content)
-    if frame.empty:
+    largest = _largest_table(content)
+    tests, beside = _tests(content, largest[0].size)
+    if largest[0].empty and not tests:
         raise DataError("The JSON holds no table. Save a list of rows, or a list for each signal.")
-    table = read_frame(frame, decimal)
-    base = stated_interval(rest)
+    if not tests:
+        return {"": _table(*largest, decimal)}
+
+    def load(name: str, *, is_renamed: bool = True) -> SourceTable:
+        frame, rest = tests[name]
+        table = _table(frame, beside | rest, decimal)
+        return wpilib.described(table, tests, beside, is_renamed=is_renamed)
+
+    usual = max(tests, key=lambda name: tests[name][0].size)
+    # A released `read` gave these columns by number, and a program may rely on those names.
+    whole = load(usual, is_renamed=False)
+    parts = {name: partial(load, name) for name in tests}
+    return choice.among(parts, lambda: whole, usual=usual, are_apart=is_experiment(whole))
+
+
+def _table(frame: pd.DataFrame, rest: dict[str, Any], decimal: str | None) -> SourceTable:
+    """Make a table of `frame`. The keys in `rest` may state its interval."""
+    table, base = read_frame(frame, decimal), stated_interval(rest)
+    notes = []
+    if base and table.usable[1:] and _is_clock(table.usable[0], base.interval):
+        notes = [
+            f"{table.usable[0].name} rises as time does, so the key {base.origin} was not used."
+        ]
+        base = None
     others = [key for key in rest if not (base and key == base.origin)]
     skipped = [f"Keys that are not part of the table: {listed(others)}."] if others else []
-    return replace(table, time_base=base, skipped=skipped)
+    return replace(table, time_base=base, skipped=skipped, notes=[*table.notes, *notes])
 
 
-def _largest_table(content: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _is_clock(first: Column, interval: float) -> bool:
+    """Say whether the first column holds the true times, and `interval` is only nominal."""
+    if is_declared_time(first) or hint_of(first.name) is not Hint.NONE:
+        return False  # a time by name needs no help, and a ramp may have an input's name
+    steps = np.diff(known(first.values))
+    if not (steps.size and (steps > 0).all()) or (steps == 1).all():  # which only counts
+        return False
+    is_near = 0.5 < np.median(steps) / interval < 2
+    return is_near if first.heading else is_near or rises(first.values, evenly=True)
+
+
+def _tests(content: Any, size: int) -> tuple[dict[str, _Found], dict[str, Any]]:
+    """Return like tables side by side, one of at least `size`, and the keys beside them."""
+    if isinstance(content, list) and len(content) <= _MOST_TESTS:
+        content = {f"test {number}": x for number, x in enumerate(content, 1)}
+    if not isinstance(content, dict) or len(content) > _MOST_TESTS:
+        return {}, {}
+    nested = {key: x for key, x in content.items() if _is_nested(x)}
+    found = {}
+    for key, inner in nested.items() if len(nested) > 1 else ():
+        with suppress(DataError):
+            found[key] = _largest_table(inner)
+    frames = {key: frame for key, (frame, _) in found.items() if len(frame) > 2}
+    largest = max(frames.values(), key=lambda frame: frame.size, default=pd.DataFrame())
+    tests = {key: found[key] for key, x in frames.items() if x.columns.equals(largest.columns)}
+    if len(tests) > 1 and largest.size >= size:
+        return tests, _without(content, *tests)
+    for key, inner in nested.items():
+        tests, beside = _tests(inner, size)
+        if tests:
+            return tests, _without(content, key) | beside
+    return {}, {}
+
+
+def _is_nested(value: Any) -> bool:
+    if isinstance(value, dict):
+        return not _is_flat(value.values())
+    return isinstance(value, list) and not _is_flat(value[:1])
+
+
+def _largest_table(content: Any) -> _Found:
     """Return the table with the most cells in `content`, and the keys that are beside it."""
     if isinstance(content, list):
         return _of_rows(content), {}

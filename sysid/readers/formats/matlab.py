@@ -21,8 +21,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.readers import limits
-from sysid.readers.formats.variables import Opaque, table_of
-from sysid.readers.table import SourceTable
+from sysid.readers.formats.variables import Opaque
 
 _HEADER = 128  # bytes
 _MATRIX, _COMPRESSED = 14, 15
@@ -35,30 +34,28 @@ _WIDEST_SPARSE = 100  # columns
 _Element = tuple[int, memoryview]  # its type, and its bytes
 
 
-def read_matlab(path: Path) -> SourceTable:
-    """Read a file of version 5, 6 or 7."""
+def read_matlab(path: Path) -> dict[str, Any]:
+    """Return the variables in a file of version 5, 6 or 7."""
     content = memoryview(path.read_bytes())
     order = {b"IM": "<", b"MI": ">"}.get(bytes(content[_HEADER - 2 : _HEADER]))
     if order is None:
         raise ValueError("its header is cut short")
-    return table_of(dict(_Walker(order).variables(content[_HEADER:])))
+    return dict(_Walker(order).variables(content[_HEADER:]))
 
 
-def read_version_4(path: Path) -> SourceTable:
-    """Read a file of version 4, which has only matrices."""
+def read_version_4(path: Path) -> dict[str, Any]:
+    """Return the variables in a file of version 4, which has only matrices."""
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
         numbers = sum(math.prod(shape) for _, shape, _ in whosmat(file))
         limits.require_within(limits.MAX_BYTES, 8 * numbers, "bytes when unpacked")
         variables = loadmat(file)
-    return table_of(
-        {name: x if isinstance(x, np.ndarray) else x.toarray() for name, x in variables.items()}
-    )
+    return {name: x if isinstance(x, np.ndarray) else x.toarray() for name, x in variables.items()}
 
 
-def read_octave(path: Path) -> SourceTable:
-    """Read Octave's text format, in which comments name and describe each variable."""
+def read_octave(path: Path) -> dict[str, Any]:
+    """Return the variables in Octave's text format, in which comments name and describe each."""
     parts = re.split(
         r"^# name: (.*)\n# type: (.*)\n", path.read_text("utf-8", "replace"), flags=re.M
     )
@@ -81,7 +78,7 @@ def read_octave(path: Path) -> SourceTable:
                 variables[name] = np.array(filled, float)
         elif "struct" not in kind:
             variables[name] = Opaque(kind)
-    return table_of(variables)
+    return variables
 
 
 class _Walker:

@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from sysid.readers.formats.variables import Opaque, table_of
-from sysid.readers.table import SourceTable
+from sysid.readers.formats.variables import Opaque
 
 
-def read_numpy(path: Path) -> SourceTable:
-    """Read the arrays of an archive, or a single one."""
+def read_numpy(path: Path) -> dict[str, Any]:
+    """Return the arrays of an archive, or a single one."""
     with path.open("rb") as file:
         loaded = np.load(file, allow_pickle=False)
         if isinstance(loaded, np.ndarray):
-            return table_of({"array": _by_field(loaded)})
-        return table_of({name: _member(loaded, name) for name in loaded.files})
+            return {"array": _by_field(loaded)}
+        return {name: _member(loaded, name) for name in loaded.files}
 
 
 def _member(archive: Any, name: str) -> Any:

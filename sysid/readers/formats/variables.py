@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +13,12 @@ import pandas as pd
 from sysid.arrays import Array
 from sysid.errors import DataError
 from sysid.readers.behaviour import rises
+from sysid.readers.choice import Choice, Tables
+from sysid.readers.clocks import is_declared_time, is_experiment
 from sysid.readers.formats.frames import column_of
 from sysid.readers.labels import listed, words
 from sysid.readers.table import SourceTable, TimeBase
+from sysid.readers.vocabulary import Hint, hint_of
 
 _INTERVAL = re.compile(r"t ?s|d ?t|delta ?t|t ?samp(le)?|sampl(e|ing) ?(time|period|interval)")
 _RATE = re.compile(r"f ?s|sampl(e|ing) ?(rate|freq|frequency)")
@@ -25,13 +30,61 @@ class Opaque(NamedTuple):
     kind: str
 
 
-def table_of(variables: Mapping[str, Any]) -> SourceTable:
+def tables_of(variables: Mapping[str, Any], choice: Choice) -> Tables:
+    """Make a table of the variables, or one of each struct among them that holds a test."""
+    tests, beside = _tests(variables)
+    parts = {name: partial(_test_table, fields, beside) for name, fields in tests.items()}
+    # Such names and numbers are those of the table of all the variables.
+    is_whole = any("." in name or re.fullmatch(r"col\d+", name) for name in choice.columns)
+    are_apart = False
+    if tests and not is_whole:
+        with suppress(DataError):
+            are_apart = is_experiment(next(iter(parts.values()))())
+    return choice.among(parts, partial(_table_of, variables), are_apart=are_apart)
+
+
+def _tests(variables: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the structs with like fields that hold the most numbers, and what is beside them."""
+    flat: dict[str, Any] = {}
+    for name, value in variables.items():
+        is_list = isinstance(value, list)
+        flat |= {f"{name}{n}": x for n, x in enumerate(value, 1)} if is_list else {name: value}
+    sizes = {
+        name: sum(x.size for x in _arrays({name: value}).values()) for name, value in flat.items()
+    }
+    largest = max(sizes, key=sizes.__getitem__, default="")
+    if not isinstance(flat.get(largest), Mapping):
+        return {}, {}
+    fields = _arrays(flat[largest]).keys()
+    tests = {
+        n: x for n, x in flat.items() if isinstance(x, Mapping) and _arrays(x).keys() == fields
+    }
+    beside = {name: value for name, value in flat.items() if name not in tests}
+    if len(tests) > 1:
+        return tests, beside
+    tests, inner = _tests(flat[largest])
+    return tests, beside | inner
+
+
+def _test_table(fields: Mapping[str, Any], beside: Mapping[str, Any]) -> SourceTable:
+    """Make a table of one test, with the interval or the signals that all tests share."""
+    lengths = {len(array) for array in _arrays(fields).values()}
+    foreign = {name: x for name, x in _arrays(beside).items() if len(x) not in lengths}
+    shared = {n: Opaque("another length") if n in foreign else x for n, x in _leaves(beside)}
+    return _table_of({**fields, **{n: x for n, x in shared.items() if n not in fields}})
+
+
+def _arrays(variables: Mapping[str, Any]) -> dict[str, Array]:
+    return {name: array for name, x in _leaves(variables) if (array := _matrix(x)) is not None}
+
+
+def _table_of(variables: Mapping[str, Any]) -> SourceTable:
     """Make a table of the real arrays that share the commonest length.
 
     A value is an array, an `Opaque`, a mapping for a struct, or a list for a cell or struct array.
     """
     leaves = dict(_leaves(variables))
-    arrays = {name: matrix for name, x in leaves.items() if (matrix := _matrix(x)) is not None}
+    arrays = _arrays(leaves)
     if not arrays:
         raise DataError(_without_arrays(leaves))
     # A matrix that is nearly square is a model's or a picture's, unless there is nothing else.
@@ -47,7 +100,9 @@ def table_of(variables: Mapping[str, Any]) -> SourceTable:
         column_of(position, heading, pd.Series(values), None)
         for position, (heading, values) in enumerate(_headed(kept))
     ]
-    has_time = any(column.is_time or rises(column.values, evenly=True) for column in columns)
+    # A ramp rises too, but has the name of a signal.
+    unnamed = [c for c in columns if hint_of(c.name) is Hint.NONE or is_declared_time(c)]
+    has_time = any(column.is_time or rises(column.values, evenly=True) for column in unnamed)
     base = None if has_time else stated_interval(leaves)
     others = [
         f"{name} ({_described(value)})"

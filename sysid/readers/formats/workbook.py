@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,42 +13,68 @@ import openpyxl
 from openpyxl.utils.datetime import to_excel
 
 from sysid.errors import DataError, OptionError, unknown
+from sysid.readers.choice import Choice, Tables
 from sysid.readers.formats.grid.body import assemble, blocks_of
 from sysid.readers.formats.grid.cells import Cell, decimal_mark, kind_of
 from sysid.readers.formats.grid.layout import SAMPLE_ROWS, CellGrid, find_layout
-from sysid.readers.labels import folded
+from sysid.readers.formats.grid.single_row import read_single_row
 from sysid.readers.table import SourceTable
 
 _FEWEST_ROWS = 5  # a sheet with fewer rows of values is no rival to one with more
+_OPTIONS = ("sheet", "decimal")
 _NOT_COMPUTED = (
     "The cell {} holds a formula whose value was never saved, as when a program writes a workbook. "
     "Open it in a spreadsheet, and save it again."
 )
 
 
-def read_workbook(path: Path, sheet: str | int | None, decimal: str | None) -> SourceTable:
-    """Read the table on `sheet`, or on the only sheet that has one."""
+def read_workbook(path: Path, choice: Choice, decimal: str | None) -> Tables:
+    """Read the table on the sheet that is chosen, on the only sheet that has one, or on each."""
     with _opened(path, values=True) as book:
         sheets = {page.title: page for page in book.worksheets}
-        title = _only_table(sheets) if sheet is None else _title(sheet, list(sheets))
-        grid = list(islice(_rows(sheets[title]), SAMPLE_ROWS))
-        layout = find_layout(grid)
-        faults = _faults(path, sheets[title], grid, layout.start if layout else 0)
-        if layout is None and faults:
-            raise DataError(next(iter(faults.values())))
-        if layout is None:
-            raise DataError(f"The sheet {title!r} has no rows of numbers.")
-        decimal = decimal or decimal_mark(layout.cells(grid))
-        width = max(*layout.kinds, *layout.headings, 0) + 1
-        rows = (
-            _with_margin(row, width) for row in islice(_rows(sheets[title]), layout.start, None)
-        )
-        table = assemble(grid, layout, blocks_of(rows, layout.start, width), decimal, "row")
-        columns = [replace(c, fault=faults.get(c.position, "")) for c in table.columns]
-        table = replace(table, columns=columns)
-    if sheet is None and len(sheets) > 1:
-        return replace(table, notes=[f"The data is from the sheet {title!r}."])
-    return table
+        if choice.sheet is not None:
+            if (title := choice.named(sheets)) is None:
+                raise unknown("sheet", choice.sheet, sheets)
+            return {title: _table(path, sheets[title], decimal)}
+        sizes = {title: _size(page) for title, page in sheets.items()}
+        fullest = max(sizes, key=sizes.__getitem__)
+        parts = {
+            title: partial(_table, path, sheets[title], decimal)
+            for title, size in sizes.items()
+            if size >= _FEWEST_ROWS
+        }
+
+        def only_table() -> SourceTable:
+            if len(parts) > 1:
+                raise OptionError(
+                    f"Several sheets hold numbers: {', '.join(parts)}. Choose one, as in "
+                    f"sheet={fullest!r}."
+                )
+            table = _table(path, sheets[fullest], decimal)
+            if len(sheets) == 1:
+                return table
+            return replace(table, notes=[*table.notes, f"The data is from the sheet {fullest!r}."])
+
+        return {name or fullest: table for name, table in choice.among(parts, only_table).items()}
+
+
+def _table(path: Path, page: Any, decimal: str | None) -> SourceTable:
+    grid = list(islice(_rows(page), SAMPLE_ROWS))
+    filled = [row for row in grid if any(cell != "" for cell in row)]
+    if len(filled) == 1 and (single := read_single_row(filled[0], decimal)):
+        return replace(single, options=_OPTIONS)
+    layout = find_layout(grid)
+    faults = _faults(path, page, grid, layout.start if layout else 0)
+    if layout is None and faults:
+        raise DataError(next(iter(faults.values())))
+    if layout is None:
+        raise DataError(f"The sheet {page.title!r} has no rows of numbers.")
+    decimal = decimal or decimal_mark(layout.cells(grid))
+    width = max(*layout.kinds, *layout.headings, 0) + 1
+    rows = (_with_margin(row, width) for row in islice(_rows(page), layout.start, None))
+    table = assemble(grid, layout, blocks_of(rows, layout.start, width), decimal, "row")
+    columns = [replace(c, fault=faults.get(c.position, "")) for c in table.columns]
+    return replace(table, columns=columns, options=_OPTIONS)
 
 
 @contextmanager
@@ -85,29 +112,10 @@ def _with_margin(row: list[Cell], width: int) -> list[Cell]:
     return [*row[:width], f"# {' '.join(beside)}"] if beside and any(row[:width]) else row[:width]
 
 
-def _title(wanted: str | int, titles: list[str]) -> str:
-    for title in titles:
-        if folded(title) == folded(str(wanted)):
-            return title
-    if str(wanted).isdecimal() and int(wanted) < len(titles):
-        return titles[int(wanted)]
-    raise unknown("sheet", wanted, titles)
-
-
-def _only_table(sheets: dict[str, Any]) -> str:
-    sizes = {
-        title: sum(
-            any(kind_of(cell).is_value for cell in row) for row in islice(_rows(page), SAMPLE_ROWS)
-        )
-        for title, page in sheets.items()
-    }
-    tables = [title for title, size in sizes.items() if size >= _FEWEST_ROWS]
-    if len(tables) > 1:
-        raise OptionError(
-            f"Several sheets hold numbers: {', '.join(tables)}. Choose one, as in "
-            f"sheet={max(tables, key=sizes.__getitem__)!r}."
-        )
-    return max(sizes, key=sizes.__getitem__)
+def _size(page: Any) -> int:
+    """Count the rows with values among the first ones."""
+    rows = islice(_rows(page), SAMPLE_ROWS)
+    return sum(any(kind_of(cell).is_value for cell in row) for row in rows)
 
 
 def _rows(page: Any) -> Iterator[list[Cell]]:

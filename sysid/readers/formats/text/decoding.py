@@ -34,6 +34,16 @@ def choose_encoding(head: bytes, given: str | None) -> tuple[str, list[str]]:
     return encoding, []
 
 
+def is_same_encoding(given: str, chosen: str) -> bool:
+    """Say whether two names are of one encoding, with or without a mark of its byte order."""
+    try:
+        return codecs.lookup(given).name[:6].rstrip("-") == codecs.lookup(chosen).name[:6].rstrip(
+            "-"
+        )
+    except (LookupError, TypeError, ValueError):
+        return False
+
+
 def _unmarked(head: bytes) -> str:
     even, odd = head[0:2000:2], head[1:2000:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):

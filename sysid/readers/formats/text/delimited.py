@@ -1,6 +1,7 @@
 """Text files. Their form is found from the first lines, and then the rest is parsed."""
 
 import io
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
@@ -8,10 +9,14 @@ from pathlib import Path
 from typing import TextIO
 
 from sysid.errors import DataError
+from sysid.readers.choice import Choice, Tables
+from sysid.readers.formats.grid.body import above_table
 from sysid.readers.formats.grid.cells import Cell, Kind, decimal_mark, kind_of, reads_two_ways
 from sysid.readers.formats.grid.layout import SAMPLE_ROWS, find_layout
+from sysid.readers.formats.grid.single_row import read_single_row
 from sysid.readers.formats.text.alignment import align
-from sysid.readers.formats.text.decoding import choose_encoding
+from sysid.readers.formats.text.decoding import choose_encoding, is_same_encoding
+from sysid.readers.formats.text.klipper import is_klipper_log, read_klipper_log
 from sysid.readers.formats.text.labview import is_segmented, read_segments
 from sysid.readers.formats.text.parsing import DelimitedParser
 from sysid.readers.formats.text.printed import find_template, read_printed
@@ -20,34 +25,70 @@ from sysid.readers.limits import require_few_lines
 from sysid.readers.table import SourceTable
 
 _SAMPLE_BYTES = 500_000
+_MOST_TITLES = 5  # lines above a signal in one row
 
 
 def read_text(
-    path: Path, encoding: str | None, separator: str | None, decimal: str | None
-) -> SourceTable:
-    """Read the table in a text file. What is given as None is found from the file."""
+    path: Path, encoding: str | None, separator: str | None, decimal: str | None, choice: Choice
+) -> Tables:
+    """Read the tables in a text file. What is given as None is found from the file."""
     with path.open("rb") as raw:
-        encoding, notes = choose_encoding(raw.read(_SAMPLE_BYTES), encoding)
+        chosen, notes = choose_encoding(raw.read(_SAMPLE_BYTES), encoding)
     require_few_lines(path)
-    with path.open(encoding=encoding, errors="replace") as file:
-        lines = _first_lines(file)
-        mark = find_separator(lines, decimal) if separator is None else checked_separator(separator)
-        tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
-        if is_segmented(lines, file, tab):
-            table = read_segments(file, tab, decimal)
-        elif separator is None and (template := find_template(lines, mark, decimal)):
-            table = read_printed(file, lines, template, decimal)
-        else:
-            table = _read_delimited(file, lines, mark, decimal, is_guess=separator is None)
-    return replace(table, notes=[*notes, *table.notes])
+    with path.open(encoding=chosen, errors="replace") as file:
+        tables, options = _tables(file, separator, decimal, choice)
+    if encoding and is_same_encoding(encoding, chosen):  # a byte-order mark overrules it
+        options.append("encoding")
+    return {
+        name: replace(table, notes=[*notes, *table.notes], options=[*table.options, *options])
+        for name, table in tables.items()
+    }
 
 
-def _first_lines(file: TextIO) -> list[str]:
-    text = file.read(_SAMPLE_BYTES)
+def _tables(
+    file: TextIO, separator: str | None, decimal: str | None, choice: Choice
+) -> tuple[Tables, list[str]]:
+    """Return the tables in `file`, and the options that its kind of text has a use for."""
+    head = file.read(_SAMPLE_BYTES)
+    given = None if separator is None else checked_separator(separator)
+    if is_klipper_log(head):
+        return read_klipper_log(file, choice), []
+    if table := _single_row(head, file, given, decimal):
+        return {"": table}, ["separator", "decimal"]
+    lines = _first_lines(head)
+    mark = given or find_separator(lines, decimal)
+    tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
+    if is_segmented(lines, file, tab):
+        return read_segments(file, tab, decimal, choice), ["decimal"]
+    if given is None and (template := find_template(lines, mark, decimal)):
+        table = read_printed(file, lines, template, decimal)
+    else:
+        table = _read_delimited(file, lines, mark, decimal, is_guess=given is None)
+    return {"": table}, ["separator", "decimal"]
+
+
+def _single_row(
+    head: str, file: TextIO, separator: str | None, decimal: str | None
+) -> SourceTable | None:
+    """Return the signal in a file whose only line of numbers is a long one, perhaps in brackets."""
+    if head.strip().count("\n") > _MOST_TITLES:
+        return None
+    *titles, line = (head + file.read()).strip().split("\n")
+    titles = [title for title in titles if title.strip()]
+    line = re.sub(r"\[|\]\s*;?$", " ", line).strip()
+    mark = separator or find_separator([line[:2000]], decimal)
+    row = split([line], mark)[0][0]
+    if any(2 * len(split([title], mark)[0][0]) > len(row) for title in titles):
+        return None  # a header, or another signal
+    table = read_single_row(row, decimal)
+    return table and replace(table, skipped=above_table(titles, "line"))
+
+
+def _first_lines(text: str) -> list[str]:
     if not text.strip():
         raise DataError("The file is empty.")
     lines = list(islice(io.StringIO(text), SAMPLE_ROWS + 1))
-    if len(text) == _SAMPLE_BYTES:
+    if len(text) == _SAMPLE_BYTES and lines[1:]:
         lines.pop()  # it may be cut short
     return lines[:SAMPLE_ROWS]
 
