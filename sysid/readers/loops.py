@@ -23,7 +23,8 @@ from sysid.readers.vocabulary import (
     plain_hint_of,
 )
 
-_MOST_SIGNALS = 30
+_MOST_SIGNALS, _MOST_SETPOINTS = 30, 3
+_MOST_UNNAMED = 8  # among more signals than this, one may follow another by chance
 _LEAST_POINTS = 20
 _LEAST_HOLD = 8  # points, for the measurement to arrive
 # How far a measurement may settle from its set point, as a share of their range. A name allows
@@ -59,8 +60,10 @@ def find_loop(
     if len(signals) + len(setpoints) < 3 or len(signals[0].values) < _LEAST_POINTS:
         return None
     named = setpoints or [column for column in signals if hint_of(column.name) is Hint.SETPOINT]
+    if len(named) > _MOST_SETPOINTS or (not named and (named_only or len(signals) > _MOST_UNNAMED)):
+        return None
     shapes = {column: outline(column.values) for column in (*signals, *setpoints)}
-    unnamed = [] if named_only else [c for c in signals if _may_be_setpoint(c, shapes[c])]
+    unnamed = [column for column in signals if _may_be_setpoint(column, shapes[column])]
     moving = [column for column in signals if column not in named and varies(shapes[column])]
     loops = [
         loop
@@ -109,18 +112,27 @@ def _loop_of(
         if _is_error(shapes[a], sp, shapes[b]) or _is_error(shapes[b], sp, shapes[a])
     ]
     others = [column for column in misses if column not in summands or _is_named_drive(column)]
+    candidates = [c for c in others if not _is_sensor(c, sp, shapes[c], misses[c])]
+    kicked = [column for column in candidates if np.ptp(sp) and _kicks(sp, shapes[column])]
     drives = {}
     for follower in dict.fromkeys(summands or others):
-        if output not in (None, follower) or not _may_be_measured(follower, target):
+        if output not in (None, follower):
             continue
-        rest = [c for c in others if c is not follower and not _is_sensor(c, sp, shapes[c])]
+        rest = candidates
         if misses[follower] >= (_NEAR if is_named else _CLOSE):
-            rest = [c for c in rest if _is_controlled(shapes[c], sp, shapes[follower])]
-        if drive := _drive(sp, follower, rest, shapes):
+            rest = [c for c in kicked if _is_controlled(shapes[c], sp, shapes[follower])]
+        rest = [column for column in rest if column is not follower]
+        if (
+            rest
+            and _may_be_measured(follower, target)
+            and (drive := _drive(sp, follower, rest, shapes))
+        ):
             drives[follower] = drive
     if not (measured := _far_least({column: misses[column] for column in drives}, floor=0.003)):
         return None
     drive = drives[measured]
+    if not (is_named or np.ptp(sp)) and is_stepped(drive.values):
+        return None  # a plant that is switched off returns to its ambient level by itself
     is_sure = is_named or _is_named_drive(drive) or _kicks(sp, shapes[drive])
     return LoopColumns(target, measured, drive, is_sure)
 
@@ -142,7 +154,9 @@ def _drive(
     for column in named or [c for c in rivals if hint_of(c.name) is Hint.NONE]:
         u = shapes[column]
         forward, is_said = left_by(u, y), bool(named) and not _is_named_drive(measured)
-        lags = forward < min(left_by(y, u), _AGREES if is_said else _ANSWERS)
+        # A controller's output follows from the measurement as exactly as the other way round.
+        leads = forward < left_by(y, u) or _is_controlled(u, target, y)
+        lags = leads and forward < (_AGREES if is_said else _ANSWERS)
         # Under a steady set point the drive only answers disturbances, and explains little.
         is_blurred = not np.ptp(target) and _miss(target, y) < min(_miss(target, u), _CLOSE)
         if lags or (is_said and is_blurred and may_be_controllers(column.name)):
@@ -176,9 +190,9 @@ def _may_be_measured(column: Column, target: Column) -> bool:
     return not (is_copy or is_stepped(column.values))
 
 
-def _is_sensor(column: Column, target: Array, values: Array) -> bool:
+def _is_sensor(column: Column, target: Array, values: Array, miss: float) -> bool:
     """Say whether `column` follows the set point too, as a second sensor would. It may lead."""
-    if _is_named_drive(column) or _miss(target, values) >= _CLOSE:
+    if _is_named_drive(column) or miss >= _CLOSE:
         return False
     return not (np.ptp(target) and _kicks(target, values))
 
@@ -192,7 +206,7 @@ def _is_error(values: Array, target: Array, y: Array) -> bool:
 def _is_controlled(u: Array, target: Array, y: Array) -> bool:
     """Say whether `u` is what a PI controller makes of the error, wherever it is not at a limit."""
     free, error = (u > u.min()) & (u < u.max()), target - y
-    if free.sum() < _LEAST_POINTS or not (np.ptp(target) and _kicks(target, u)):
+    if free.sum() < _LEAST_POINTS or not _kicks(target, u):
         return False
     terms = np.column_stack([error, error.cumsum(), np.ones(len(u))])[free]
     left = u[free] - terms @ np.linalg.lstsq(terms, u[free], rcond=None)[0]

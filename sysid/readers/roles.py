@@ -279,8 +279,15 @@ def _overrules(loop: LoopColumns, pair: Pair) -> bool:
 
 
 def _may_span_loop(pair: Pair, signals: Sequence[Column]) -> bool:
-    """Say whether the input may be a set point, while the drive is one of the other signals."""
-    if pair.input is None or not any(c not in pair and not is_stepped(c.values) for c in signals):
+    """Say whether the input may be a loop's measurement, or its set point beside a drive."""
+    others = [column for column in signals if column not in pair]
+    if (
+        pair.input
+        and not is_stepped(pair.input.values)
+        and any(is_tracked(c, pair.input) for c in others)
+    ):
+        return True
+    if pair.input is None or all(is_stepped(column.values) for column in others):
         return False
     hint = hint_of(pair.input.name)
     return hint is Hint.SETPOINT or (hint not in DRIVES and is_tracked(pair.input, pair.output))

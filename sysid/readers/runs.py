@@ -87,6 +87,9 @@ def read_together(
         _require_same_signals(usable)
     first, *rest = usable.values()
     note = f"{len(usable)} tests are fitted together: {listed(list(usable))}. sheet= chooses one."
+    # What holds for the whole file is said once.
+    shared = set(first.notes).intersection(*(record.notes for record in rest))
+    rest = [replaced(x, notes=[text for text in x.notes if text not in shared]) for x in rest]
     return [replaced(first, notes=(note, *first.notes)) if rest else first, *rest]
 
 

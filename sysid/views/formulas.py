@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from sysid.lti.polynomials import roots, trimmed
 from sysid.models.ratio import Rational
 from sysid.models.structure import Model
-from sysid.records.record import Labels
+from sysid.records.record import SECONDS_PER, Labels
 
 # Rounding splits a triple root by about 1e-5 of its size, perhaps into a complex pair.
 _NEARLY_REAL = 1e-4
@@ -72,6 +72,14 @@ def symbolic(model: Model, has_delay: bool) -> Fraction | None:
 def amount(value: float, unit: str = "", digits: int = 3) -> str:
     """Round, but write 1230 and not 1.23e+03."""
     return "∞" if value == math.inf else f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()
+
+
+def duration(value: float, unit: str, digits: int = 3) -> str:
+    """Write a time as `amount` does, but in seconds where a finer unit needs many digits."""
+    size = SECONDS_PER.get(unit, 1.0)
+    if size < 1 and abs(value) >= 10_000:
+        return amount(value * size, "s", digits)
+    return amount(value, unit, digits)
 
 
 def root_list(roots: Iterable[complex]) -> str:

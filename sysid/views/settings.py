@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sysid.views.formulas import Fraction, amount, unit_of
+from sysid.views.formulas import Fraction, amount, duration, unit_of
 from sysid.views.summaries import Summary
 from sysid.views.tuning_views import title
 
@@ -36,7 +36,7 @@ def tuning_summary(tuning: Tuning, form: str = "ideal", **scaling: Any) -> Summa
     rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
     notes, warnings = list(tuning.notes), list(tuning.warnings)
     if tuning.tau_c:
-        aim = amount(tuning.tau_c, tuning.time_unit)
+        aim = duration(tuning.tau_c, tuning.time_unit)
         notes.insert(0, f"The rule aimed at a closed-loop time constant of {aim}.")
     if tuning.td:
         notes.append(
@@ -69,6 +69,6 @@ def _behaviour(tuning: Tuning) -> dict[str, str]:
         "peak sensitivity": amount(tuning.ms) if tuning.ms < math.inf else "unstable",
         "gain and phase margin": f"{amount(tuning.gain_margin)}, {amount(tuning.phase_margin)}°",
         "overshoot": amount(round(tuning.overshoot, 1), "%"),
-        "settling time": amount(tuning.settling_time, tuning.time_unit),
+        "settling time": duration(tuning.settling_time, tuning.time_unit),
         "IAE after a load step": amount(tuning.iae),
     }

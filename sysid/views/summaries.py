@@ -11,7 +11,7 @@ import numpy as np
 
 from sysid.models.oscillation import damping_to_decay
 from sysid.views.actuator_views import describe, kind_of
-from sysid.views.formulas import Fraction, amount, factored, root_list, unit_of
+from sysid.views.formulas import Fraction, amount, duration, factored, root_list, unit_of
 
 if TYPE_CHECKING:
     from sysid.identification.assessment.residual_tests import Correlation
@@ -76,7 +76,8 @@ class Summary(NamedTuple):
 
 def fit_summary(fit: Fit) -> Summary:
     """Return the verdict, G(s), the parameters, the notes and the warnings."""
-    table: Sequence[Sequence[str]] = [HEADINGS, *(rows := parameter_rows(fit))]
+    rows = [_with_seconds(row, fit.params[row.name]) for row in parameter_rows(fit)]
+    table: Sequence[Sequence[str]] = [HEADINGS, *rows]
     if not any(row.unit for row in rows):
         table = [row[:-1] for row in table]
     formula, *facts = model_facts(fit)
@@ -141,9 +142,12 @@ def process_figures(fit: Fit) -> dict[str, str]:
     if lag == math.inf:
         figures = {"slope": amount(gain, unit_of((1, -1, -1), units)), "lag": "none (integrates)"}
     else:
-        figures = {"gain": amount(gain, unit_of((1, -1, 0), units)), "lag": amount(lag, units.time)}
+        figures = {
+            "gain": amount(gain, unit_of((1, -1, 0), units)),
+            "lag": duration(lag, units.time),
+        }
         figures["lag"] += " (unstable)" if lag < 0 else ""
-    return figures | {"dead time": amount(delay, units.time)}
+    return figures | {"dead time": duration(delay, units.time)}
 
 
 def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:
@@ -204,6 +208,13 @@ def residual_tests(validation: Validation) -> list[ResidualTest]:
         claim, title = "residuals are independent of the input", "Correlation with the input"
         tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
     return tests
+
+
+def _with_seconds(row: ParameterRow, value: float) -> ParameterRow:
+    """The value stays in the unit that `fixed` and `start` take."""
+    text = duration(value, row.unit, 5)
+    is_converted = row.name != "t0" and text != amount(value, row.unit, 5)
+    return row._replace(unit=f"{row.unit} ({text})") if is_converted else row
 
 
 def _p_value(p: float) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.tuning.responses import SETTLING_BAND
 from sysid.views import canvas
+from sysid.views.formulas import duration
 from sysid.views.summaries import remarks
 
 if TYPE_CHECKING:
@@ -118,8 +119,9 @@ def plot_tuning(tuning: Tuning, figure: Figure) -> Figure:
 
 
 def _timed(tuning: Tuning, time: float, digits: int) -> str:
-    # Through a float, so that 1230 is not written with an exponent.
-    return f"{float(f'{time:.{digits}g}'):g} {tuning.time_unit}".rstrip()
+    if time == math.inf:  # which every console can show
+        return f"inf {tuning.time_unit}".rstrip()
+    return duration(time, tuning.time_unit, digits)
 
 
 def _table(rows: list[list[str]]) -> list[str]:

@@ -343,3 +343,13 @@ def test_several_inputs_and_outputs(run, tmp_path):
     with (tmp_path / "t.csv").open(encoding="utf-8") as file:
         (row,) = csv.DictReader(file)
     assert (row["output"], float(row["T2/Q2.k"])) == ("T1, T2", pytest.approx(4, rel=0.02))
+
+
+def test_the_tests_of_one_file_are_fitted_together(run, tmp_path):
+    tests = {name: record(seed=seed).to_pandas().to_dict("list") for seed, name in enumerate("ab")}
+    (tmp_path / "tests.json").write_text(json.dumps(tests))
+    status, out, _ = run("tune tests.json --model sopdt --separator ;")
+    assert (status, "802 samples in 2 records" in out) == (0, True)
+    assert "2 tests are fitted together: a, b. --sheet chooses one." in out
+    assert "--separator ';' has no effect" in out
+    assert "on 401 samples\n" in run("fit tests.json --model sopdt --sheet b")[1]

@@ -5,7 +5,8 @@ import pytest
 
 import sysid
 from benchmarks.families import lags
-from tests.helpers import logged, notes, staircase
+from sysid.identification.screening.faults import without_faults
+from tests.helpers import logged, notes, staircase, white
 
 STEPS = staircase(400, {40: 1, 220: 0})
 CLEAN = logged(lags(2, [20], 3), STEPS)
@@ -76,3 +77,33 @@ def test_a_frozen_sensor_is_left_out():
     fit = sysid.fit(spoilt(range(50, 110), CLEAN.y[50]), "fopdt")
     assert fit.process == pytest.approx((2, 20, 3), rel=0.03)
     assert notes(fit, "left out")
+
+
+@pytest.mark.parametrize(("lag", "delay"), [(2.2, 1.1), (1, 0), (0.6, 2)])
+def test_the_zeros_of_a_standstill_are_kept(lag, delay):
+    t = np.arange(60.0)
+    y = 3200 * (1 - np.exp(-np.maximum(t - delay, 0) / lag)) + white(30, count=60) * (t > delay)
+    fit = sysid.fit(sysid.Record(t, y.round(-1), np.full(60, 6.0)), "fopdt")
+    assert not notes(fit, "left out")
+    assert fit.params["k"] == pytest.approx(3200 / 6, rel=0.02)
+
+
+def test_zeros_that_answer_the_input_are_kept():
+    u = staircase(200, {0: 5, 80: 0, 100: 5})
+    y = np.roll(u, 2) * (100 + white(0.5, count=200))
+    assert not without_faults(sysid.Record(np.arange(200), y, u)).notes
+    y[[30, 31, 32]] = 0
+    assert notes(without_faults(sysid.Record(np.arange(200), y, u)), "3 output samples", "at 30")
+
+
+def test_a_dropout_at_the_start_of_a_rise_is_still_left_out():
+    t = np.arange(200.0)
+    y = np.where(t < 2, 0, 60 - 40 * np.exp(-t / 15) + white(0.05, count=200))
+    assert notes(without_faults(sysid.Record(t, y)), "2 output samples were left out")
+
+
+def test_a_plant_that_sticks_and_then_responds_is_not_frozen():
+    y = np.append(10 + white(0.01, count=100), 15 - 5 * 0.6 ** np.arange(1, 101))
+    y[100:] += white(0.01, 1, 100)
+    y[80:100] = y[80]
+    assert not without_faults(sysid.Record(np.arange(200), y)).notes
