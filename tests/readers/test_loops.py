@@ -83,6 +83,21 @@ def test_the_error_is_no_drive(sign):
     assert notes(record, "includes the controller")
 
 
+@pytest.mark.parametrize("names", [("setpoint", "output", "temp"), ("Setpoint", "Output", "Input")])
+def test_a_thermostat_is_a_loop(names):
+    target, u, y = 25 + STEPS, np.zeros(400), np.full(400, 20.0)
+    for k in range(3, 399):
+        u[k] = 100 * (y[k] < target[k])
+        y[k + 1] = y[k] + (20 + 0.3 * u[k - 3] - y[k]) / 40
+    assert_loop(read(names, [target, u, y]), [target, u, y])
+
+
+def test_an_ambient_level_is_no_set_point():
+    u = staircase(400, {40: 5, 90: 0})
+    record = read("abc", [0 * u + 21, u, 21 + lagged(u, gain=2) + white(0.03, count=400)])
+    assert (record.names[1:], record.setpoint) == (("b", "c"), None)
+
+
 def test_a_second_measurement_is_no_drive():
     sp, _, y = loop()
     for name, values in (("velocity", np.gradient(y)), ("a", np.append(y[2:], y[-2:]))):

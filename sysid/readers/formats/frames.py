@@ -20,8 +20,10 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     if frame.empty:
         raise DataError("The table is empty.")
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    if unnamed and len(frame) == 1 and (row := read_single_row(frame.iloc[0].tolist(), decimal)):
-        return replace(row, options=["decimal"])
+    if unnamed and len(frame) == 1:
+        row = read_single_row(_cells(frame.iloc[0]), decimal)
+        if row is not None:
+            return replace(row, options=["decimal"])
     columns = [
         column_of(position, "" if unnamed else _heading(label), cells, decimal)
         for position, (label, cells) in enumerate(frame.items())
@@ -52,10 +54,11 @@ def column_of(position: int, heading: str, cells: pd.Series, decimal: str | None
         return replace(column, unit="s", is_time=True, is_duration=is_duration)
     if cells.dtype.kind == "c":
         cells = cells.astype(str)
-    sample: list[Cell] = [
-        cell if isinstance(cell, int | float) else str(cell)
-        for cell in cells.iloc[:SAMPLE_ROWS].dropna()
-    ]
+    sample = _cells(cells.iloc[:SAMPLE_ROWS].dropna())
     builder = ColumnBuilder(sample, decimal or decimal_mark(sample))
     builder.add(cells)
     return builder.column(position, heading)
+
+
+def _cells(values: pd.Series) -> list[Cell]:
+    return [cell if isinstance(cell, int | float) else str(cell) for cell in values]

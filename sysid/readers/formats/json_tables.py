@@ -99,7 +99,7 @@ def _tests(content: Any, size: int) -> tuple[dict[str, _Found], dict[str, Any]]:
             found[key] = _largest_table(inner)
     frames = {key: frame for key, (frame, _) in found.items() if len(frame) > 2}
     largest = max(frames.values(), key=lambda frame: frame.size, default=pd.DataFrame())
-    tests = {key: found[key] for key, x in frames.items() if x.columns.equals(largest.columns)}
+    tests = {key: found[key] for key, x in frames.items() if set(x) == set(largest)}
     if len(tests) > 1 and largest.size >= size:
         return tests, _without(content, *tests)
     for key, inner in nested.items():

@@ -211,7 +211,7 @@ def test_decimal_settles_a_comma_before_three_digits(read_text, decimal, first):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "empty"),
+        ("", "The file is empty"),
         (HEADER, "No rows of numbers"),
         (HEADER + "0,1,2\n", "Too few samples"),
         (bytes(range(256)), "not a text file"),

@@ -50,6 +50,8 @@ def _tables(
 ) -> tuple[Tables, list[str]]:
     """Return the tables in `file`, and the options that its kind of text has a use for."""
     head = file.read(_SAMPLE_BYTES)
+    if not head.strip():
+        raise DataError("The file is empty.")
     given = None if separator is None else checked_separator(separator)
     if is_klipper_log(head):
         return read_klipper_log(file, choice), []
@@ -76,6 +78,8 @@ def _single_row(
     *titles, line = (head + file.read()).strip().split("\n")
     titles = [title for title in titles if title.strip()]
     line = re.sub(r"\[|\]\s*;?$", " ", line).strip()
+    if not line:
+        return None
     mark = separator or find_separator([line[:2000]], decimal)
     row = split([line], mark)[0][0]
     if any(2 * len(split([title], mark)[0][0]) > len(row) for title in titles):
@@ -85,8 +89,6 @@ def _single_row(
 
 
 def _first_lines(text: str) -> list[str]:
-    if not text.strip():
-        raise DataError("The file is empty.")
     lines = list(islice(io.StringIO(text), SAMPLE_ROWS + 1))
     if len(text) == _SAMPLE_BYTES and lines[1:]:
         lines.pop()  # it may be cut short

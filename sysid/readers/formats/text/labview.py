@@ -86,9 +86,9 @@ def _joined(segments: Sequence[_Segment], decimal: str | None) -> SourceTable:
             clocks.append(_in_sequence(times, starts, tick))
     own = [t for t, column in zip(clocks, signals, strict=True) if column.count]
     notes = [f"The {len(segments)} segments were joined."] if len(segments) > 1 else []
-    if len(segments) > 1 and own:
-        steps = np.diff(own[0])
-        if pauses := int(np.sum(steps[ends[:-1] - 1] > 1.5 * np.nanmedian(steps))):
+    if own and (steps := np.nan_to_num(np.diff(own[0]))).any():
+        pauses = np.count_nonzero(steps[ends[:-1] - 1] > 1.5 * np.median(steps))
+        if pauses:
             notes.append(f"The input keeps its last value over the pauses between them: {pauses}.")
     if all(np.array_equal(t, own[0], equal_nan=True) for t in own):
         return SourceTable([replace(time, values=own[0]), *signals], numbers, "line", notes=notes)
@@ -144,7 +144,8 @@ def _in_sequence(times: Sequence[tuple[Array, float]], starts: Array, tick: floa
         parts.append(t)
         end = t[-1] + step
     # Rounded, so that stamps which two clocks share are equal.
-    return np.concatenate(parts).round(9 - int(np.floor(np.log10(step or 1))))
+    finest = min((step for _, step in times if step > 0), default=1e-6)
+    return np.concatenate(parts).round(9 - int(np.floor(np.log10(finest))))
 
 
 def _starts(segments: Sequence[_Segment]) -> tuple[Array, float]:
