@@ -275,7 +275,7 @@ def _overrules(loop: LoopColumns, pair: Pair) -> bool:
         return True
     if pair[:2] == (loop.input, loop.output):
         return False
-    return pair.output in (loop.setpoint, loop.input) or not is_response(pair.input, pair.output)
+    return pair.output is loop.input or not is_response(pair.input, pair.output)
 
 
 def _may_span_loop(pair: Pair, signals: Sequence[Column]) -> bool:
