@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from sysid.tuning.design import tune
     from sysid.tuning.result import Tuning
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "DNLS",

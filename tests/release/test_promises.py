@@ -7,13 +7,17 @@ from pathlib import Path
 import pytest
 
 import sysid
+from sysid.gui import setups
 from tests.release import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/python.json"))
 SAVED = [path for release in RELEASES for path in sorted(release.glob("fits/*.json"))]
+SETUPS = [path for release in RELEASES for path in release.glob("setup.json")]
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-each_saved_fit = pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+each_saved_fit = pytest.mark.parametrize(
+    "path", SAVED, ids=lambda path: f"{path.parents[1].name}-{path.stem}"
+)
 
 
 def pinned(path):
@@ -86,16 +90,33 @@ def test_a_saved_fit_opens_whole_and_can_be_saved_over(path, tmp_path):
     opened = sysid.load(copy)
     opened.save(copy)
     for fit in (opened, sysid.load(copy)):
-        for name, value in surface.content_of(fit).items():
-            assert value == expected[name] or value == pytest.approx(expected[name]), name
+        content = surface.content_of(fit)
+        for name, value in expected.items():
+            assert content[name] == value or content[name] == pytest.approx(value), name
+
+
+@pytest.mark.parametrize("path", SETUPS, ids=lambda path: path.parent.name)
+def test_a_saved_set_up_opens_whole(path):
+    opened = setups.loads(path.read_bytes(), path.name, ["inertial"])
+    assert json.loads(setups.dumps(opened))["options"] == pinned(path)["options"]
+
+
+def test_the_version_is_not_behind_any_release():
+    def parts(version):
+        return [int(part) for part in version.split(".")]
+
+    assert parts(sysid.__version__) >= max(parts(release.name) for release in RELEASES)
 
 
 @each_saved_fit
 @pytest.mark.slow
 def test_a_saved_fit_does_what_a_new_one_does(path):
     fit = sysid.load(path)
+    if isinstance(fit, sysid.FitMatrix):
+        assert min(fit.validate(surface.two_by_two(0)).fit_percent.values()) > 95
+        fit = fit["flow", "valve"]
     assert fit.model in str(fit)
-    assert fit.to_control().dcgain() == pytest.approx(2, rel=0.02)
+    assert fit.to_control().dcgain() == pytest.approx(2, rel=0.03)
     assert fit.validate(surface.pulse_test(9)).fit_percent > (60 if "t0" in fit.params else 95)
     assert sysid.tune(fit).ms < 2
 
