@@ -172,11 +172,14 @@ class Fit(FitData, Displayed):
         """Return the model's output for a record's input. The record's own output is not used.
 
         The plant starts at rest, on the fitted steady state for the record's first input level.
-        The input of one of the fit's own records gives that record's fitted output.
+        A constant input is a step from 0. The input of one of the fit's own records gives that
+        record's fitted output. One within 1 % RMS of it keeps the fitted start, which fades to
+        rest at 10 %, so the output is continuous in the input.
 
         Parameters
         ----------
         record : Record
+            Of several inputs, the one with the name of the fit's own is used.
 
         Returns
         -------
@@ -205,6 +208,7 @@ class Fit(FitData, Displayed):
         Parameters
         ----------
         record : Record
+            Of several inputs or outputs, those with the names of the fit's own are used.
         initial : {"auto", "rest", "estimate"}
             As in `fit`.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,8 +19,9 @@ from sysid.identification.assessment.residual_tests import (
     input_signal,
 )
 from sysid.identification.data import fit_percent
-from sysid.identification.prediction import as_driven
+from sysid.identification.prediction import as_driven, position_of
 from sysid.identification.problem.checks import checked_records, require_record
+from sysid.identification.problem.experiment import is_constant
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
@@ -33,7 +34,7 @@ from sysid.identification.threads import one_blas_thread
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials
 from sysid.models.structure import Model
-from sysid.records.record import Record, in_time_unit
+from sysid.records.record import Record, channel, in_time_unit, input_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,7 +152,8 @@ class Validation(Displayed):
 
 def validate(fit: FitData, record: Record, initial: str) -> Validation:
     """Estimate what belongs to the experiment, and test the rest. See `Fit.validate`."""
-    record = in_time_unit(require_record(record), fit.time_unit)
+    whole = in_time_unit(require_record(record), fit.time_unit)
+    record = channel(whole, position_of(fit, whole, "output"), position_of(fit, whole, "input"))
     has_delay = record.step_time != "estimate"
     request = Request(
         delay=True if has_delay else "auto",
@@ -169,9 +171,22 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
         again = assemble(*finish([Candidate(at)], task), task)
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
     notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
-    return assess(
+    found = assess(
         record, again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
     )
+    return replace(found, doubts=(*_other_inputs(whole, record.names.input), *found.doubts))
+
+
+def _other_inputs(record: Record, own: str) -> list[str]:
+    """Warn of the moving inputs that a model of one input leaves out."""
+    others = [name for name in input_names(record) if name != own]
+    moving = [name for name in others if not is_constant(channel(record, 0, name))]
+    if not moving:
+        return []
+    return [
+        f"The model has only the input {own}, so any effect of {' or '.join(moving)} counts as "
+        "its error. To test a channel of a matrix, validate the whole matrix."
+    ]
 
 
 def _observer(plant: Plant, record: Record) -> list[complex]:

@@ -4,58 +4,57 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification import prediction
+from sysid.identification.continuity import blended, first_level, stillness, swing
 from sysid.identification.problem.checks import require_record
-from sysid.identification.problem.experiment import level_before
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.matching import matched
-from sysid.identification.several.signals import moves, response
-from sysid.records.record import Record, channel, in_time_unit, output_names
+from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
 
 
 def simulate(matrix: MatrixData, record: Record) -> Array:
-    """Return a column for each output, from rest. See `FitMatrix.simulate`."""
+    """Return a column for each output. See `FitMatrix.simulate`."""
     record = in_time_unit(require_record(record), matrix.time_unit)
     record = matched(record, matrix.inputs, output_names(record))
-    for own, columns in zip(matrix.records, matrix.modelled, strict=True):
-        if matrix.inputs[1:] and _inputs(own)[: len(_inputs(record))] == _inputs(record):
-            return columns.copy()
-    columns = np.tile(matrix.offsets, (len(record), 1))
-    for column, output in zip(columns.T, matrix.outputs, strict=True):
-        for name, fit in matrix.row(output).items():
-            part = channel(record, 0, name)
-            if not matrix.inputs[1:]:
-                column[:] = prediction.simulate(fit, part)
-                continue
-            num, den = fit.plant.num, fit.plant.den
-            change = _level(record, name) - _level(matrix.records[0], name)
-            column += num[-1] / den[-1] * change if den[-1] else 0.0
-        column += sum(shares(matrix, record, output).values()) if matrix.inputs[1:] else 0.0
-    return columns
+    if not matrix.inputs[1:]:  # each channel then has its output's offset and initial state
+        columns = np.tile(matrix.offsets, (len(record), 1))
+        for (output, _), fit in matrix.channels.items():
+            columns[:, matrix.outputs.index(output)] = prediction.simulate(fit, record)
+        return columns
+    # A fit may have added a history to its own record, which the user's copy lacks.
+    owns = [own if record.history else replaced(own, history=None) for own in matrix.records]
+
+    def run(driving: Record, past: Record) -> Array:
+        return _from_rest(matrix, driving, _levels(matrix, past))
+
+    return blended(record, owns, matrix.modelled, run)
 
 
 def shares(matrix: MatrixData, record: Record, output: str) -> dict[str, Array]:
     """Return what each of several inputs adds to an output, by its moves in `record`."""
+    levels = _levels(matrix, record)
     return {
-        name: np.zeros(len(record))
-        if _is_held(record, name)
-        else response(fit.plant, channel(record, 0, name))
+        name: prediction.response_from(levels[name], fit.plant, channel(record, 0, name))
         for name, fit in matrix.row(output).items()
     }
 
 
-def _is_held(record: Record, name: str) -> bool:
+def _from_rest(matrix: MatrixData, record: Record, levels: dict[str, float]) -> Array:
+    """Return the outputs of a plant that was at rest with its inputs at `levels`."""
+    columns = np.tile(matrix.offsets, (len(record), 1))
+    own_levels = _levels(matrix, matrix.records[0])
+    for (output, name), fit in matrix.channels.items():
+        num, den = fit.plant.num, fit.plant.den
+        steady = num[-1] / den[-1] * (levels[name] - own_levels[name]) if den[-1] else 0.0
+        moved = prediction.response_from(levels[name], fit.plant, channel(record, 0, name))
+        columns[:, matrix.outputs.index(output)] += steady + moved
+    return columns
+
+
+def _levels(matrix: MatrixData, record: Record) -> dict[str, float]:
     """A constant input was always there, unless all are constant: then they stepped from 0."""
-    return not moves(channel(record, 0, name)) and any(
-        moves(channel(record, 0, other)) for other in record.names.input
+    parts = {name: channel(record, 0, name) for name in matrix.inputs}
+    still = min(
+        stillness(part, max(swing(channel(own, 0, name)) for own in matrix.records))
+        for name, part in parts.items()
     )
-
-
-def _level(record: Record, name: str) -> float:
-    part = channel(record, 0, name)
-    return float(part.u[0]) if _is_held(record, name) else level_before(part)  # type: ignore[index]
-
-
-def _inputs(record: Record) -> list[object]:
-    """The history comes last, since a fit may have added one to its own record."""
-    signals = (record.t, record.u, *(record.history or ()))
-    return [record.hold, *(np.asarray(signal).tobytes() for signal in signals)]
+    return {name: (1 - still) * first_level(part) for name, part in parts.items()}

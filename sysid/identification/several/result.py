@@ -179,7 +179,8 @@ class FitMatrix(MatrixData, Displayed):
         """Return the model's outputs for a record's inputs. The record's own outputs are not used.
 
         The plant starts at rest, on the fitted steady state for the inputs' first levels. The
-        inputs of one of the matrix's own records give that record's fitted outputs.
+        inputs of one of the matrix's own records give that record's fitted outputs, and
+        inputs near them keep the fitted start, as in `Fit.simulate`.
 
         Parameters
         ----------
