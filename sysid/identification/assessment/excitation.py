@@ -17,8 +17,14 @@ from sysid.identification.assessment.timescales import (
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import fit_disturbance
-from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
+from sysid.identification.problem.experiment import (
+    Experiment,
+    is_constant,
+    sample_count,
+    whole_input,
+)
 from sysid.identification.problem.predictor import errors, plant_of, unknowns
+from sysid.identification.screening.switching import switch_off_time
 from sysid.records.record import Record
 
 _FAST = 1.5  # a pole's rate times the sample interval
@@ -48,7 +54,13 @@ def responds(estimate: Estimate) -> bool:
 
 
 def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Doubt]:
-    """Doubt a step that was assumed, and not recorded."""
+    """Doubt a step that was assumed and not recorded, or that came too late to show."""
+    if all(e.is_measured and e.first_move >= e.end for e in estimate.at.experiments):
+        yield Doubt(
+            "The input first moves as the record ends, so the output shows nothing of its effect. "
+            "Record for longer, or end the window later.",
+            "poor",
+        )
     for record in filter(is_constant, records):
         level = whole_input(record)[1][0]
         yield Doubt(
@@ -57,14 +69,31 @@ def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Dou
             "from before the step, or leave it out and give the step's size as step."
         )
         break
-    for experiment, residuals in zip(estimate.at.experiments, estimate.residuals, strict=True):
-        if not experiment.is_measured and _comes_back(experiment.y, experiment.y - residuals):
+    for e, residuals, record in zip(
+        estimate.at.experiments, estimate.residuals, records, strict=True
+    ):
+        off = _switched_off(e)
+        if off is not None:
+            when = time_text(e.origin + off * estimate.space.scales.time, record, 10)
             yield Doubt(
-                "The output comes back towards where it began, and the model does not, so the "
-                "input was probably not one step. Log the input, or cut the record with a window.",
+                "The input seems to have gone on and then off, so it was not one step: the output "
+                f"comes back, after a second corner at about {when}. Log the input, or end a "
+                "window before that corner.",
                 "poor",
             )
             break
+        if not e.is_measured and _comes_back(e.y, e.y - residuals):
+            yield Doubt(
+                "The output comes back towards where it began, and the model does not, so the "
+                "input was probably not one step, but went on and then off. Log the input, or cut "
+                "the record with a window.",
+                "poor",
+            )
+            break
+
+
+def _switched_off(experiment: Experiment) -> float | None:
+    return None if experiment.is_measured else switch_off_time(experiment.t, experiment.y)
 
 
 def _comes_back(measured: Array, modelled: Array) -> bool:
@@ -85,11 +114,16 @@ def time_scales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
     at, space, unit = estimate.at, estimate.space, estimate.space.scales.time
     share = shown_share(at)
     if share < SETTLED:
+        remedy = (
+            "Record for longer, fix the gain, or, if the plant never settles, use "
+            'model="integrating"'
+            if all(_switched_off(e) is None for e in at.experiments)
+            else "Leave the input on for longer, or log it"
+        )
         yield Doubt(
             "The record is too short to show the gain: in the "
             f"{time_text(watched(at) * unit, record)} after the input moves, the model's step "
-            f"response reaches {share:.0%} of its final value. Record for longer, fix the gain, "
-            'or, if the plant never settles, use model="integrating".'
+            f"response reaches {share:.0%} of its final value. {remedy}."
         )
     rate = max(map(abs, at.poles), default=0.0)
     is_free = any(index < space.size and not space.is_linear[index] for index in estimate.free)

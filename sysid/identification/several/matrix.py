@@ -26,7 +26,7 @@ from sysid.identification.several.row.collinearity import entangled
 from sysid.identification.several.row.effects import Identify
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SEARCHES, Row
-from sysid.identification.several.signals import moves
+from sysid.identification.several.signals import moves, watched
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
 
@@ -71,7 +71,8 @@ def fit_matrix(
             rows[output] = fit_row(parts, own, request, identify, on_turn)
     if progress:
         progress(len(outputs) * budget, len(outputs) * budget)
-    return _assembled(records, rows, idle)
+    tried = [n for n in inputs if n not in idle and any((y, n) in wanted for y in outputs)]
+    return _assembled(records, rows, idle, list(_cut_short(records, rows, tried)))
 
 
 def _checked(given: Sequence[Record], request: Request) -> list[Record]:
@@ -237,10 +238,25 @@ def _is_assumed(record: Record) -> bool:
     return record.u is not None and is_cold(record) and not np.ptp(record.u)
 
 
+def _cut_short(
+    records: Sequence[Record], rows: Mapping[str, _Fitted], tried: Sequence[str]
+) -> Iterator[Doubt]:
+    """Doubt that an input has no effect, if the record ends before any other would show one."""
+    found = [fit.process for row in rows.values() for fit in row.channels.values()]
+    needed = min((p.delay + (p.lag if 0 < p.lag < np.inf else 0.0) for p in found), default=0.0)
+    for name in tried:
+        is_absent = all(name not in row.channels for row in rows.values())
+        if is_absent and max(watched(channel(record, 0, name)) for record in records) < needed:
+            yield Doubt(
+                f"The input {name} first moves so near the end of the record that its effect is "
+                "unknown, and is left out. Record for longer, or end the window later."
+            )
+
+
 def _assembled(
-    records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str]
+    records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str], late: list[Doubt]
 ) -> MatrixData:
-    doubts = [doubt for row in rows.values() for doubt in row.doubts]
+    doubts = [doubt for row in rows.values() for doubt in row.doubts] + late
     doubts += [
         Doubt(
             f"The input {name} is constant, so its effect is unknown, and is left out. Move it too."

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.problem.experiment import Scales, drive, is_constant, level_before
+from sysid.identification.prediction import response_from
+from sysid.identification.problem.experiment import level_before, whole_input
 from sysid.lti.plant import Plant
 from sysid.lti.responses import power_responses, step_responses
 from sysid.lti.trains import IMPULSE
@@ -17,18 +18,21 @@ _RANK = 1e-7  # a direction this much weaker than the strongest is rounding
 
 
 def moves(record: Record) -> bool:
-    """Tell whether the record's input changes."""
-    return record.u is not None and not is_constant(record)
+    """Tell whether the record's input changes before the last sample, which cannot show it."""
+    return watched(record) > 0
+
+
+def watched(record: Record) -> float:
+    """Return the time from the input's first change to the record's end, or 0."""
+    if record.u is None:
+        return 0.0
+    t, u = whole_input(record)
+    return float(t[-1] - t[u != u[0]].min(initial=t[-1]))
 
 
 def response(plant: Plant, record: Record) -> Array:
     """Return the response, from rest, to the input's departure from its first level."""
-    t, span = _clock(record)
-    scaled = plant.time_scaled(1 / span)
-    trains = drive(record, level_before(record), Scales(1.0, 1.0, span), 0.0).trains()
-    # A sample that coincides with a step shows a plant's jump.
-    powers = power_responses(scaled.poles, trains, t - scaled.delay + 4e-16)
-    return scaled.num[::-1] / scaled.den[0] @ powers[: len(scaled.num)]
+    return response_from(level_before(record), plant, record)
 
 
 def transients(plant: Plant, record: Record) -> Array:
