@@ -196,11 +196,11 @@ def _tuned(found: Fit | FitMatrix, options: dict[str, Any]) -> Row:
             raise ModelError("The model has several channels. Fit it alone, and tune one.")
         tuning = tune(found, **options)
     except SysidError as error:
-        return {"warnings": " ".join([*found.warnings, f"No controller was tuned. {error}"])}
+        return {"warnings": " ".join([f"No controller was tuned. {error}", *found.warnings])}
     own = [text for text in tuning.warnings if not text.endswith(tuple(found.warnings))]
     return {name: getattr(tuning, name) for name in _TUNING} | {
         "notes": " ".join([*found.notes, *tuning.notes]),
-        "warnings": " ".join([*found.warnings, *own]),
+        "warnings": " ".join([*own, *found.warnings]),
     }
 
 

@@ -140,10 +140,18 @@ def reduce(
         converged=descent.converged,
         warnings=(*doubts, *request.inherited_warnings(system)),
         time_unit=full.time_unit,
+        origin=_origin(system),
         _rows=trace_rows(descent.history, params_at, energy),
         _matched=full._replace(system=task.matched),
         _duration=horizon or 1.3 * settling,
     )
+
+
+def _origin(system: object) -> object:
+    """Return the fit behind a system, through any earlier reductions, or None."""
+    if isinstance(system, Reduction):
+        return system.origin
+    return system if hasattr(system, "records") else None
 
 
 def _transfer_function(plant: Plant, input: str, output: str) -> control.TransferFunction:

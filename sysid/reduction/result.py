@@ -70,6 +70,9 @@ class Reduction(Displayed):
     converged: bool
     warnings: tuple[str, ...]
     time_unit: str = field(repr=False)
+    origin: object = field(
+        repr=False
+    )  # the fit behind it, if any, so that `tune` knows a closed loop
     _rows: list[Notes] = field(repr=False)
     _matched: FullOrder = field(repr=False)  # the system, or its loop
     _duration: float = field(repr=False)  # of the step response that is worth a look

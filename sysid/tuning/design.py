@@ -89,6 +89,13 @@ def tune(
     -------
     Tuning
 
+    Raises
+    ------
+    SysidError
+        If a Fit includes the controller or is the controller, as one from a set point does. Where
+        that is only likely, it is the first warning. ``tune(fit.tf, delay=fit.delay)`` takes any
+        model as the plant.
+
     See Also
     --------
     Tuning.settings : The numbers to type into a controller.
@@ -200,6 +207,8 @@ def _result(
         warnings.insert(
             0, "The fit is poor, so do not rely on these settings. Its warnings say why."
         )
+    if subject.caution:
+        warnings.insert(0, subject.caution)
     return Tuning(
         rule=rule,
         kind=kind,
@@ -211,6 +220,7 @@ def _result(
         warnings=(*warnings, *subject.warnings),
         current=current,
         quality=subject.quality,
+        may_hold_controller=bool(subject.caution),
         plant=subject.plant,
         names=subject.names,
         units=subject.units,

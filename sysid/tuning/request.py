@@ -11,9 +11,12 @@ from sysid.lti.systems import check_system, polynomials_of, realization_of
 from sysid.models.actuators import Actuator
 from sysid.records.record import Labels
 from sysid.reduction.request import inherited_warnings, is_result
+from sysid.reduction.result import Reduction
 from sysid.tuning.evidence import Evidence, evidence_of
 from sysid.tuning.plants import FullPlant, feedback_sign, from_matrices, from_polynomials
 from sysid.tuning.rules import Settings
+from sysid.tuning.scope.judgement import scope_of
+from sysid.tuning.scope.wording import caution
 
 RULE_ALIASES = {"imc": "lambda"}
 
@@ -31,6 +34,7 @@ class Subject(NamedTuple):
     draws: tuple[Plant, ...] = ()
     quality: str | None = None
     actuator: Actuator | None = None
+    caution: str = ""  # that the model may not be the plant
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
         """Return the plants that a design for a fit has to be robust on.
@@ -49,13 +53,15 @@ def read_subject(thing: Any, delay: float | None) -> Subject:
     """Accept a Fit, a Reduction or a python-control system."""
     if isinstance(delay, bool) or (delay is not None and as_number(delay, "delay") < 0):
         raise OptionError(f"delay must be the dead time, a number of at least 0, not {delay!r}.")
+    origin = thing.origin if isinstance(thing, Reduction) else thing
+    doubt = caution(scope_of(origin), origin.records[0]) if isinstance(origin, FitData) else ""
     subject = _from_fit(thing, delay) if isinstance(thing, FitData) else _from_system(thing, delay)
     if not feedback_sign(subject.plant):
         raise ModelError(
             "The plant's DC gain is zero, so no steady input can hold the output at a set point, "
             "and integral action would wind up. Control an output that responds to a steady input."
         )
-    return subject._replace(warnings=tuple(inherited_warnings(thing)))
+    return subject._replace(warnings=tuple(inherited_warnings(thing)), caution=doubt)
 
 
 def read_ms(ms: Any) -> float:

@@ -85,6 +85,7 @@ class Tuning(Displayed):
     warnings: tuple[str, ...]
     current: Tuning | None = field(repr=False)
     quality: str | None = field(repr=False)
+    may_hold_controller: bool = field(repr=False)  # the first warning then says why
     plant: FullPlant = field(repr=False)
     names: Labels = field(repr=False)  # of the plant's signals
     units: Labels = field(repr=False)

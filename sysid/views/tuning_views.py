@@ -35,8 +35,10 @@ _KICK = 4  # a controller output this many times its usual size would flatten th
 
 
 def title(tuning: Tuning) -> str:
-    """Name the controller, and a poor fit behind it."""
+    """Name the controller, and a model behind it that is poor or may not be the plant."""
     doubt = ", from a poor fit: do not rely on it" if tuning.quality == "poor" else ""
+    if tuning.may_hold_controller:
+        doubt = ", for a model that may include a controller: read the first warning"
     return f"{tuning.kind.upper()} controller {_RULES[tuning.rule]}{doubt}"
 
 

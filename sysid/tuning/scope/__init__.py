@@ -1,0 +1,1 @@
+"""Whether a fit is of the plant, or includes or is its controller."""
