@@ -76,7 +76,7 @@ def covers(excuse, test):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--excuses", type=Path, help="the file of excuses")
+    parser.addoption("--excuses", help="the file of excuses")  # a Path cannot be sent to a worker
     parser.addoption("--of", help="the release's number in that file")
 
 
@@ -113,7 +113,7 @@ def pytest_collection_modifyitems(config, items):
         for name in sorted(names_in(test.__code__)):
             if isinstance(test.__globals__.get(name), Internal):
                 item.add_marker(pytest.mark.skip(reason=f"It uses {name}, which is internal."))
-    release = tomllib.loads(config.option.excuses.read_text("utf-8"))[config.option.of]
+    release = tomllib.loads(Path(config.option.excuses).read_text("utf-8"))[config.option.of]
     for excuse, reason in release["excused"].items():
         covered = [item for item in items if covers(excuse, item.nodeid)]
         if not covered and not config.option.file_or_dir:
