@@ -107,6 +107,9 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
             limits=np.sort(old.limits * factors[:, None]),
             deviations=old.deviations * np.concatenate([on_num, on_den, [time]]),
             reach=np.where(flipped, old.reaches()[:, ::-1], old.reaches()) * abs(factors)[:, None],
+            rivals=tuple(
+                replace(rival, num=rival.num * amplitude).time_scaled(time) for rival in old.rivals
+            ),
         )
     note = (
         f"Times were then multiplied by {time:g} and outputs by {amplitude:g}, but not the "

@@ -74,6 +74,10 @@ def packed_fit(fit: FitData) -> dict[str, Any]:
         "warnings": fit.doubts,
         "notes": fit.notes,
         "uncertainty": {name: uncertainty[name] for name in _UNCERTAINTIES},
+        "rivals": [
+            {"num": rival.num, "den": rival.den, "delay": rival.delay}
+            for rival in fit.uncertainty.rivals
+        ],
         "candidates": fit.candidate_rows,
         "trace": fit.trace_rows,
         "records": list(map(packed_record, fit.records, fit.outputs)),
@@ -122,6 +126,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
     names, model = texts(content["names"]), content["model"]
     params = FrozenDict({name: _number(content["params"][name]) for name in names})
     plant = _plant(content, params)
+    rivals = tuple(_ratio(own, _number(own["delay"])) for own in content.get("rivals", []))
     records, outputs = unpacked_records(content)
     dimensions = tuple(None if own is None else tuple(own) for own in content["dimensions"])
     require(
@@ -140,7 +145,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
         doubts=texts(content["warnings"]),
         plant=plant,
         dimensions=dimensions,
-        uncertainty=_uncertainty(content["uncertainty"], len(names), plant),
+        uncertainty=_uncertainty(content["uncertainty"], len(names), plant, rivals),
         records=records,
         outputs=outputs,
         trace_rows=_trace(content["trace"]),
@@ -212,19 +217,26 @@ def _first_quality(content: dict[str, Any]) -> Quality:
     )
 
 
-def _plant(content: dict[str, Any], params: FrozenDict[float]) -> Plant:
+def _ratio(content: dict[str, Any], delay: float) -> Plant:
     num, den = (read_only(np.array(list(map(_number, content[key])))) for key in ("num", "den"))
-    plant = Plant(num, den, params.get("delay", 0.0))
+    plant = Plant(num, den, delay)
     require(0 < len(num) <= len(den) <= _MOST_COEFFICIENTS, den[0], plant.delay >= 0)
     require(np.isfinite([*plant.poles, *plant.zeros]).all())
+    return plant
+
+
+def _plant(content: dict[str, Any], params: FrozenDict[float]) -> Plant:
+    plant = _ratio(content, params.get("delay", 0.0))
     if model := NAMED.get(content["model"]):  # then the parameters say the same a second time
         stated = Plant(*model.polynomials([params[name] for name in model.names]))
-        for own, other in ((num, stated.num), (den, stated.den)):
+        for own, other in ((plant.num, stated.num), (plant.den, stated.den)):
             require(abs(np.polysub(own, other)).max() <= 1e-9 * abs(own).max())
     return plant
 
 
-def _uncertainty(content: dict[str, Any], count: int, plant: Plant) -> Uncertainty:
+def _uncertainty(
+    content: dict[str, Any], count: int, plant: Plant, rivals: tuple[Plant, ...]
+) -> Uncertainty:
     arrays = {name: np.array(content[name], dtype=float) for name in _UNCERTAINTIES}
     width = len(plant.num) + len(plant.den) + 1
     rows = len(arrays["deviations"])
@@ -237,7 +249,7 @@ def _uncertainty(content: dict[str, Any], count: int, plant: Plant) -> Uncertain
         (arrays["limits"][:, 0] <= arrays["limits"][:, 1]).all(),
         not (abs(arrays["deviations"][np.isfinite(arrays["deviations"])]) > _LARGEST).any(),
     )
-    return Uncertainty(**arrays)
+    return Uncertainty(**arrays, rivals=rivals)
 
 
 def _actuator(content: dict[str, Any] | None) -> Actuator | None:

@@ -50,7 +50,9 @@ def starts_badly(at: Prediction) -> bool:
         first = errors[: _LENGTHS[-1]] / (errors.std() + 1e-300)
         counts = _LENGTHS[len(first) >= _LENGTHS]
         sums, squares = first.cumsum()[counts - 1], (first * first).cumsum()[counts - 1]
-        return max((abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max())
+        return max(
+            (abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max()
+        )
 
     return max(map(largest, weighted_errors(at))) > 3 + math.log(len(at.experiments)) / 2
 

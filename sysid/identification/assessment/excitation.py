@@ -41,7 +41,9 @@ def responds(estimate: Estimate) -> bool:
         # A drift can look large, but the model then predicts it no better than its own past does.
         if e.disturbance:
             size = math.inf
-            likelihood += replace(e, disturbance=None).disturbance_in(measured - measured[0]).deviance
+            likelihood += (
+                replace(e, disturbance=None).disturbance_in(measured - measured[0]).deviance
+            )
             likelihood -= e.disturbance.deviance
             continue
         response -= response.mean()

@@ -47,7 +47,7 @@ def unseen_starts(at: Prediction) -> list[int]:
     lag = 1 / max(min(map(abs, at.poles), default=0.0), 1.0)
 
     def is_unseen(e: Experiment, delay: float) -> bool:
-        if e.moves == 1 and e.first_move < e.t[0] - e.interval / 2:
+        if e.moves == 1 and e.first_move < e.t[0] - 2.5 * e.interval:
             return e.first_move + delay < e.t[0] + max(LEAST_BASELINE * e.interval, lag / 5)
         return e.has_onset and e.first_move + delay < e.t[2]
 

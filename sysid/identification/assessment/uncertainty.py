@@ -30,6 +30,8 @@ class Uncertainty:
     deviations: Array
     #: How far the 95 % interval reaches down and up, or the means to find out when first asked.
     reach: Array | Callable[[], Array]
+    #: The plants of the other hypotheses that score nearly as well.
+    rivals: tuple[Plant, ...] = ()
 
     def reaches(self) -> Array:
         return self.reach() if callable(self.reach) else self.reach
@@ -50,18 +52,22 @@ class Uncertainty:
         return float(quantile(self.freedom.min(initial=np.inf)))
 
     def draws(self, plant: Plant, count: int) -> list[Plant]:
-        """Draw plants around the fitted one, linearised in their coefficients."""
+        """Draw plants around the fitted one, linearised in their coefficients.
+
+        Each rival takes a thirtieth of the draws, so that a 95 % range must hold it.
+        """
         num, den, deviations = plant.num, plant.den, self.deviations
         if not deviations.any() or not np.isfinite(deviations).all():
             return []
-        normal = np.random.default_rng(0).standard_normal((count, len(deviations)))
+        rivals = [*self.rivals] * (count // 30)
+        normal = np.random.default_rng(0).standard_normal((count - len(rivals), len(deviations)))
         changes = normal @ deviations * self.band_width / 1.96
         # A factor common to all coefficients changes nothing, but a large one would distort.
         relative = changes[:, len(num) : -1][:, den != 0] / den[den != 0]
         common = np.take_along_axis(relative, abs(relative).argmin(axis=1)[:, None], axis=1)
         changes -= np.outer(common, np.concatenate([num, den, [0.0]]))
         # No coefficient may change its sign, which would make a stable plant unstable.
-        return [
+        return rivals + [
             Plant(p.num, den * np.maximum(p.den / np.where(den, den, 1), 0.02), max(p.delay, 0.0))
             for p in (displaced(plant, change) for change in changes)
         ]

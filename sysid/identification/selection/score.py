@@ -65,11 +65,14 @@ class Hypothesis:
         at, space = self.at, self.at.space
         size = unknowns(at) - at.states * bool(at.experiments[0].observer)
         is_moving = at.terms.state or (at.terms.level and 0 not in at.poles)
-        is_rare = (
-            space.is_unstable
-            or space.model in (named.oscillatory, named.charge_amplifier)
+        is_rare = space.is_unstable or space.model in (named.oscillatory, named.charge_amplifier)
+        count = (
+            size
+            + self.is_whitened
+            + 2 * is_moving
+            + is_rare / 2
+            + 0.75 * ("a0" in space.request.fixed)
         )
-        count = size + self.is_whitened + 2 * is_moving + is_rare / 2 + 0.75 * ("a0" in space.request.fixed)
         samples = sample_count(at.experiments)
         return count * price(at) * samples / max(samples - size - 1, 1)
 
@@ -134,12 +137,20 @@ def _evidence_against(hypothesis: Hypothesis, likeliest: Hypothesis) -> float:
     # Plants behind different actuators cannot be compared by their dynamics.
     if excess <= 0 or hypothesis.penalty >= likeliest.penalty or at.space.request.element:
         return excess
-    if 0 in hypothesis.at.poles and 0 not in at.poles and hypothesis.at.space.model is not named.integrating:
+    if (
+        0 in hypothesis.at.poles
+        and 0 not in at.poles
+        and hypothesis.at.space.model is not named.integrating
+    ):
         return excess
     apart = distance(plant_of(at), plant_of(hypothesis.at), at.space.interval, watched(at))
     changes = map(np.subtract, errors(at), errors(hypothesis.at))
     size = sum(e.y.var() for e in at.experiments)
     apart = max(apart, math.sqrt(sum(change.var() for change in changes) / size))
-    if hypothesis.at.space is at.space and likeliest.is_whitened > hypothesis.is_whitened and hypothesis.at.terms == at.terms:
+    if (
+        hypothesis.at.space is at.space
+        and likeliest.is_whitened > hypothesis.is_whitened
+        and hypothesis.at.terms == at.terms
+    ):
         apart = min(apart, misfit(hypothesis.at) * math.sqrt(1 + unknowns(at) / moves(at)))
     return excess / (1 + excess * (POLICY.tolerance / apart) ** 2) if apart > 0 else excess

@@ -135,7 +135,11 @@ class _Stepwise:
                 self._fit(rival, self.likeliest.at.terms)
         is_asked = task.request.unstable is True or task.first.is_unstable
         if task.may_be_unstable and (is_asked or self._least_misfit > POLICY.misfit):
-            for at in unstable_fits(task, plant_of(self.leader.at).delay, is_asked or self._least_misfit > POLICY.gross_misfit):
+            for at in unstable_fits(
+                task,
+                plant_of(self.leader.at).delay,
+                is_asked or self._least_misfit > POLICY.gross_misfit,
+            ):
                 self._offer(Hypothesis(at).settled().at)
 
     def _neighbours(self) -> Iterator[Shape]:
@@ -187,7 +191,11 @@ class _Stepwise:
         """Give the leader the other starts. Tell whether it changed."""
         task, leader = self.task, self.likeliest
         at, free = leader.at, task.free_start
-        if task.request.initial == "rest" or at.space.is_unstable or not any(at.space.may_have_state):
+        if (
+            task.request.initial == "rest"
+            or at.space.is_unstable
+            or not any(at.space.may_have_state)
+        ):
             return False
         if (at.space, at.terms) in self.tried:
             return False
@@ -198,8 +206,15 @@ class _Stepwise:
         if is_global:
             self._fit(at.space, free, thorough=not task.is_auto)
             if self._whitens and not task.is_local_for(at.space):
-                self._keep(glance(task.seeder, at.space, self.plain, task.terms_for(at.space, free)))
-        for level, state in ((free.level, False), (False, True), (free.level, True), (False, False)):
+                self._keep(
+                    glance(task.seeder, at.space, self.plain, task.terms_for(at.space, free))
+                )
+        for level, state in (
+            (free.level, False),
+            (False, True),
+            (free.level, True),
+            (False, False),
+        ):
             base = self.likeliest
             terms = task.terms._replace(level=level or task.terms.level, state=state)
             terms = task.terms_for(base.at.space, terms)
@@ -251,7 +266,9 @@ class _Stepwise:
             hypothesis = self._offer(hypothesis.settled(rounds).at)
         at = hypothesis.at
         if hypothesis.is_whitened and not (self.must_whiten or at.space.is_unstable):
-            if self._is_near(hypothesis) and (found := refit(at, experiments=self.plain, iterations=8)):
+            if self._is_near(hypothesis) and (
+                found := refit(at, experiments=self.plain, iterations=8)
+            ):
                 plain = self._offer(found)
                 if plain.deviance < hypothesis.deviance and not self.is_quiet:
                     self._offer(plain.settled(rounds).at)
@@ -269,7 +286,9 @@ class _Stepwise:
     def _is_near(self, hypothesis: Hypothesis) -> bool:
         """Tell whether more work could make it the leader. A larger one must have shown a gain."""
         ranking = ranked({*self.found.values(), hypothesis})
-        best, lowest = next((p for p in ranking if p[0].is_whitened or not self._whitens), ranking[0])
+        best, lowest = next(
+            (p for p in ranking if p[0].is_whitened or not self._whitens), ranking[0]
+        )
         reach = _REACH if hypothesis.penalty <= best.penalty else 0.7
         return dict(ranking)[hypothesis] < lowest + reach * price(hypothesis.at)
 

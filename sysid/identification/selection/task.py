@@ -131,7 +131,9 @@ class Task:
 
     def owns(self, space: ParameterSpace) -> bool:
         """Tell whether a structure may be the result, and is no mere pilot."""
-        return self.is_auto or space is self.first or space is self._spaces.get((self.models[0], True))
+        return (
+            self.is_auto or space is self.first or space is self._spaces.get((self.models[0], True))
+        )
 
     @property
     def free_start(self) -> Terms:
