@@ -7,11 +7,11 @@ The disturbance is a random walk under white noise, coloured by an autoregressio
 The walk lives in continuous time, so it is exact for uneven stamps and across gaps, and reaches
 drift at any time scale. Its Kalman filter is the LDLᵀ factor of the tridiagonal covariance of the
 differences. The autoregression then takes what is left, such as a load that has passed through
-the plant's lags. Both stages look only backwards, which is what removes the bias of feedback.
+the plant's lags. A steady ramp may take the walk's place. Both stages look only backwards, which is what removes the bias of feedback.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,18 +39,19 @@ class Disturbance:
     deviance: float  # −2 log likelihood of the residuals that it was fitted to, penalised
     steady: Array  # those residuals, rid of the walk
     innovation: float  # the standard deviation of what the filter leaves
+    trend: Array | None = None  # a ramp behind the filter, of length 1
     weight: float = 1.0  # among several records
     is_free: bool = False  # whether A may move a little with the plant
 
     def whiten(self, rows: Array) -> Array:
         """Filter each row."""
-        rows = _without_walk(rows, self.gains)
-        if not len(self.head):
-            return rows * self.weight
-        taps = self.polynomial * self.weight
-        white = np.array([np.convolve(row, taps)[: len(row)] for row in rows])
-        white[:, : len(self.head)] *= self.head
-        return white
+        white = _without_walk(rows, self.gains)
+        if len(self.head):
+            white = np.array([np.convolve(row, self.polynomial)[: len(row)] for row in white])
+            white[:, : len(self.head)] *= self.head
+        if self.trend is not None:
+            white = white - np.outer(white @ self.trend, self.trend)
+        return white * self.weight
 
     def slopes(self) -> Array:
         """Return the whitened residuals' derivatives by the coefficients of A, a row each.
@@ -85,8 +86,18 @@ def fit_disturbance(
     if near is not None:
         place = int(abs(np.log1p(drifts) - math.log1p(near.drift)).argmin())
         drifts = drifts[max(place - 1, 0) : place + 2]
-    trials = (_with_drift(t, residuals, drift, floor) for drift in drifts)
+    trials = [_with_drift(t, residuals, drift, floor) for drift in drifts]
+    if np.corrcoef(t, residuals)[0, 1] ** 2 > 0.5:
+        trials.append(_with_trend(t, residuals, floor))
     return min(trials, key=lambda trial: trial.deviance)
+
+
+def _with_trend(t: Array, residuals: Array, floor: float) -> Disturbance:
+    """A walk is a dear way to describe a steady ramp, which a spare slow pole would then take."""
+    model = _with_drift(t, residuals - np.polyval(np.polyfit(t, residuals, 1), t), 0.0, floor)
+    ramp = model.whiten((t - t[0])[None])[0]
+    deviance = model.deviance + 2 * math.log(len(t))  # for the slope, and for the level
+    return replace(model, trend=ramp / np.linalg.norm(ramp), deviance=deviance)
 
 
 def _with_drift(t: Array, residuals: Array, drift: float, floor: float) -> Disturbance:

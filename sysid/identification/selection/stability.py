@@ -34,6 +34,8 @@ def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]
     """Fit the unstable structures that the records suggest. `delay` is a stable fit's."""
     lateness = max(task.first.interval, _USUAL_LATENESS)
     delays, ratios = [lateness / 2, min(delay, 5 * lateness)], {}
+    # Only feedback can have held a plant that would have grown by so many time constants.
+    least = 1 if task.may_be_unstable else 10
     fits: list[Prediction | None] = []
     for space in task.unstable_spaces:
         order = len(roots(space.polynomials(space.neutral).den))
@@ -42,7 +44,7 @@ def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]
         if order not in ratios:
             ratios[order] = _ratio(task, order, lateness, delays)
         ratio = ratios[order]
-        if ratio and (not task.is_auto or _is_like(ratio, space)):
+        if ratio and (task.first.is_unstable or _is_like(ratio, space, least)):
             values = _nearest(space, ratio)
             fits.append(_fit(task, space, effective_delay(plant_of(ratio), lateness), [values]))
     return list(filter(None, fits))
@@ -69,9 +71,9 @@ def _fit(
     return best
 
 
-def _is_like(ratio: Prediction, space: ParameterSpace) -> bool:
+def _is_like(ratio: Prediction, space: ParameterSpace, least: float) -> bool:
     """A named structure has one real pole right of the axis, or a pair that swings."""
-    growing = [pole for pole in ratio.poles if pole.real * watched(ratio) > 1]
+    growing = [pole for pole in ratio.poles if pole.real * watched(ratio) > least]
     return bool(growing) and bool(growing[0].imag) == (space.model is named.oscillatory)
 
 

@@ -13,7 +13,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, plant_of
+from sysid.identification.problem.predictor import Prediction, errors, plant_of
 from sysid.identification.search.multistart import completed, converted, glance, refit, search
 from sysid.identification.selection.score import Candidate, Hypothesis, price, ranked
 from sysid.identification.selection.stability import unstable_fits
@@ -49,7 +49,7 @@ class _Stepwise:
     def __init__(self, task: Task) -> None:
         self.task = task
         self.found: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
-        self.tried: set[tuple[object, Terms]] = set()
+        self.tried: dict[tuple[object, Terms], float] = {}  # with the best score at the time
         self.plain = task.seeder.thinned
         self.seeder = task.seeder
         self.is_quiet = False  # whether some fit leaves only white noise
@@ -134,12 +134,10 @@ class _Stepwise:
             for rival in spaces:
                 self._fit(rival, self.likeliest.at.terms)
         is_asked = task.request.unstable is True or task.first.is_unstable
-        if task.may_be_unstable and (is_asked or self._least_misfit > POLICY.misfit):
-            for at in unstable_fits(
-                task,
-                plant_of(self.leader.at).delay,
-                is_asked or self._least_misfit > POLICY.gross_misfit,
-            ):
+        is_likely = is_asked or self._least_misfit > POLICY.gross_misfit
+        is_possible = task.has_feedback and self._least_misfit > POLICY.misfit
+        if task.request.unstable is not False and (is_likely or is_possible):
+            for at in unstable_fits(task, plant_of(self.leader.at).delay, is_likely):
                 self._offer(Hypothesis(at).settled().at)
 
     def _neighbours(self) -> Iterator[Shape]:
@@ -159,19 +157,21 @@ class _Stepwise:
 
     def _try_shapes(self, shapes: Iterator[Shape] | list[Shape]) -> bool:
         """Fit those that are new, with the leader's start. Tell whether there were any."""
-        count, terms = len(self.tried), self.likeliest.at.terms
+        before, terms = dict(self.tried), self.likeliest.at.terms
         for shape in list(shapes):
             # A loop with no delay at all has no solution; such a model is the controller's inverse.
             if shape.zeros == shape.poles and self.task.has_feedback:
                 continue
             general, *special = self.task.spaces(shape) or [None]
-            if general and (shape, terms) not in self.tried:
-                self.tried.add((shape, terms))
-                self._fit(general, terms)
+            best = self.likeliest
+            is_stale = self.tried.get((shape, terms), -np.inf) > best.score + 5 * price(best.at)
+            if general and (is_stale or (shape, terms) not in self.tried):
+                self._fit(general, terms, again=is_stale)
+                self.tried[shape, terms] = self.likeliest.score
                 if shape.integrates and not self.is_quiet and self.task.request.initial != "rest":
                     self._fit(general, terms._replace(level=any(general.levels)))
                 self._specialise(general, special)
-        return len(self.tried) > count
+        return self.tried != before
 
     def _specialise(self, general: ParameterSpace, special: list[ParameterSpace]) -> None:
         """Try two lags for a resonance that is well damped, and a washout for a lead."""
@@ -199,7 +199,7 @@ class _Stepwise:
             return False
         if (at.space, at.terms) in self.tried:
             return False
-        self.tried.add((at.space, at.terms))
+        self.tried[at.space, at.terms] = leader.score
         is_asked = task.request.initial == "estimate"
         if at.terms == task.terms and not (is_asked or self._may_have_moved(leader)):
             return False
@@ -224,11 +224,18 @@ class _Stepwise:
 
     def _may_have_moved(self, leader: Hypothesis) -> bool:
         """Tell, with no descent, whether a free start could earn its place."""
-        at, free = leader.at, self.task.free_start
-        problem = Objective(at.space, at.experiments, free, at.values, separable=True)
+        at = leader.at
+        if self._transient_share(at, at.experiments) * sample_count(self.plain) > 1.5 * price(at):
+            return True
+        # A disturbance model takes in most of a transient, so the free run is asked too.
+        return leader.is_whitened and at.experiments[0].moves > 2 and self._transient_share(at, self.plain) > 0.5
+
+    def _transient_share(self, at: Prediction, experiments: Sequence[Experiment]) -> float:
+        free = self.task.free_start
+        problem = Objective(at.space, experiments, free, at.values, separable=True)
         trial = problem.evaluate(problem.point(completed(problem, at.values)))
-        share = 1 - trial.cost / at.cost if trial and at.cost else 0.0
-        return share * sample_count(at.experiments) > 1.5 * price(at)
+        cost = at.cost if experiments is at.experiments else sum(len(r) * r.var() for r in errors(at))
+        return 1 - trial.cost / cost if trial and cost else 0.0
 
     def _search_leader(self) -> None:
         """A glance may have missed the leader's best delay, or a pole that explains little."""
@@ -241,11 +248,11 @@ class _Stepwise:
         if found is not at:
             self._keep(found)
 
-    def _fit(self, space: ParameterSpace, terms: Terms, thorough: bool = False) -> None:
+    def _fit(self, space: ParameterSpace, terms: Terms, thorough: bool = False, again: bool = False) -> None:
         """Fit a structure behind the leader's disturbance model."""
         task, leader = self.task, self.likeliest
         terms = task.terms_for(space, terms)
-        if space.is_unstable or any(key[:2] == (space, terms) for key in self.found) > thorough:
+        if space.is_unstable or any(key[:2] == (space, terms) for key in self.found) > (thorough or again):
             return
         task.report(space.model)
         experiments = self._experiments(leader)
