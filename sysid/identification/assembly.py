@@ -14,12 +14,13 @@ from sysid.identification.assessment.diagnosis import diagnose
 from sysid.identification.assessment.doubts import verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import drift_share, gain_shift
+from sysid.identification.assessment.rivals import Rival, contenders, gain_spread
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
-from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
+from sysid.identification.problem.predictor import Prediction, errors, unknowns
 from sysid.identification.selection.actuator import Finding
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
@@ -56,11 +57,16 @@ def assemble(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
-    uncertainty = uncertainty_of(estimate, reported, plant, _gain_doubt(estimate, candidates))
+    rivals = [Rival(other.at, other.score - ranking[0].score) for other in candidates[1:]]
+    gain_doubt = _gain_doubt(estimate, rivals, task.is_auto)
+    uncertainty = replace(
+        uncertainty_of(estimate, reported, plant, gain_doubt),
+        rivals=tuple(_in_user_units(other, task) for other in contenders(estimate.at, rivals)),
+    )
     finest = finest_time(estimate.at) * space.scales.time
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
-    doubts = diagnose(estimate, records, task.loops, in_band, task.is_auto)
+    doubts = diagnose(estimate, records, task.loops, in_band, rivals, task.is_auto)
     if finding:
         notes += filter(None, [finding.note])
         doubts += filter(None, [finding.doubt])
@@ -83,26 +89,25 @@ def assemble(
     )
 
 
-def _gain_doubt(estimate: Estimate, ranking: Sequence[Candidate]) -> float:
+def _in_user_units(plant: Plant, task: Task) -> Plant:
+    output, drive, time = task.scales
+    delay = plant.delay if "delay" in task.first.names else 0.0  # an onset is no dead time
+    return Plant(plant.num * output / drive, plant.den, delay).time_scaled(time)
+
+
+def _gain_doubt(estimate: Estimate, rivals: Sequence[Rival], was_chosen: bool) -> float:
     """Return the gain's further relative deviation, from what the covariance takes as known.
 
-    That is the disturbance model, and the structure if it was chosen. A rival structure counts in
-    full while the data like it about as well, and fades with its score.
+    That is the disturbance model, and the structure if it was chosen.
     """
     doubt = 0.0
-    if (ranking or estimate.at.experiments[0].disturbance) and "k" in estimate.space.names:
+    if (was_chosen or estimate.at.experiments[0].disturbance) and "k" in estimate.space.names:
         index = estimate.space.names.index("k")
         doubt = (
             POLICY.gain_doubt * estimate.covariance[index, index] ** 0.5 / estimate.values[index]
         )
-    gains = [plant_of(c.at).rational_response(np.zeros(1)).item() for c in ranking]
-    if ranking and 0 < abs(gains[0]) < math.inf:
-        shifts = [
-            abs(gain / gains[0] - 1) * math.exp(min(1 + (ranking[0].score - c.score) / 4, 0))
-            for c, gain in zip(ranking, gains, strict=True)
-            if math.isfinite(gain)
-        ]
-        doubt = math.hypot(doubt, max([*shifts, gain_shift(ranking[0].at)]))
+    if was_chosen:
+        doubt = math.hypot(doubt, max(gain_spread(estimate.at, rivals), gain_shift(estimate.at)))
     doubt = math.hypot(doubt, drift_share(estimate.at) / 1.5)
     return min(abs(doubt), 1.0) if math.isfinite(doubt) else 0.0
 
@@ -139,7 +144,8 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
         cure = ", so the fit allows for it" if experiment.disturbance else ""
         yield f"The record shows feedback: the input answers the output, as in a closed loop{cure}."
     if experiment.disturbance:
-        kind = "drift and coloured noise" if experiment.disturbance.drift else "coloured noise"
+        drifts = experiment.disturbance.drift or experiment.disturbance.trend is not None
+        kind = "drift and coloured noise" if drifts else "coloured noise"
         yield (
             f"A disturbance model ({kind}) was estimated with the plant. The residuals and the "
             "fit % still hold that disturbance."
@@ -169,14 +175,30 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
 
 
 def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
-    """Describe the final fit, then the other candidates, all on the same samples."""
+    """Describe the final fit, then the best of each other structure, all on the same samples."""
     final, compared = estimate.at, candidates[0].at if candidates else estimate.at
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
     rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
-    for at, score, objection in candidates[1:]:
-        if at.space is not final.space or at.terms.delay != final.terms.delay:
-            rows.append(_row(at, at, score - candidates[0].score, objection))
+    listed = {final.space}
+    for at, score, note in candidates[1:]:
+        if at.space not in listed:
+            listed.add(at.space)
+            rows.append(_row(at, at, score - candidates[0].score, note or _differences(at, final)))
     return rows
+
+
+def _differences(at: Prediction, final: Prediction) -> str:
+    """Say what else sets a hypothesis apart from the chosen one."""
+    differences = []
+    if at.space.is_unstable:
+        differences.append("unstable")
+    elif "a0" in at.space.request.fixed or (0 in at.poles and len(at.poles) == 1):
+        differences.append("with an integrator" if at.poles[1:] or at.space.size > 2 else "no lag")
+    if at.terms[2:] != final.terms[2:]:
+        differences.append("not at rest" if any(at.terms[2:]) else "at rest")
+    if (own := at.experiments[0].disturbance is None) != (final.experiments[0].disturbance is None):
+        differences.append("no disturbance model" if own else "with a disturbance model")
+    return ", ".join(differences)
 
 
 def _row(at: Prediction, compared: Prediction, score: float, note: str) -> dict[str, Any]:

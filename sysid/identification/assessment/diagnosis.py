@@ -13,6 +13,7 @@ from sysid.identification.assessment.evidence import (
     misfit,
 )
 from sysid.identification.assessment.outliers import outliers
+from sysid.identification.assessment.rivals import Rival, disagreement, hidden_error
 from sysid.identification.assessment.timescales import (
     SETTLED,
     is_gain_unknown,
@@ -30,6 +31,7 @@ def diagnose(
     records: Sequence[Record],
     loops: Sequence[Loop],
     uncertainty: float,
+    rivals: Sequence[Rival],
     was_chosen: bool,
 ) -> list[Doubt]:
     """Return the doubts, the gravest first.
@@ -74,18 +76,27 @@ def diagnose(
     if was_chosen:
         doubts += excitation.unproven_integrator(estimate)
     # Larger moves are no cure for a model's own error, nor for a record that is too short.
-    if explained := list(_model_error(estimate)):
-        doubts += explained
-    elif not is_gain_unknown(estimate.at) and (
-        vague := list(excitation.weak_excitation(estimate, uncertainty))
-    ):
-        if shown_share(estimate.at) < SETTLED:
-            doubts.remove(timescales[0])
-            vague = [timescales[0]._replace(quality=verdict(vague))]
+    explained = list(_model_error(estimate)) or list(hidden_error(estimate.at, rivals))
+    vague = [] if is_gain_unknown(estimate.at) else list(_vagueness(estimate, uncertainty, rivals))
+    if explained:
+        doubts += [explained[0]._replace(quality=verdict([*explained, *vague]))]
+    elif vague and shown_share(estimate.at) < SETTLED:
+        doubts[doubts.index(timescales[0])] = timescales[0]._replace(quality=verdict(vague))
+    else:
         doubts += vague
     for spikes in _spikes(estimate, records):  # the other doubts may be their doing
         return [spikes._replace(quality="poor" if timescales else verdict([spikes, *doubts]))]
     return sorted(doubts, key=lambda doubt: doubt.quality != "poor")
+
+
+def _vagueness(estimate: Estimate, uncertainty: float, rivals: Sequence[Rival]) -> Iterator[Doubt]:
+    """Yield the gravest of what the fit's own errors and its rivals say of the plant."""
+    doubts = [
+        *excitation.weak_excitation(estimate, uncertainty),
+        *disagreement(estimate.at, rivals),
+        *excitation.either_sign(estimate),
+    ]
+    yield from (doubt._replace(quality=verdict(doubts)) for doubt in doubts[:1])
 
 
 def _convergence(estimate: Estimate) -> Iterator[Doubt]:
@@ -129,8 +140,19 @@ def _ignored_feedback(at: Prediction) -> Iterator[Doubt]:
 def _model_error(estimate: Estimate) -> Iterator[Doubt]:
     """Unless they are known to be a disturbance, large correlated residuals are model error."""
     at = estimate.at
-    if at.experiments[0].disturbance:
-        if at.experiments[0].has_feedback:
+    is_free_run = not (at.space.request.actuator or at.experiments[0].observer)
+    if (ignored := list(_ignored_feedback(at))) and not leaves_only_noise(at):
+        yield from ignored
+    elif is_free_run and misfit(at) > POLICY.tolerance and is_nonlinear(at):
+        is_gross = misfit(at) > POLICY.gross_misfit and not at.experiments[0].disturbance
+        yield Doubt(
+            "Structure is left in the residuals, and depends on the input's level or direction: "
+            "the plant or its actuator is nonlinear, and the model is an average. Use "
+            'actuator="auto", or test with smaller moves around the working point.',
+            "poor" if is_gross else "fair",
+        )
+    elif at.experiments[0].disturbance:
+        if at.experiments[0].has_feedback or at.experiments[0].observer:
             return
         if (share := drift_share(at)) > POLICY.good / 2:
             yield Doubt(
@@ -139,24 +161,12 @@ def _model_error(estimate: Estimate) -> Iterator[Doubt]:
                 "in doubt. Step back and forth a few times, or record for longer.",
                 "poor" if share > POLICY.poor else "fair",
             )
-        elif moves(at) >= POLICY.many_moves and input_share(at) > POLICY.input_share:
+        elif moves(at) >= POLICY.many_moves and input_share(at) > POLICY.tolerance:
             yield Doubt(
                 "Structure is left in the residuals that answers the input, so the disturbance "
                 "model hides dynamics that the plant's lacks. Try a higher order."
             )
-        return
-    if leaves_only_noise(at):
-        return
-    if ignored := list(_ignored_feedback(at)):
-        yield from ignored
-    elif not at.space.request.actuator and misfit(at) > POLICY.disturbance and is_nonlinear(at):
-        yield Doubt(
-            "Structure is left in the residuals, and depends on the input's level or direction: "
-            "the plant or its actuator is nonlinear, and the model is an average. Use "
-            'actuator="auto", or test with smaller moves around the working point.',
-            "poor" if misfit(at) > POLICY.gross_misfit else "fair",
-        )
-    elif (size := misfit(at)) > POLICY.misfit:
+    elif (size := misfit(at)) > POLICY.misfit and not leaves_only_noise(at):
         yield Doubt(
             f"Structure is left in the residuals, {size:.0%} of the response in size: a "
             "nonlinearity, dynamics that the model lacks, or a disturbance. Look at the plot. If "

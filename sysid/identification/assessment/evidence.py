@@ -71,8 +71,8 @@ def misfit(at: Prediction) -> float:
 
 
 def drift_share(at: Prediction) -> float:
-    """Return how far a disturbance that few moves cannot tell from the response goes, beside it."""
-    if not at.experiments[0].disturbance or moves(at) >= POLICY.few_moves:
+    """Return how far a disturbance goes that a lone step or pulse cannot tell from its response."""
+    if not at.experiments[0].disturbance or moves(at) > 2:
         return 0.0
     e, rest = at.experiments[0], errors(at)[0]
     first, *_, last = (part.mean() for part in np.array_split(rest, min(8, len(rest))))
@@ -153,7 +153,7 @@ def is_nonlinear(at: Prediction) -> bool:
     part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
     noise, left = fit_ar(rest, EXACT**2), fit_ar(rest - part, EXACT**2)
     return bool(
-        part @ part > POLICY.nonlinear * len(rest) * (noise.variance - noise.innovation)
+        part @ part > POLICY.most * len(rest) * (noise.variance - noise.innovation)
         and part @ part > POLICY.beyond_chance * left.variance_along(part)
     )
 

@@ -10,6 +10,7 @@ from sysid.arrays import Array
 from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.doubts import Doubt, time_text
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.rivals import EITHER_SIGN, percent
 from sysid.identification.assessment.timescales import (
     SETTLED,
     shown_share,
@@ -27,6 +28,7 @@ from sysid.identification.problem.predictor import errors, plant_of, unknowns
 from sysid.identification.screening.switching import switch_off_time
 from sysid.records.record import Record
 
+_WELL_EXCITED = 50  # the response's variance over the errors': a fit of 86 %
 _FAST = 1.5  # a pole's rate times the sample interval
 
 
@@ -171,18 +173,27 @@ def unproven_integrator(estimate: Estimate) -> Iterator[Doubt]:
 def weak_excitation(estimate: Estimate, uncertainty: float) -> Iterator[Doubt]:
     if not uncertainty > POLICY.good:
         return
-    experiment = estimate.at.experiments[0]
+    experiment, rest = estimate.at.experiments[0], errors(estimate.at)[0]
     cause, remedy = "the noise", "Make larger moves of the input, or more of them"
     if experiment.has_feedback:
-        cause, remedy = (
-            "the disturbances under feedback",
-            "Make larger steps of the set point, or more",
-        )
+        cause = "the disturbances under feedback"
+        remedy = "Make larger steps of the set point, or more"
     elif experiment.disturbance:
         cause, remedy = "the drift in the output", remedy + ", or log what causes the drift"
-    size = f"{uncertainty:.0%}" if uncertainty < 1 else "over 100%"
+    finding = f"There is too little excitation for {cause}"
+    if (experiment.y - rest).var() > _WELL_EXCITED * rest.var():
+        finding = "The moves are large enough, but show little of the fast dynamics"
+        remedy = "Add sudden steps, or sample faster"
     yield Doubt(
-        f"There is too little excitation for {cause}: the model is uncertain by {size} at the "
-        f"frequencies that a controller needs. {remedy}.",
+        f"{finding}: the model is uncertain by {percent(uncertainty)} at the frequencies that a "
+        f"controller needs. {remedy}.",
         "poor" if uncertainty > POLICY.poor else "fair",
     )
+
+
+def either_sign(estimate: Estimate) -> Iterator[Doubt]:
+    """Doubt a gain that is within two standard errors of 0."""
+    for index, parameter in enumerate(estimate.space.parameters):
+        error = estimate.covariance[index, index] ** 0.5
+        if parameter.power == 0 and abs(estimate.values[index]) < 2 * error < math.inf:
+            yield Doubt(EITHER_SIGN)

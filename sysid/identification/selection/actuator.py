@@ -19,7 +19,7 @@ from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
-from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
 from sysid.identification.problem.predictor import Prediction
@@ -69,7 +69,7 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             "dead_band_upper, saturation_lower and saturation_upper, backlash and play, or "
             "curve_in_1, curve_out_1 and so on."
         )
-    margin = POLICY.margin * math.log(sample_count(linear.experiments)) * is_auto
+    margin = 2 * price(linear) if is_auto else 0.0  # for the search over kinds and corners
     is_shown = best is not None and best.score + margin < min(map(_score, guides))
     if best is None or not (is_given or (is_shown and (_matters(best.at) or not is_auto))):
         return Finding(
@@ -133,7 +133,7 @@ def _trials(
         if trial is None:  # the options may name a later knot
             element = next(_with_another_knot(element))
             continue
-        if trial.score > last - POLICY.margin * math.log(sample_count(task.experiments)) / 2:
+        if trial.score > last - price(trial.at):
             return
         yield trial
         element, guides, last = (
@@ -216,4 +216,4 @@ def _matters(at: Prediction) -> bool:
         through = passed(at.space.element_at(at.values, index), experiment, at.space.scales.input).u
         return np.ptp(through - np.polyval(np.polyfit(u, through, 1), u)) / np.ptp(through)
 
-    return any(departure(*pair) > POLICY.matters / 2 for pair in enumerate(at.experiments))
+    return any(departure(*pair) > POLICY.tolerance for pair in enumerate(at.experiments))

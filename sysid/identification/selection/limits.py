@@ -1,4 +1,4 @@
-"""Readings that are pinned at a sensor's limit.
+"""Readings that only a fit shows to be false: spikes, and those pinned at a sensor's limit.
 
 A settled plant is flat too. So a flat stretch at the output's extreme counts as pinned only if
 the model fits the other samples far better without it, and then runs on past it.
@@ -27,7 +27,7 @@ _BAND = 3.5  # standard deviations of the noise
 def without_pinned(at: Prediction, task: Task) -> list[Record]:
     """Return the records with such readings missing, or nothing if there are none."""
     records, scales = task.records, task.scales
-    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.disturbance:
+    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.tolerance:
         return []
     sides = [(-1,), (1,), (-1, 1)]
     edges = {side: [_plateau(side * e.y) for e in at.experiments] for side in (-1, 1)}
@@ -76,7 +76,7 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
     rest = [e.sampled(rows) for e, rows in zip(plain, kept, strict=True)]
     free = at.terms._replace(level=any(at.space.levels))
     whole, found = refit(at, free, plain), refit(at, free, rest)
-    if not (whole and found) or misfit(found) > POLICY.pinned_gain * misfit(whole):
+    if not (whole and found) or misfit(found) > (1 - POLICY.most) * misfit(whole):
         return False
     # Before the first sample that is kept, a model is free to say anything.
     outputs = [
@@ -90,7 +90,7 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
         )
         for side in edges
     ]
-    return min(beyond) > POLICY.pinned_depth
+    return min(beyond) > POLICY.misfit
 
 
 def _masked(record: Record, edges: dict[int, float]) -> Record:

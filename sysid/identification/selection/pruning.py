@@ -122,13 +122,15 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     lag = 1 / max(min(map(abs, at.poles), default=0.0), 1 / watched(at))
     if unseen := unseen_starts(at):
         spreads[unseen + space.offsets] = np.inf
+    elif len(at.numerator) > len(at.poles):  # a jump is seen at the same sample, or it is not
+        spreads[space.delays] = space.interval / _BEYOND_DOUBT
     doubtful, small = [], []
     for name, scale in (("delay", lag), ("offset", 1.0)):
         own = space.families == name
         is_optional = getattr(space.request, name) == "auto" and getattr(terms, name)
         if is_optional and (sizes[own] <= _BEYOND_DOUBT * spreads[own] + 1e-5).all():
             doubtful.append(name)
-            small += [name] * bool((spreads[own] < POLICY.negligible * scale).all())
+            small += [name] * bool((spreads[own] < POLICY.misfit * scale).all())
     # That both vanish at once is no coincidence.
     ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
     simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]

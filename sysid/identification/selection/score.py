@@ -1,19 +1,18 @@
 """One score for every hypothesis: a structure, a start, an actuator and a disturbance model.
 
-The score is the deviance of the errors under the disturbance model that they leave, plus a penalty
+The score is the deviance of the errors, under the disturbance model that they leave, plus a price
 for each parameter. A likelihood takes its model to be exact, and so would buy poles and
-disturbances from any plant that is not. So no model is taken to be exact, in three ways:
+disturbances from any plant that is not. Here no model is taken to be exact:
 
 - Errors count only down to a floor (`Experiment.disturbance_in`).
-- Whitening forgives any smooth error, so the size of the free run's errors counts too.
-- Every model is off by some tolerance. Along the line from one hypothesis to the likeliest, that
-  variance adds to the noise's, and limits the evidence against it. This is stochastic embedding
-  (Goodwin, Gevers and Ninness, 1992) in the one direction that the choice depends on.
+- Every model is off by some tolerance. Along the line from a hypothesis to the likeliest one, that
+  variance adds to the noise's, and so limits the evidence for the further parameters. This is
+  stochastic embedding, in the one direction that the choice depends on.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ from sysid.identification.problem.predictor import Prediction, errors, moves, pl
 from sysid.identification.search.multistart import refit
 from sysid.models import named
 
-_ROUNDS, _STEPS = 6, 6  # turns, and steps of the solver in each
+_TURNS, _STEPS = 6, 6  # between plant and disturbance, and of the solver in each
 _SETTLED = 3.0  # a fall in deviance that is no more than a needless parameter would give
 
 
@@ -37,6 +36,7 @@ class Hypothesis:
     """One explanation of the records, fitted."""
 
     at: Prediction
+    _distances: dict["Hypothesis", float] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_whitened(self) -> bool:
@@ -54,45 +54,9 @@ class Hypothesis:
             for e, model in zip(self.at.experiments, models, strict=True)
         ]
 
-    @cached_property
-    def deviance(self) -> float:
-        """−2 log likelihood."""
-        return sum(e.disturbance.deviance for e in self.whitened if e.disturbance)
-
-    @cached_property
-    def penalty(self) -> float:
-        """The price of what was estimated, and of what few plants or tests are like."""
-        at, space = self.at, self.at.space
-        size = unknowns(at) - at.states * bool(at.experiments[0].observer)
-        is_moving = at.terms.state or (at.terms.level and 0 not in at.poles)
-        is_rare = space.is_unstable or space.model in (named.oscillatory, named.charge_amplifier)
-        count = (
-            size
-            + self.is_whitened
-            + 2 * is_moving
-            + is_rare / 2
-            + 0.75 * ("a0" in space.request.fixed)
-        )
-        samples = sample_count(at.experiments)
-        return count * price(at) * samples / max(samples - size - 1, 1)
-
-    @property
-    def score(self) -> float:
-        """The score, before any allowance for the tolerance."""
-        return self.deviance + self.penalty
-
-    def settled(self, rounds: int = _ROUNDS) -> "Hypothesis":
-        """Fit the disturbance and the plant in turns, until the likelihood stops rising."""
-        best = self
-        for _ in range(rounds):
-            last, best = best, best._after_a_turn()
-            if last.deviance - best.deviance < _SETTLED:
-                break
-        return best
-
     @property
     def freed(self) -> list[Experiment]:
-        """The same experiments, in which a disturbance under feedback moves with the plant.
+        """The same, but a disturbance under feedback may move with the plant.
 
         The two trade off there, so turns alone would creep. This holds only near the present fit.
         """
@@ -103,6 +67,56 @@ class Hypothesis:
             for e in self.whitened
         ]
 
+    @cached_property
+    def misfit(self) -> float:
+        """The size of its free run's systematic errors, over the response's."""
+        return misfit(self.at)
+
+    @cached_property
+    def deviance(self) -> float:
+        """−2 log likelihood."""
+        return sum(e.disturbance.deviance for e in self.whitened if e.disturbance)
+
+    @cached_property
+    def penalty(self) -> float:
+        """The price of its parameters, and of what is presumed not to be so."""
+        at, space = self.at, self.at.space
+        size = count = unknowns(at) - (at.states if at.experiments[0].observer else 0)
+        if self.is_whitened:
+            count += 1
+        # Most tests start at rest, and a transient can pass for part of a response.
+        if at.terms.state or (at.terms.level and 0 not in at.poles):
+            count += 2
+        # Half of all equal lags pass for a resonance, and half of all integrators for unstable.
+        is_special = space.model in (named.oscillatory, named.charge_amplifier)
+        rarity = 0.75 if "a0" in space.request.fixed else (is_special or space.is_unstable) / 2
+        samples = sample_count(at.experiments)
+        return (count + rarity) * price(at) * samples / max(samples - size - 1, 1)
+
+    @property
+    def score(self) -> float:
+        """The score, before the tolerance is allowed for."""
+        return self.deviance + self.penalty
+
+    def score_beside(self, likeliest: "Hypothesis") -> float:
+        """Return the score with that allowance, counted from the likeliest one's deviance."""
+        evidence = self.deviance - likeliest.deviance
+        if evidence > 0 and self.penalty < likeliest.penalty:
+            if likeliest not in self._distances:
+                self._distances[likeliest] = self._distance_from(likeliest)
+            apart = self._distances[likeliest]
+            evidence = 1 / (1 / evidence + (POLICY.tolerance / apart) ** 2) if apart > 0 else 0.0
+        return evidence + self.penalty
+
+    def settled(self, turns: int = _TURNS) -> "Hypothesis":
+        """Fit the disturbance and the plant in turns, until the likelihood stops rising."""
+        best = self
+        for _ in range(turns):
+            last, best = best, best._after_a_turn()
+            if last.deviance - best.deviance < _SETTLED:
+                break
+        return best
+
     def _after_a_turn(self) -> "Hypothesis":
         if any(e.has_feedback for e in self.whitened):
             found = refit(self.at, experiments=self.freed, iterations=_STEPS)
@@ -111,9 +125,23 @@ class Hypothesis:
         found = refit(self.at, experiments=self.whitened, iterations=_STEPS)
         return Hypothesis(found) if found else self
 
+    def _distance_from(self, other: "Hypothesis") -> float:
+        """Return how far the two differ: in their plants, their outputs, or what they leave out."""
+        own, at = self.at, other.at
+        if "a0" in own.space.request.fixed and 0 not in at.poles:
+            return math.inf  # however weak an integrator is, it has no gain
+        omitted = self.misfit if other.is_whitened and not self.is_whitened else 0.0
+        if omitted and own.space is at.space and own.terms == at.terms:
+            # A plain fit hides the more of a disturbance, the fewer the moves that average it out.
+            return omitted * math.sqrt(1 + unknowns(own) / moves(own))
+        changes = sum(change.var() for change in map(np.subtract, errors(at), errors(own)))
+        in_output = math.sqrt(changes / sum(e.y.var() for e in at.experiments))
+        in_plant = distance(plant_of(at), plant_of(own), at.space.interval, watched(at))
+        return max(in_plant, in_output, omitted)
+
 
 class Candidate(NamedTuple):
-    """A hypothesis in a ranking, with its score and what a user should know of it."""
+    """A fit in a ranking, with its score and what a user should know of it."""
 
     at: Prediction
     score: float = 0.0
@@ -125,32 +153,8 @@ def price(at: Prediction) -> float:
     return POLICY.penalty * math.log(sample_count(at.experiments))
 
 
-def ranked(hypotheses: Iterable[Hypothesis]) -> list[tuple[Hypothesis, float]]:
-    """Return the hypotheses with their scores, the lowest first."""
+def ranked(hypotheses: Iterable[Hypothesis]) -> dict[Hypothesis, float]:
+    """Return each hypothesis's score, the lowest first."""
     likeliest, *_ = ordered = sorted(hypotheses, key=lambda hypothesis: hypothesis.score)
-    scores = [h.penalty + _evidence_against(h, likeliest) for h in ordered]
-    return sorted(zip(ordered, scores, strict=True), key=lambda pair: pair[1])
-
-
-def _evidence_against(hypothesis: Hypothesis, likeliest: Hypothesis) -> float:
-    excess, at = hypothesis.deviance - likeliest.deviance, likeliest.at
-    # Plants behind different actuators cannot be compared by their dynamics.
-    if excess <= 0 or hypothesis.penalty >= likeliest.penalty or at.space.request.element:
-        return excess
-    if (
-        0 in hypothesis.at.poles
-        and 0 not in at.poles
-        and hypothesis.at.space.model is not named.integrating
-    ):
-        return excess
-    apart = distance(plant_of(at), plant_of(hypothesis.at), at.space.interval, watched(at))
-    changes = map(np.subtract, errors(at), errors(hypothesis.at))
-    size = sum(e.y.var() for e in at.experiments)
-    apart = max(apart, math.sqrt(sum(change.var() for change in changes) / size))
-    if (
-        hypothesis.at.space is at.space
-        and likeliest.is_whitened > hypothesis.is_whitened
-        and hypothesis.at.terms == at.terms
-    ):
-        apart = min(apart, misfit(hypothesis.at) * math.sqrt(1 + unknowns(at) / moves(at)))
-    return excess / (1 + excess * (POLICY.tolerance / apart) ** 2) if apart > 0 else excess
+    scores = {hypothesis: hypothesis.score_beside(likeliest) for hypothesis in ordered}
+    return dict(sorted(scores.items(), key=lambda pair: pair[1]))

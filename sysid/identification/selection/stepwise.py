@@ -1,37 +1,39 @@
 """The search for the best hypothesis: change one thing in the leader, until nothing is left to try.
 
-Only the score decides. The tests in this module just save the time of a fit that could not win.
+Only the score decides. The tests in this module save the time of fits that could hardly win.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sysid.identification.assessment.evidence import leaves_only_noise, misfit, starts_badly
+from sysid.identification.assessment.control_band import distance
+from sysid.identification.assessment.evidence import leaves_only_noise, starts_badly
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, errors, plant_of
+from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
 from sysid.identification.search.multistart import completed, converted, glance, refit, search
-from sysid.identification.selection.score import Candidate, Hypothesis, price, ranked
+from sysid.identification.selection.pool import Pool
+from sysid.identification.selection.score import Candidate, Hypothesis, price
 from sysid.identification.selection.stability import unstable_fits
 from sysid.identification.selection.structure import Shape, larger, shape_of, smaller
 from sysid.identification.selection.task import Task
 from sysid.models import named
 
-_REACH = 2.0  # parameters' penalties: a hypothesis this near the leader is worth more work
-
 
 def select(task: Task) -> list[Candidate]:
     """Return the hypotheses that the options allow, the best first."""
-    first = task.first_fit
-    if not task.is_auto and _leaves_nothing_to_ask(first, task):
-        return [Candidate(first)]
+    if not task.is_auto and _leaves_nothing_to_ask(task.first_fit, task):
+        return [Candidate(task.first_fit)]
     stepwise = _Stepwise(task)
     ranking = stepwise.any_structure() if task.is_auto else stepwise.named_structure()
-    return [Candidate(hypothesis.at, score) for hypothesis, score in ranking]
+    allowed = [Candidate(h.at, score) for h, score in ranking.items() if task.allows(h.at)]
+    return allowed or [Candidate(task.required(task.first))]
 
 
 def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
@@ -44,271 +46,186 @@ def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
 
 
 class _Stepwise:
-    """The best fit so far of each hypothesis."""
-
     def __init__(self, task: Task) -> None:
-        self.task = task
-        self.found: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
-        self.tried: dict[tuple[object, Terms], float] = {}  # with the best score at the time
-        self.plain = task.seeder.thinned
-        self.seeder = task.seeder
-        self.is_quiet = False  # whether some fit leaves only white noise
-        request = task.request
-        self.may_whiten = request.disturbance is not False
-        self.must_whiten = self.may_whiten and (request.disturbance is True or task.has_feedback)
+        self.task, self.pool, self.seeder = task, Pool(task), task.seeder
+        #: The moves that have been made, each with the best score at the time.
+        self.tried: dict[tuple[Shape | ParameterSpace, Terms], float] = {}
 
-    def any_structure(self) -> list[tuple[Hypothesis, float]]:
+    def any_structure(self) -> dict[Hypothesis, float]:
         """Rank the structures, starts and disturbance models."""
-        self._survey([self.task.first_fit], [Shape(2, 1)])
-        self._try_shapes([Shape(2), Shape(1)])
+        self._survey([self.task.first_fit], self.task.spaces(Shape(2, 1))[:1])
+        self._try_shapes([Shape(2), Shape(1), *([] if self.pool.is_quiet else [Shape(2, 1)])])
         while self._try_shapes(self._neighbours()) or self._try_starts():
             pass
         self._search_leader()
-        return ranked(h for h in self.found.values() if self._is_allowed(h))
+        return self.pool.ranking
 
-    def named_structure(self) -> list[tuple[Hypothesis, float]]:
+    def named_structure(self) -> dict[Hypothesis, float]:
         """Rank one structure's fits.
 
         Its own error could pass for a disturbance or a transient. So a structure of low order
-        takes its start from more flexible ones, and a disturbance model only if they need one.
+        takes its start from more flexible ones, and a disturbance model only if that moves them.
         """
-        task, own = self.task, self.task.first_fit
-        pilots = [task.searched(space, task.terms, self.plain) for space in task.pilots[:1]]
-        self._survey([own, *filter(None, pilots)], task.pilots[1:])
-        leader = self.leader
-        self.may_whiten = leader.is_whitened
-        self._fit(task.first, leader.at.terms, thorough=True)
-        if not self.must_whiten:
-            self._offer(task.searched(task.first, task.terms_for(task.first, leader.at.terms)))
+        task, pool = self.task, self.pool
+        pilots = (glance(task.seeder, space, pool.plain, task.terms) for space in task.pilots[:1])
+        self._survey([task.first_fit, *filter(None, pilots)], task.pilots[1:])
+        leader = pool.leader
+        pool.may_whiten = pool.must_whiten or (leader.is_whitened and self._is_moved(leader.at))
         start = task.terms_for(task.first, leader.at.terms)
-        ranking = [
-            (h, score)
-            for h, score in ranked(self.found.values())
-            if self._is_allowed(h)
-            and (h.at.space.is_unstable or h.at.terms == start)
-            and (self.may_whiten or not h.is_whitened)
-        ]
-        return ranking or [(Hypothesis(own), 0.0)]
+        if not task.first.is_unstable:
+            if not pool.must_whiten and start != task.terms:
+                pool.develop(task.searched(task.first, start))
+            if pool.may_whiten:
+                found = task.searched(task.first, start, pool.experiments, self.seeder)
+                pool.develop(found)
+        return {
+            h: score
+            for h, score in pool.ranking.items()
+            if h.at.space.is_unstable or (h.at.terms == start and h.is_whitened <= pool.may_whiten)
+        }
 
-    @property
-    def leader(self) -> Hypothesis:
-        found = self.found.values()
-        return ranked([h for h in found if h.is_whitened or not self.must_whiten] or found)[0][0]
+    def _is_moved(self, at: Prediction) -> bool:
+        """Tell whether a fit's disturbance model takes it away from the plain fit."""
+        plain = None if at.space.is_unstable else refit(at, experiments=self.pool.plain)
+        if plain is None:
+            return True
+        apart = distance(plant_of(at), plant_of(plain), at.space.interval, watched(at))
+        return apart > POLICY.misfit
 
-    @property
-    def likeliest(self) -> Hypothesis:
-        return min(self.found.values(), key=lambda hypothesis: hypothesis.score)
-
-    def _is_allowed(self, hypothesis: Hypothesis) -> bool:
-        at, task = hypothesis.at, self.task
-        is_start_wrong = task.request.initial == "estimate" and not (
-            at.terms.level or at.terms.state or at.space.is_unstable
-        )
-        is_plain_wrong = self.must_whiten and not hypothesis.is_whitened
-        return task.owns(at.space) and not (is_start_wrong or is_plain_wrong)
-
-    def _survey(self, fits: list[Prediction], further: Sequence[Shape | ParameterSpace]) -> None:
+    def _survey(self, fits: list[Prediction], further: Sequence[ParameterSpace]) -> None:
         """From plain fits at rest, find the disturbance, the start and any instability."""
-        task, space = self.task, fits[-1].space
-        for at in fits:
-            self._offer(at)
-        if self._whitens:
-            for at in fits:
-                self._offer(Hypothesis(at).settled(2).at)
+        task, pool, space = self.task, self.pool, fits[-1].space
+        first = [pool.add(Hypothesis(at)) for at in fits]
+        if pool.whitens:
+            for hypothesis in first:
+                pool.add(hypothesis.settled(2))
             # A filter favours the fit that it was made for, so one is also made for no model.
-            silent = predictor_for(self.plain)(
-                space, self.plain, task.terms, space.neutral, space.offsets
+            silent = predictor_for(pool.plain)(
+                space, pool.plain, task.terms, space.neutral, space.offsets
             )
             self.seeder = task.seeder.whitened(silent)
             if not task.is_local_for(space):
                 found = glance(self.seeder, space, Hypothesis(silent).whitened, task.terms)
-                self._keep(found and Hypothesis(found).settled(1).at)
-            self.seeder.remember(self.leader.at)
-        spaces = [x for y in further for x in (task.spaces(y)[:1] if isinstance(y, Shape) else [y])]
-        if not self.is_quiet:
-            for rival in spaces:
-                self._fit(rival, task.terms)
-                if self._whitens:
-                    self._keep(glance(task.seeder, rival, self.plain, task.terms))
-        if self._try_starts(is_global=True) and not self.is_quiet:
-            for rival in spaces:
-                self._fit(rival, self.likeliest.at.terms)
-        is_asked = task.request.unstable is True or task.first.is_unstable
-        is_likely = is_asked or self._least_misfit > POLICY.gross_misfit
-        is_possible = task.has_feedback and self._least_misfit > POLICY.misfit
+                pool.develop(found and Hypothesis(found).settled(1).at)
+            self.seeder.remember(pool.likeliest.at)
+        for other in [] if pool.is_quiet else further:
+            self._fit_both_ways(other, task.terms)
+        if self._try_starts(is_global=True) and not pool.is_quiet:
+            for other in further:
+                self._fit(other, pool.likeliest.at.terms)
+        is_likely = task.request.unstable is True or pool.least_misfit > POLICY.gross_misfit
+        is_possible = task.has_feedback and pool.least_misfit > POLICY.misfit
         if task.request.unstable is not False and (is_likely or is_possible):
-            for at in unstable_fits(task, plant_of(self.leader.at).delay, is_likely):
-                self._offer(Hypothesis(at).settled().at)
+            for at in unstable_fits(task, plant_of(pool.leader.at).delay, is_likely):
+                pool.add(Hypothesis(at).settled())
 
     def _neighbours(self) -> Iterator[Shape]:
-        at = self.leader.at
-        shape = shape_of(at)
-        if not self.is_quiet:
-            yield from larger(shape)
-        yield from smaller(shape)
-        slowest = min(map(abs, at.poles)) * watched(at)
-        if shape.integrates:
-            yield shape._replace(integrates=False)
-        elif not shape.is_unstable:
-            if slowest < 6:
-                yield shape._replace(integrates=True)
-            if slowest < 6 or not self.is_quiet:
-                yield Shape(2, integrates=True)
+        leader = self.pool.leader
+        at, shape = leader.at, shape_of(leader.at)
+        rates, interval = np.abs(at.poles), at.space.interval
+        # A model with no lag at all is, under feedback, the controller's inverse.
+        may_jump = not self.task.has_feedback and (
+            plant_of(at).delay < 2 * interval or rates.max() * interval > 1
+        )
+        grown = [] if self.pool.is_quiet else larger(shape)
+        yield from (s for s in (*grown, *smaller(shape)) if s.zeros < s.poles or may_jump)
+        if shape.is_unstable:
+            return
+        is_slow = rates.min() * watched(at) < 6
+        if is_slow:
+            yield shape._replace(integrates=not shape.integrates)
+        if is_slow or leader.misfit > POLICY.gross_misfit:
+            yield Shape(2, integrates=True)
 
-    def _try_shapes(self, shapes: Iterator[Shape] | list[Shape]) -> bool:
-        """Fit those that are new, with the leader's start. Tell whether there were any."""
-        before, terms = dict(self.tried), self.likeliest.at.terms
+    def _try_shapes(self, shapes: Iterable[Shape]) -> bool:
+        """Fit those that are new, or were tried when far less was known. Tell if there were any."""
+        pool, before = self.pool, dict(self.tried)
         for shape in list(shapes):
-            # A loop with no delay at all has no solution; such a model is the controller's inverse.
-            if shape.zeros == shape.poles and self.task.has_feedback:
-                continue
-            general, *special = self.task.spaces(shape) or [None]
-            best = self.likeliest
-            is_stale = self.tried.get((shape, terms), -np.inf) > best.score + 5 * price(best.at)
-            if general and (is_stale or (shape, terms) not in self.tried):
-                self._fit(general, terms, again=is_stale)
-                self.tried[shape, terms] = self.likeliest.score
-                if shape.integrates and not self.is_quiet and self.task.request.initial != "rest":
-                    self._fit(general, terms._replace(level=any(general.levels)))
-                self._specialise(general, special)
+            best = pool.likeliest
+            terms, spaces = best.at.terms, self.task.spaces(shape)
+            then = self.tried.get((shape, terms))
+            if spaces and (then is None or then > best.score + 5 * price(best.at)):
+                self._fit(spaces[0], terms, again=then is not None)
+                if shape.integrates and not pool.is_quiet and self.task.request.initial != "rest":
+                    self._fit(spaces[0], terms._replace(level=self.task.free_start.level))
+                self._specialise(*spaces)
+                self.tried[shape, terms] = pool.likeliest.score
         return self.tried != before
 
-    def _specialise(self, general: ParameterSpace, special: list[ParameterSpace]) -> None:
+    def _specialise(self, general: ParameterSpace, special: ParameterSpace | None = None) -> None:
         """Try two lags for a resonance that is well damped, and a washout for a lead."""
-        for key, hypothesis in list(self.found.items()):
+        for hypothesis in list(self.pool.fits.values()) if special else []:
             at = hypothesis.at
-            if at.space is not general or not special or not self._is_near(hypothesis):
+            if at.space is not general or not self.pool.is_near(hypothesis):
                 continue
             if general.model is named.oscillatory:
                 is_like = -at.poles[0].real > 0.6 * abs(at.poles[0])
             else:  # a drift can hide a lead's gain, so the record must show that it is small
                 gains = abs(plant_of(at).rational_response(1j * np.abs([0, *at.poles])))
                 is_like = gains[0] < POLICY.misfit * gains.max()
-            if is_like and (special[0], *key[1:]) not in self.found:
-                self._offer(converted(at, special[0]))
+            if is_like and special and (found := converted(at, special)):
+                self.pool.add(Hypothesis(found))
 
     def _try_starts(self, is_global: bool = False) -> bool:
-        """Give the leader the other starts. Tell whether it changed."""
-        task, leader = self.task, self.likeliest
-        at, free = leader.at, task.free_start
-        if (
-            task.request.initial == "rest"
-            or at.space.is_unstable
-            or not any(at.space.may_have_state)
-        ):
+        """Give the likeliest hypothesis the other starts. Tell whether one of them is likelier."""
+        task, pool, best = self.task, self.pool, self.pool.likeliest
+        at, free = best.at, task.free_start
+        if task.request.initial == "rest" or at.space.is_unstable:
             return False
-        if (at.space, at.terms) in self.tried:
+        if (at.space, at.terms) in self.tried or not any(at.space.may_have_state):
             return False
-        self.tried[at.space, at.terms] = leader.score
-        is_asked = task.request.initial == "estimate"
-        if at.terms == task.terms and not (is_asked or self._may_have_moved(leader)):
+        self.tried[at.space, at.terms] = best.score
+        is_open = at.terms != task.terms or task.request.initial == "estimate"
+        if not (is_open or self._may_have_moved(best)):
             return False
         if is_global:
-            self._fit(at.space, free, thorough=not task.is_auto)
-            if self._whitens and not task.is_local_for(at.space):
-                self._keep(
-                    glance(task.seeder, at.space, self.plain, task.terms_for(at.space, free))
-                )
-        for level, state in (
-            (free.level, False),
-            (False, True),
-            (free.level, True),
-            (False, False),
-        ):
-            base = self.likeliest
+            self._fit_both_ways(at.space, free)
+        for level, state in ((free.level, False), (False, True), free[2:], (False, False)):
+            base = pool.likeliest.at
             terms = task.terms._replace(level=level or task.terms.level, state=state)
-            terms = task.terms_for(base.at.space, terms)
-            if (base.at.space, terms, base.is_whitened) not in self.found:
-                self._keep(refit(base.at, terms, self._experiments(base)))
-        return self.likeliest is not leader
+            terms = task.terms_for(base.space, terms)
+            if (base.space, terms, pool.whitens) not in pool.fits:
+                pool.develop(refit(base, terms, pool.experiments))
+        return pool.likeliest is not best
 
-    def _may_have_moved(self, leader: Hypothesis) -> bool:
+    def _may_have_moved(self, hypothesis: Hypothesis) -> bool:
         """Tell, with no descent, whether a free start could earn its place."""
-        at = leader.at
-        if self._transient_share(at, at.experiments) * sample_count(self.plain) > 1.5 * price(at):
+
+        def share(experiments: Sequence[Experiment], cost: float) -> float:
+            problem = Objective(at.space, experiments, free, at.values, separable=True)
+            trial = problem.evaluate(problem.point(completed(problem, at.values)))
+            return 1 - trial.cost / cost if trial and cost else 0.0
+
+        at, free = hypothesis.at, self.task.free_start
+        if share(at.experiments, at.cost) * sample_count(at.experiments) > 1.5 * price(at):
             return True
         # A disturbance model takes in most of a transient, so the free run is asked too.
-        return leader.is_whitened and at.experiments[0].moves > 2 and self._transient_share(at, self.plain) > 0.5
-
-    def _transient_share(self, at: Prediction, experiments: Sequence[Experiment]) -> float:
-        free = self.task.free_start
-        problem = Objective(at.space, experiments, free, at.values, separable=True)
-        trial = problem.evaluate(problem.point(completed(problem, at.values)))
-        cost = at.cost if experiments is at.experiments else sum(len(r) * r.var() for r in errors(at))
-        return 1 - trial.cost / cost if trial and cost else 0.0
+        plain = [replace(e, disturbance=None) for e in at.experiments]
+        cost = math.fsum(len(rest) * rest.var() for rest in errors(at))
+        return hypothesis.is_whitened and moves(at) > 2 and share(plain, cost) > 0.5
 
     def _search_leader(self) -> None:
         """A glance may have missed the leader's best delay, or a pole that explains little."""
-        leader = self.leader
-        at = leader.at
-        if at.space.is_unstable:
-            return
-        seeder = self.seeder if leader.is_whitened else self.task.seeder
-        found = search(seeder, at.space, at.experiments, at.terms, best=at)
-        if found is not at:
-            self._keep(found)
+        leader = self.pool.leader
+        at, seeder = leader.at, self.seeder if leader.is_whitened else self.task.seeder
+        if not at.space.is_unstable:
+            found = search(seeder, at.space, at.experiments, at.terms, best=at)
+            self.pool.develop(None if found is at else found)
 
-    def _fit(self, space: ParameterSpace, terms: Terms, thorough: bool = False, again: bool = False) -> None:
-        """Fit a structure behind the leader's disturbance model."""
-        task, leader = self.task, self.likeliest
+    def _fit_both_ways(self, space: ParameterSpace, terms: Terms) -> None:
+        task, pool = self.task, self.pool
+        self._fit(space, terms)
+        if pool.whitens and not task.is_local_for(space):
+            pool.develop(glance(task.seeder, space, pool.plain, task.terms_for(space, terms)))
+
+    def _fit(self, space: ParameterSpace, terms: Terms, again: bool = False) -> None:
+        """Fit a structure behind the likeliest disturbance model, from what others have found."""
+        task, pool = self.task, self.pool
         terms = task.terms_for(space, terms)
-        if space.is_unstable or any(key[:2] == (space, terms) for key in self.found) > (thorough or again):
+        if not again and any(key[:2] == (space, terms) for key in pool.fits):
             return
         task.report(space.model)
-        experiments = self._experiments(leader)
-        if thorough or task.is_local_for(space):
-            self._keep(task.searched(space, terms, experiments, self.seeder))
+        if task.is_auto or space is not task.first:
+            pool.develop(glance(self.seeder, space, pool.experiments, terms))
         else:
-            self._keep(glance(self.seeder, space, experiments, terms))
-
-    def _keep(self, at: Prediction | None, rounds: int = 3) -> None:
-        """Enter a fit. If it comes near, start the plain and the whitened fit from each other."""
-        if at is None:
-            return
-        closest = min(h.at.cost for h in self.found.values() if not h.is_whitened)
-        hypothesis = self._offer(at)
-        if self._whitens and not hypothesis.is_whitened and at.cost < 0.8 * closest:
-            hypothesis = self._offer(hypothesis.settled(2).at)
-        if self._whitens and self._is_near(hypothesis):
-            hypothesis = self._offer(hypothesis.settled(rounds).at)
-        at = hypothesis.at
-        if hypothesis.is_whitened and not (self.must_whiten or at.space.is_unstable):
-            if self._is_near(hypothesis) and (
-                found := refit(at, experiments=self.plain, iterations=8)
-            ):
-                plain = self._offer(found)
-                if plain.deviance < hypothesis.deviance and not self.is_quiet:
-                    self._offer(plain.settled(rounds).at)
-
-    def _offer(self, at: Prediction | None) -> Hypothesis:
-        if at is None:
-            return self.leader
-        new = Hypothesis(at)
-        key = at.space, at.terms, new.is_whitened
-        if key not in self.found or new.deviance < self.found[key].deviance:
-            self.found[key] = new
-        self.is_quiet = self.is_quiet or (not new.is_whitened and leaves_only_noise(at))
-        return new
-
-    def _is_near(self, hypothesis: Hypothesis) -> bool:
-        """Tell whether more work could make it the leader. A larger one must have shown a gain."""
-        ranking = ranked({*self.found.values(), hypothesis})
-        best, lowest = next(
-            (p for p in ranking if p[0].is_whitened or not self._whitens), ranking[0]
-        )
-        reach = _REACH if hypothesis.penalty <= best.penalty else 0.7
-        return dict(ranking)[hypothesis] < lowest + reach * price(hypothesis.at)
-
-    @property
-    def _least_misfit(self) -> float:
-        return min(misfit(h.at) for h in self.found.values() if not h.is_whitened)
-
-    @property
-    def _whitens(self) -> bool:
-        return self.must_whiten or (self.may_whiten and not self.is_quiet)
-
-    def _experiments(self, guide: Hypothesis) -> Sequence[Experiment]:
-        if not self._whitens:
-            return self.plain
-        stable = (h for h, _ in ranked(self.found.values()) if not h.at.space.is_unstable)
-        return (next(stable, guide) if guide.at.space.is_unstable else guide).whitened
+            pool.develop(task.searched(space, terms, pool.experiments, self.seeder))

@@ -129,11 +129,11 @@ class Task:
             return []
         return [self.neutral_space(models_of(shape)[0]) for shape in (Shape(2), Shape(2, 1))]
 
-    def owns(self, space: ParameterSpace) -> bool:
-        """Tell whether a structure may be the result, and is no mere pilot."""
-        return (
-            self.is_auto or space is self.first or space is self._spaces.get((self.models[0], True))
-        )
+    def allows(self, at: Prediction) -> bool:
+        """Tell whether a fit may be the result: it is no mere pilot, and starts as was asked."""
+        is_own = self.is_auto or at.space in (self.first, self._spaces.get((self.models[0], True)))
+        is_free = at.terms.level or at.terms.state or at.space.is_unstable
+        return is_own and (is_free or self.request.initial != "estimate")
 
     @property
     def free_start(self) -> Terms:
@@ -151,7 +151,11 @@ class Task:
         """The plain fit of the first stable structure, at rest."""
         space = self.pilots[0] if self.first.is_unstable and self.pilots else self.first
         quick = self.is_auto and glance(self.seeder, space, self.seeder.thinned, self.terms)
-        if found := quick or self.searched(space, self.terms):
+        return quick or self.required(space)
+
+    def required(self, space: ParameterSpace) -> Prediction:
+        """Return a structure's plain fit at rest, or say why there is none."""
+        if found := self.searched(space, self.terms):
             return found
         raise ModelError(
             f"The {space.model.name} model is unstable or cannot be evaluated at every start "

@@ -1,0 +1,97 @@
+"""What the hypotheses that score nearly as well say of the chosen one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sysid.identification.assessment.control_band import gap
+from sysid.identification.assessment.doubts import Doubt
+from sysid.identification.assessment.timescales import finest_time
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
+from sysid.lti.plant import Plant
+
+
+class Rival(NamedTuple):
+    """Another fit, and by how much its score is worse."""
+
+    at: Prediction
+    behind: float
+
+
+def contenders(chosen: Prediction, rivals: Sequence[Rival]) -> list[Plant]:
+    """Return the normalised plants that a design must also suit, the most different first."""
+    plant, finest = plant_of(chosen), finest_time(chosen)
+    near = [plant_of(rival.at) for rival in rivals if rival.behind < POLICY.rival]
+    gaps = {other: gap(plant, other, finest) for other in near}
+    different = [other for other in near if POLICY.misfit < gaps[other] < math.inf]
+    return sorted(different, key=gaps.__getitem__, reverse=True)[:4]
+
+
+def gain_spread(chosen: Prediction, rivals: Sequence[Rival]) -> float:
+    """Return the rivals' largest relative change of the gain, fading with their scores."""
+    gain = _gain(chosen)
+    if not 0 < abs(gain) < math.inf:
+        return 0.0
+    shifts = (abs(_gain(at) / gain - 1) * math.exp(min(1 - behind / 4, 0)) for at, behind in rivals)
+    return max(filter(math.isfinite, shifts), default=0.0)
+
+
+def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]:
+    """Doubt a model that a rival contradicts."""
+    plant, finest = plant_of(chosen), finest_time(chosen)
+    near = [
+        (gap(plant, plant_of(at), finest), behind, at.space.model.name)
+        for at, behind in rivals
+        if behind < POLICY.rival
+    ]
+    size, _, name = max(near, default=(0.0, 0.0, ""))
+    close = [at for at, behind in rivals if behind < POLICY.rival / 2]
+    if size > POLICY.good:
+        is_void = any(gap(plant, plant_of(at), finest) > POLICY.poor for at in close)
+        yield Doubt(
+            f"The record does not decide the model: another ({name}) explains it nearly as well, "
+            f"and differs by {percent(size)} at the frequencies that a controller needs. Add "
+            "steps that are held for short and for long times, or name the model if you know it.",
+            "poor" if is_void or size > 1 else "fair",
+        )
+    elif any(-math.inf < _gain(at) * _gain(chosen) < 0 for at in close):
+        yield Doubt(EITHER_SIGN)
+
+
+EITHER_SIGN = (
+    "The record does not show the sign of the steady-state gain. Hold a step until the output has "
+    "settled."
+)
+
+
+def hidden_error(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]:
+    """Doubt a disturbance that follows the input, in the manner of Hausman's test.
+
+    A plain fit can absorb only so much of a true disturbance, and the less, the more moves it has.
+    """
+    experiment = chosen.experiments[0]
+    if not experiment.disturbance or experiment.has_feedback or experiment.observer:
+        return
+    own, least = _variance(chosen), min(map(_variance, [chosen, *(r.at for r in rivals)]))
+    is_visible = own > POLICY.misfit**2 * np.mean([e.y.var() for e in chosen.experiments])
+    if is_visible and own > least * (1 + POLICY.absorbed / moves(chosen)):
+        yield Doubt(
+            "Structure is left in the residuals: much of what was taken as a disturbance follows "
+            "the input. The plant may be nonlinear, or have slow dynamics that the model lacks. "
+            "Compare with disturbance=False."
+        )
+
+
+def percent(size: float) -> str:
+    return f"{size:.0%}" if size < 1 else "over 100%"
+
+
+def _gain(at: Prediction) -> float:
+    return plant_of(at).rational_response(np.zeros(1)).item()
+
+
+def _variance(at: Prediction) -> float:
+    return float(np.mean([rest.var() for rest in errors(at)]))

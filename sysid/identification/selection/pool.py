@@ -1,0 +1,95 @@
+"""The hypotheses that have been fitted so far, and the work that they share."""
+
+from collections.abc import Sequence
+
+from sysid.identification.assessment.evidence import leaves_only_noise
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.parameters import ParameterSpace, Terms
+from sysid.identification.problem.predictor import Prediction
+from sysid.identification.search.multistart import refit
+from sysid.identification.selection.score import Hypothesis, price, ranked
+from sysid.identification.selection.task import Task
+
+
+class Pool:
+    """The best fit so far of each structure, with each start, plain and whitened."""
+
+    def __init__(self, task: Task) -> None:
+        self.fits: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
+        self.plain = task.seeder.thinned
+        self.is_quiet = False  # whether some plain fit leaves only white noise
+        asked = task.request.disturbance
+        self.may_whiten = asked is not False
+        self.must_whiten = asked is True or (self.may_whiten and task.has_feedback)
+
+    @property
+    def whitens(self) -> bool:
+        """Whether a new fit is made behind a disturbance model."""
+        return self.must_whiten or (self.may_whiten and not self.is_quiet)
+
+    @property
+    def ranking(self) -> dict[Hypothesis, float]:
+        """The scores of those whose disturbance model the options allow, the lowest first."""
+        scores = ranked(self.fits.values())
+        allowed = {h: x for h, x in scores.items() if h.is_whitened or not self.must_whiten}
+        return allowed or scores
+
+    @property
+    def leader(self) -> Hypothesis:
+        """The one that would be chosen now."""
+        return next(iter(self.ranking))
+
+    @property
+    def likeliest(self) -> Hypothesis:
+        """The one that would be, if models were exact. It tells most about start and noise."""
+        return min(self.fits.values(), key=lambda hypothesis: hypothesis.score)
+
+    @property
+    def experiments(self) -> Sequence[Experiment]:
+        """What a new stable fit is made on: the data behind the likeliest disturbance model."""
+        stable = [h for h in self.fits.values() if not h.at.space.is_unstable]
+        return min(stable, key=lambda h: h.score).whitened if self.whitens else self.plain
+
+    @property
+    def least_misfit(self) -> float:
+        """What the closest plain fit leaves."""
+        return min(h.misfit for h in self.fits.values() if not h.is_whitened)
+
+    def add(self, hypothesis: Hypothesis) -> Hypothesis:
+        """Keep a hypothesis, unless the same one has been fitted better."""
+        at = hypothesis.at
+        key = at.space, at.terms, hypothesis.is_whitened
+        if key not in self.fits or hypothesis.deviance < self.fits[key].deviance:
+            self.fits[key] = hypothesis
+        self.is_quiet |= not hypothesis.is_whitened and leaves_only_noise(at)
+        return hypothesis
+
+    def develop(self, at: Prediction | None) -> None:
+        """Add a fit. If it is promising, start its plain and its whitened form from each other.
+
+        A filter favours the fit that it was made for, so either search can stall where the other
+        does not.
+        """
+        if at is None:
+            return
+        closest, found = self.least_misfit, self.add(Hypothesis(at))
+        if self.whitens and not found.is_whitened and found.misfit < 0.9 * closest:
+            found = self.add(found.settled(2))
+        if not self.is_near(found):
+            return
+        if self.whitens:
+            found = self.add(found.settled(3))
+        if not found.is_whitened or self.must_whiten or found.misfit > POLICY.gross_misfit / 2:
+            return
+        if other := refit(found.at, experiments=self.plain, iterations=8):
+            plain = self.add(Hypothesis(other))
+            if plain.deviance < found.deviance and not self.is_quiet:
+                self.add(plain.settled(3))
+
+    def is_near(self, hypothesis: Hypothesis) -> bool:
+        """Tell whether more work could make it the leader. A larger one must have shown a gain."""
+        likeliest, ranking = self.likeliest, self.ranking
+        best = next((h for h in ranking if h.is_whitened == self.whitens), next(iter(ranking)))
+        reach = 2.0 if hypothesis.penalty <= best.penalty else 0.7  # in parameters
+        return hypothesis.score_beside(likeliest) < ranking[best] + reach * price(best.at)
