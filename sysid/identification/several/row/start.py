@@ -11,9 +11,11 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, normalise
+from sysid.identification.several.row.score import penalty, regression
 from sysid.identification.several.signals import combination, ladders, moves, unexplained
 from sysid.records.record import History, Record, channel, input_names, output_names, replaced
 
+_LEAVING_REST = 2  # parameters' prices, as for a single input
 _UNEXPLAINED = 0.25  # of the variance that a free start explains
 _NO_WORSE = 2.0  # times the variance that the best other start leaves
 
@@ -48,33 +50,35 @@ def was_moving(
 ) -> bool:
     """Tell whether an output was not at rest, given its record with each input.
 
-    Rest is the presumption, since a free start can stand in for part of a response. So `modes`
-    must explain more of `rest` than chance would, and more than a change in the plant, along
-    `slopes`, could. As for a single input, a transient that the start itself does not show must
-    also halve the errors' variance.
+    The score decides whether `modes` explain more of `rest` than a change in the plant, along
+    `slopes`, could. But they also fit a model's own error, and after few moves they can stand in
+    for a response. So unless they leave white noise, the samples before the first move decide.
     """
     if initial != "auto" or not len(modes):
         return initial == "estimate"
-    seen, y = ~np.isnan(rest), channels[0].y
-    size = np.ptp(y[seen])
-    experiments = [normalise([record])[0][0] for record in channels if moves(record)]
-    if not any(e.is_late for e in experiments):
+    experiments, scales = normalise([record for record in channels if moves(record)] or channels)
+    if not any(e.is_late and e.is_measured for e in experiments):
         return False
-    lead_in = min(int(e.t.searchsorted(e.first_move)) for e in experiments)
-    is_steady = lead_in >= LEAST_BASELINE and _is_steady(rest[seen][:lead_in], size)
-    has_few_moves = sum(e.moves for e in experiments) < POLICY.few_moves
-    if is_steady and has_few_moves:
+    seen, whole = ~np.isnan(rest), experiments[0]
+    target, slopes, modes = rest[seen] / scales.output, slopes[:, seen], modes[:, seen]
+    at_rest = regression(whole, target, slopes)
+    moving = regression(whole, target, np.vstack([slopes, modes]))
+    if at_rest.deviance < moving.deviance + penalty(len(modes) + _LEAVING_REST, len(target)):
         return False
-    before, after = (unexplained(x, rest)[seen] for x in (slopes, np.vstack([slopes, modes])))
-    part, noise = before - after, fit_ar(after, (EXACT * size) ** 2)
-    is_hidden = is_steady or (has_few_moves and lead_in < LEAST_BASELINE)
-    if is_hidden and after @ after > POLICY.hidden_start * (before @ before):
+    if not fit_ar(moving.errors, EXACT**2).is_coloured:
+        return True
+    if is_cold(channels[0]):
         return False
-    if is_cold(channels[0]) and noise.is_coloured:
-        return False  # `from_cold` has explained the start, and the modes would fit model error
-    chance = (len(modes) + 2) * math.log(len(part))
-    is_visible = abs(part).max() > POLICY.visible_start * size
-    return bool(is_visible and part @ part > chance * noise.variance_along(part))
+    lead_in = whole.t < min(e.first_move for e in experiments)
+    if lead_in.sum() < LEAST_BASELINE or sum(e.moves for e in experiments) >= POLICY.many_moves:
+        return True
+    return _slopes(whole.t[lead_in], target[lead_in])
+
+
+def _slopes(t: Array, y: Array) -> bool:
+    """Tell whether a line scores better than a constant."""
+    flat, sloped = (x.var() + POLICY.floor**2 for x in (y, unexplained(t[None], y)))
+    return len(t) * math.log(flat / sloped) > penalty(1 + _LEAVING_REST, len(t))
 
 
 def from_cold(record: Record) -> Record:
@@ -110,9 +114,3 @@ def from_cold(record: Record) -> Record:
 def is_cold(record: Record) -> bool:
     """Tell whether a record's history is the one that `from_cold` gave it."""
     return record.history is not None and record.history.t[0] == record.t[0]
-
-
-def _is_steady(start: Array, size: float) -> bool:
-    thirds = [part.mean() for part in np.array_split(start, 3)]
-    noise = np.diff(start).std() / np.sqrt(2 * len(start) / 3)
-    return bool(np.ptp(thirds) < POLICY.visible_start * size > 2 * noise)
