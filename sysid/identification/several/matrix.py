@@ -24,8 +24,9 @@ from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Plan, Structures, label, plans
 from sysid.identification.several.row.collinearity import entangled
 from sysid.identification.several.row.effects import Identify
+from sysid.identification.several.row.others import estimate_in
 from sysid.identification.several.row.start import from_cold, is_cold
-from sysid.identification.several.row.sweeps import SEARCHES, Row
+from sysid.identification.several.row.sweeps import SWEEPS, Row
 from sysid.identification.several.signals import moves, watched
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
@@ -61,7 +62,7 @@ def fit_matrix(
     idle = [n for n in inputs if inputs[1:] and not any(moves(channel(r, 0, n)) for r in records)]
     if len(idle) == len(inputs):
         raise DataError(f"None of the inputs ({', '.join(inputs)}) moves, so none shows an effect.")
-    rows, budget = {}, SEARCHES * len(inputs)
+    rows, budget = {}, SWEEPS * len(inputs)
     for place, output in enumerate(outputs):
         own = {n: wanted[output, n] for n in inputs if (output, n) in wanted and n not in idle}
         parts = {n: [_part(record, output, n) for record in records] for n in inputs}
@@ -163,38 +164,36 @@ def _with_several_inputs(
     row.fit(on_turn)
     output, channels = (
         first[0].names.output,
-        {n: _channel(row, n) for n in wanted if n in row.effects},
+        {n: _channel(row, n) for n in wanted if n in row.state.effects},
     )
     doubts = [] if channels else [_no_response(output)]
-    if not row.is_settled:
+    if not row.state.is_settled:
         text = "The channels did not settle on how to share the output. Try simpler structures."
         doubts.append(Doubt(f"{output}: {text}"))
     doubts += _channel_doubts(channels, [name for name in channels if row.is_minor(name)])
     doubts += entangled(row, channels)
     modelled = [
-        start.offset + start.transient + sum(effect.shares[i] for effect in row.effects.values())
-        for i, start in enumerate(row.starts)
+        start.offset
+        + start.transient
+        + sum(effect.shares[i] for effect in row.state.effects.values())
+        for i, start in enumerate(row.state.starts)
     ]
     notes = [f"{output}: {note}" for note in _row_notes(row, channels)]
-    return _Fitted(channels, row.outputs, modelled, row.starts[0].offset, notes, doubts)
+    return _Fitted(
+        channels, list(row.state.outputs), modelled, row.state.starts[0].offset, notes, doubts
+    )
 
 
 def _channel(row: Row, name: str) -> FitData:
     """Assemble a channel against the others' final shares, with the row's own offsets."""
-    effect, records = row.effects[name], row.own_records(name)
-    assert effect.found is not None
-    fit = assemble(*effect.found)
-    params, outputs = dict(fit.params), []
-    for place, index in enumerate(records, 1):
-        offset = row.starts[index].offset
-        params |= dict.fromkeys({"offset", f"offset_{place}"} & set(params), offset)
-        outputs.append(read_only(offset + effect.shares[index]))
-    taken = [f"the effect of {other}" for other in row.effects if other != name]
-    taken += ["the initial transient"] * any(len(start.modes) for start in row.starts)
+    effect, records = row.state.effects[name], row.own_records(name)
+    fit = assemble(*effect.channel.found._replace(estimate=estimate_in(row.state, name)))
+    outputs = [read_only(row.state.starts[i].offset + effect.shares[i]) for i in records]
+    taken = [f"the effect of {other}" for other in row.state.effects if other != name]
+    taken += ["the initial transient"] * any(len(start.modes) for start in row.state.starts)
     notes = [f"Taken out of the output: {', '.join(taken)}."] * bool(taken)
     return replace(
         fit,
-        params=FrozenDict(params),
         records=tuple(records.values()),
         outputs=tuple(outputs),
         notes=(*notes, *fit.notes),
@@ -203,14 +202,14 @@ def _channel(row: Row, name: str) -> FitData:
 
 def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
     records = next(iter(row.records.values()))
-    for number, (record, start) in enumerate(zip(records, row.starts, strict=True), 1):
+    for number, (record, start) in enumerate(zip(records, row.state.starts, strict=True), 1):
         missing = np.isnan(record.y).sum()
         skipped = [f"Missing output samples were skipped: {missing}."] * bool(missing)
         for note in (*record.notes, *skipped, start.note):
             yield f"Record {number}: {note}" if records[1:] else note
     if row.is_closed:
         yield "The record shows feedback: an input answers the output, as in a closed loop."
-    if row.is_disturbed and channels:
+    if row.state.is_disturbed and channels:
         yield "A disturbance model was estimated with the plant. The fit % still holds it."
     if absent := [name for name in row.plans if name not in channels]:
         yield f"The record shows no effect of {' or '.join(absent)}."

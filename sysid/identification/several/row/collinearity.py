@@ -36,7 +36,7 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Doubt]:
     records = {name: row.records[name] for name in row.plans}
     first = next(iter(records.values()))[0]
     span = float(np.ptp(first.t))
-    felt = abs(channels[max(channels, key=row.size)].process.lag) if channels else 0.0
+    felt = abs(channels[max(channels, key=row.state.size)].process.lag) if channels else 0.0
     found = _entanglements(records, np.clip(felt, span / len(first), span / 20))
     doubts = []
     for group in _groups(found, list(records)):
@@ -49,7 +49,7 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Doubt]:
             "wide. Move each input by itself."
         )
         for name, size in own.items():
-            fit, space = channels[name], row.effects[name].found.estimate.space  # type: ignore[union-attr]
+            fit, space = channels[name], row.state.effects[name].channel.space
             scaled = [
                 p.power is not None and p.name not in space.request.fixed
                 for p in space.model.parameters
@@ -69,7 +69,8 @@ def _gain_doubt(row: Row, fit: FitData, name: str, hidden: Sequence[str]) -> flo
     information = 0.0
     for index, record, output in zip(row.own_records(name), fit.records, fit.outputs, strict=True):
         parts = filter(moves, (row.records[other][index] for other in others))
-        rivals = np.vstack([row.regressors(index, name), *(response(fit.plant, r) for r in parts)])
+        known = row.state.starts[index].modes, row.state.slopes(index, but=name)
+        rivals = np.vstack([*known, *(response(fit.plant, r) for r in parts)])
         seen = ~np.isnan(record.y)
         own = unexplained(rivals[:, seen], output[seen])
         information += (

@@ -1,33 +1,25 @@
-"""What one input does to the output, and a descent on the parameters of all inputs at once."""
+"""What one input does to the output, with its slopes by the channel's parameters."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.problem.request import Request
+from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.selection.actuator import Finding
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
-from sysid.identification.several.signals import (
-    moves,
-    response,
-    stacked,
-    transients,
-)
+from sysid.identification.several.signals import moves, transients
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
-from sysid.models.structure import Model
 from sysid.records.record import Record
-from sysid.solvers.problem import TRIAL_FAILURES
 
-_STEP = 1e-6  # relative, for a slope
+_INSIDE = 1e-6  # relative: a parameter this near a limit is held by it
 _EQUAL = 0.01
-_EVALUATIONS = 30
 
 
 class Identified(NamedTuple):
@@ -42,102 +34,77 @@ class Identified(NamedTuple):
 Identify = Callable[..., Identified]
 
 
-class Effect(NamedTuple):
-    """What one input is taken to do to the output. Each list has an entry for each record."""
+class Channel:
+    """A structure between one input and the output, and the limits of its parameters."""
+
+    def __init__(self, found: Identified, records: Sequence[Record]) -> None:
+        self.found, self.records = found, records
+        self.space, self.terms = found.estimate.space, found.estimate.terms
+        self.places = [index for index, record in enumerate(records) if moves(record)]
+        self._silent = []  # with no output, so that the errors are the channel's response
+        for index, e in zip(self.places, found.task.experiments, strict=True):
+            t = (records[index].t - e.origin) / self.space.scales.time
+            self._silent.append(replace(e, t=t, y=np.zeros(len(t)), regressors=None))
+        values, free = found.estimate.values.copy(), self.space.free(self.terms)
+        values[self.space.offsets], free[self.space.offsets] = 0.0, False
+        self.layout = Objective(self.space, self._silent, self.terms, values, free=free)
+
+    def fitted(self) -> "Effect":
+        """Return the effect where the channel's own fit ended."""
+        return self.at(self.layout.point(self.found.estimate.values))
+
+    def at(self, x: Array) -> "Effect":
+        """Simulate at these values of the parameters that vary."""
+        values, unit = self.layout.values(x), self.space.scales.output
+        run = predictor_for(self._silent)(self.space, self._silent, self.terms, values)
+        rows = [np.zeros((1 + len(x), len(record))) for record in self.records]
+        samples = run.samples(self.layout.varied, np.eye(len(x)))
+        for index, own in zip(self.places, samples, strict=True):
+            if not np.isfinite(own).all():
+                raise OverflowError("the response overflows")
+            rows[index] = unit * own
+        return Effect(self, x, [-own[0] for own in rows], [own[1:] for own in rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A channel at one point. Each list has an entry for each record, in the output's units."""
+
+    channel: Channel
+    x: Array
+    shares: list[Array]
+    jacobians: list[Array]  # a row for each of `x`
+
+    @property
+    def values(self) -> Array:
+        return self.channel.layout.values(self.x)
+
+    @cached_property
+    def plant(self) -> Plant:
+        space, values = self.channel.space, self.values
+        num, den = space.model.polynomials(space.own(values))
+        return Plant(trimmed(num), trimmed(den), values[space.delays[0]] * space.scales.time)
+
+    @cached_property
+    def modes(self) -> list[Array]:
+        return [transients(self.plant, record) for record in self.channel.records]
+
+    @property
+    def slopes(self) -> list[Array]:
+        """The ways in which the share may still change: no limit holds them."""
+        space, varied = self.channel.space, self.channel.layout.varied
+        margin = _INSIDE * (abs(self.x) + 1e-2 * ~space.is_positive[varied])
+        is_inside = (space.low[varied] + margin < self.x) & (self.x < space.high[varied] - margin)
+        directions, lags = np.eye(len(varied)), np.flatnonzero(np.isin(varied, space.ordered))
+        # Equal lags can only move together: their difference would lead on to a resonance.
+        if lags[1:].size and np.ptp(self.x[lags]) < _EQUAL * self.x[lags].max():
+            directions[lags[0], lags], is_inside[lags[1:]] = 1.0, False
+        return [directions[is_inside] @ rows for rows in self.jacobians]
+
+
+class Ladder(NamedTuple):
+    """What stands in for an effect until its channel has a model."""
 
     shares: list[Array]
     slopes: list[Array]
     modes: list[Array]
-    found: Identified | None = None
-    values: Array | None = None  # of its parameters, normalised
-
-
-def effect_of(found: Identified, values: Array, records: Sequence[Record]) -> Effect:
-    """Simulate a channel at these values, with its slopes by the parameters that may move."""
-    estimate, effect = found.estimate, Effect([], [], [], found, values)
-    plant, nearby = _plant(estimate, values), _nearby_plants(estimate, values)
-    for record in records:
-        share = _share(plant, record)
-        slopes = [response(other, record)[None] - share for other in nearby if moves(record)]
-        effect.shares.append(share)
-        effect.slopes.append(stacked(slopes, len(record)))
-        effect.modes.append(transients(plant, record))
-    return effect
-
-
-def resumed(effect: Effect, request: Request) -> tuple[list[Model], Request]:
-    """Ask for the same structure and terms again, from where the effect now is."""
-    assert effect.found and effect.values is not None
-    estimate = effect.found.estimate
-    space, terms, values = estimate.space, estimate.terms, estimate.space.to_user(effect.values)
-    start = {space.names[i]: float(values[i]) for i in _varied(estimate)}
-    return [space.model], replace(
-        request, start=start, fixed=space.request.fixed, delay=terms.delay, offset=terms.offset
-    )
-
-
-def descended(
-    effects: Mapping[str, Effect],
-    records: Mapping[str, Sequence[Record]],
-    weighed: Callable[[list[Array]], Array],
-) -> dict[str, Effect]:
-    """Lower the errors that `weighed` makes of the summed shares, within a trust region.
-
-    A turn takes the other channels' slopes on trust, and overshoots where they are curved.
-    """
-    found = {name: effect.found for name, effect in effects.items() if effect.found}
-    estimates = {name: own.estimate for name, own in found.items()}
-    places = [(name, i) for name, e in estimates.items() for i in _varied(e)]
-
-    def unpacked(x: Array) -> dict[str, Array]:
-        values = {name: e.values.copy() for name, e in estimates.items()}
-        for (name, index), value in zip(places, x, strict=True):
-            values[name][index] = value
-        return {name: e.space.settled(values[name], e.terms) for name, e in estimates.items()}
-
-    def errors(x: Array) -> Array:
-        plants = {name: _plant(estimates[name], own) for name, own in unpacked(x).items()}
-        shares = ([_share(plant, r) for r in records[name]] for name, plant in plants.items())
-        return weighed([np.sum(parts, axis=0) for parts in zip(*shares, strict=True)])
-
-    if not places:
-        return dict(effects)
-    rows = ((estimates[name], index) for name, index in places)
-    start, low, high = np.array([(e.values[i], e.space.low[i], e.space.high[i]) for e, i in rows]).T
-    try:
-        solution = least_squares(
-            errors, start.clip(low, high), bounds=(low, high), x_scale="jac", max_nfev=_EVALUATIONS
-        )
-    except TRIAL_FAILURES:
-        return dict(effects)
-    return {n: effect_of(found[n], own, records[n]) for n, own in unpacked(solution.x).items()}
-
-
-def _share(plant: Plant, record: Record) -> Array:
-    return response(plant, record) if moves(record) else np.zeros(len(record))
-
-
-def _varied(estimate: Estimate) -> list[int]:
-    return [i for i in estimate.free.tolist() if estimate.space.families[i] in ("", "delay")]
-
-
-def _plant(estimate: Estimate, values: Array) -> Plant:
-    space = estimate.space
-    num, den = space.model.polynomials(space.own(values))
-    return Plant(trimmed(num), trimmed(den), values[space.delays[0]] * space.scales.time)
-
-
-def _nearby_plants(estimate: Estimate, values: Array) -> list[Plant]:
-    """Nudge each of the plant's parameters that is free, and not held by a limit."""
-    space, plants = estimate.space, []
-    # Equal lags can only move together: their difference would lead on to a resonance.
-    lags = values[space.ordered]
-    tied = space.ordered if len(lags) and np.ptp(lags) < _EQUAL * lags.max() else []
-    for index in _varied(estimate):
-        nudged = values.copy()
-        step = _STEP * (abs(values[index]) + 1e-2 * (not space.is_positive[index]))
-        is_inside = space.low[index] + step < values[index] < space.high[index] - step
-        if is_inside and index not in tied[1:]:
-            nudged[tied if index in tied else index] += step
-            plants.append(_plant(estimate, nudged))
-    return plants

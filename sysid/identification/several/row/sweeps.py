@@ -1,59 +1,35 @@
-"""One output, fitted to all its inputs together.
+"""The search for one output's channels.
 
-The output is a sum of shares, y = offset + transient + Σ Gⱼ uⱼ. A sweep fits each channel in
-turn, as a single one is fitted, to the output less the other shares. Meanwhile those may move
-along their slopes by their own parameters, which makes each turn a Gauss–Newton step on the joint
-problem. So two or three sweeps converge however the inputs are correlated, and each channel's
-covariance is its block of the joint one. Until a channel has a model, a ladder of lags stands in.
-Where the sweeps do not agree at once, a joint descent comes between them.
+A sweep gives each input a turn, in which its structure is chosen as a single one's is, for the
+output less the other shares. Meanwhile those may move along their slopes, so the turn is a
+Gauss–Newton step on the joint problem, and a joint descent then makes good what it took on trust.
+Until a channel has a model, a ladder of lags stands in.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sysid.arrays import Array
-from sysid.identification.assessment.evidence import is_nonlinear, leaves_only_noise
-from sysid.identification.policy import POLICY
-from sysid.identification.problem.autoregression import fit_ar
-from sysid.identification.problem.disturbance import fit_disturbance
+from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import Request, Switch
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.several.options import Plan
-from sysid.identification.several.row.effects import (
-    Effect,
-    Identified,
-    Identify,
-    descended,
-    effect_of,
-    resumed,
-)
-from sysid.identification.several.row.evidence import (
-    is_suspect,
-    plainest,
-    responds,
-    whitening_agrees,
-)
-from sysid.identification.several.row.start import Start, estimate_start, was_moving
-from sysid.identification.several.signals import (
-    ladders,
-    moves,
-    orthonormal,
-    shared_out,
-    stacked,
-    unexplained,
-)
+from sysid.identification.several.row.effects import Channel, Identified, Identify, Ladder
+from sysid.identification.several.row.evidence import USUAL_DELAY, gain_over, is_suspect, responds
+from sysid.identification.several.row.joint import Target
+from sysid.identification.several.row.others import regressors
+from sysid.identification.several.row.start import was_moving
+from sysid.identification.several.row.state import State
+from sysid.identification.several.signals import ladders, moves, shared_out
 from sysid.models import named
 from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
 
-SEARCHES = 3  # sweeps at most that choose structures
-_REFINEMENTS = 6  # further sweeps at most, which keep them
+SWEEPS = 3  # at most: one that probes each input, and two that choose structures
 _MINOR = 1 / 3  # of an output's largest share
-_SETTLED = 1.0  # the χ² that is left to gain: one standard error, in all parameters together
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
+_ROUGH, _FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
 
 
 class Row:
@@ -70,182 +46,165 @@ class Row:
         identify: Identify,
     ) -> None:
         self.records, self.plans, self.request, self._identify = records, plans, request, identify
-        self.outputs = [record.y for record in next(iter(records.values()))]
-        self.stamps = [record.t for record in next(iter(records.values()))]
-        self.floor = _RESOLUTION * max(np.nanmax(y) - np.nanmin(y) for y in self.outputs)
         self.is_closed = any(find_loop(r).is_closed for name in plans for r in records[name])
-        self.is_disturbed = self.is_settled = False
-        self.effects = self._ladders()
-        self.starts = self._starts()
+        self.state = self._with_ladders()
+        self.floor = _RESOLUTION * self.state.plain[0].unit
 
     def fit(self, on_turn: Callable[[], object]) -> None:
-        """Sweep until the channels agree. If they never do, keep the closest sweep."""
-        reached, wanted = [], self._disturbance()
-        for sweep in range(SEARCHES + _REFINEMENTS):
-            earlier, is_search = self.rests(), sweep < SEARCHES
-            disturbance = wanted if is_search else self.is_disturbed
-            for name in sorted(self.plans if is_search else self.effects, key=self.size)[::-1]:
-                self._turn(name, disturbance, sweep)
-                # The strongest channel judges the disturbance, and all must weigh errors alike.
-                disturbance = self.is_disturbed if sweep and name in self.effects else disturbance
+        """Sweep until a sweep changes nothing on which its own choices rested."""
+        for name in self._by_size():
+            self._probe(name)
+            on_turn()
+        self.state = replace(self.state, ladders={}).descended(_ROUGH)
+        self._judge_start()
+        for _ in range(SWEEPS - 1):
+            earlier = self.state
+            for place, name in enumerate(self._by_size()):
+                self._choose(name, is_strongest=not place)
                 on_turn()
-            if not sweep:
-                self.effects = {name: e for name, e in self.effects.items() if e.found}
-                self.starts = self._starts()
-            wanted = self._disturbance() if sweep + 1 < SEARCHES and self.effects else "auto"
-            is_final = sweep > 0 and wanted in ("auto", self.is_disturbed)
-            self.is_settled = is_final and self._has_settled(earlier)
-            if self.is_settled:
-                return
-            cost = sum(np.nansum(self._left(i) ** 2) for i in range(len(self.outputs)))
-            reached.append((cost, dict(self.effects), self.starts, self.is_disturbed))
-            if sweep:
-                self._descend()
-        _, self.effects, self.starts, self.is_disturbed = min(reached[1:], key=lambda x: x[0])
-
-    def size(self, name: str) -> float:
-        """Return the root sum of squares of an input's share, about its mean."""
-        shares = self.effects[name].shares if name in self.effects else []
-        return math.sqrt(sum(len(share) * share.var() for share in shares))
+            self._judge_start()
+            if self._is_as_assumed(earlier):
+                break
+        self.state = self.state.descended(_FINE)
 
     def is_minor(self, name: str) -> bool:
         """Tell whether an input's share is small beside the largest."""
-        return self.size(name) < _MINOR * max(map(self.size, self.plans))
-
-    def rests(self, but: str | None = None) -> list[Array]:
-        """Return the output less the inputs' shares."""
-        others = [effect for name, effect in self.effects.items() if name != but]
-        return [y - sum(e.shares[i] for e in others) for i, y in enumerate(self.outputs)]
-
-    def regressors(self, index: int, but: str | None = None) -> Array:
-        """Return the ways in which the other channels and the transient may still change."""
-        slopes = [e.slopes[index] for name, e in self.effects.items() if name != but]
-        rows = orthonormal(np.concatenate([self.starts[index].modes, *slopes]))
-        return rows if len(rows) else np.zeros((1, rows.shape[1]))
+        return self.state.size(name) < _MINOR * max(map(self.state.size, self.plans))
 
     def own_records(self, name: str) -> dict[int, Record]:
         """Return the records in which an input moves, with all else taken out of the output."""
-        parts = zip(self.records[name], self.rests(but=name), self.starts, strict=True)
+        state = self.state
         return {
-            index: replaced(record, y=rest - start.transient)
-            for index, (record, rest, start) in enumerate(parts)
+            index: replaced(record, y=state.rest(index, but=name) - state.starts[index].transient)
+            for index, record in enumerate(self.records[name])
             if moves(record)
         }
 
-    def _left(self, index: int) -> Array:
-        return self.rests()[index] - self.starts[index].offset - self.starts[index].transient
+    def _by_size(self) -> list[str]:
+        return sorted(self.plans, key=self.state.size, reverse=True)
 
-    def _disturbance(self) -> Switch:
-        """Judge the errors for all channels, where the inputs move often enough to do so.
+    def _is_open(self, name: str) -> bool:
+        return len(self.plans[name].models) > 1 and not self.plans[name].request.named
 
-        One channel would take errors that come with the other inputs' moves for a disturbance.
-        """
-        if self.request.disturbance != "auto":
-            return self.request.disturbance
-        if self.is_closed:
-            return True
-        found = self.effects[max(self.effects, key=self.size)].found if self.effects else None
-        if found is None:
-            return False
-        if found.task.moves < POLICY.many_moves:
-            return "auto"
-        at = found.estimate.at
-        if not self.is_disturbed and (leaves_only_noise(at) or is_nonlinear(at)):
-            return False
-        parts = ((t, self._left(i), self.regressors(i)) for i, t in enumerate(self.stamps))
-        return whitening_agrees(parts, self.floor)
-
-    def _turn(self, name: str, disturbance: Switch, sweep: int) -> None:
-        models, request, is_named = self.plans[name]
-        request = replace(request, initial="rest", disturbance=disturbance, unstable=False)
-        last = None if sweep < SEARCHES else self.effects[name].found
-        is_open = len(models) > 1 and not request.named and not last
-        if last:
-            models, request = resumed(self.effects[name], request)
+    def _course(self, name: str, disturbance: Switch) -> Callable[..., Identified]:
+        """Return the means to fit structures to one channel, beside the others as they are."""
         records = self.own_records(name)
-        regressors = [self.regressors(index, but=name) for index in records]
+        others = [regressors(self.state, name, *pair) for pair in records.items()]
+        request = replace(
+            self.plans[name].request,
+            initial="rest",
+            offset=self.request.offset is not False,
+            disturbance=disturbance,
+            unstable=False,
+        )
 
-        def course(models: Sequence[Model], request: Request) -> Identified:
-            return self._identify(list(records.values()), models, request, None, regressors)
+        def course(models: Sequence[Model], longest: float | None = None) -> Identified:
+            is_bounded = longest is not None and request.delay
+            own = replace(request, bounds={"delay": (0.0, longest)}) if is_bounded else request  # type: ignore[dict-item]
+            return self._identify(list(records.values()), models, own, None, others)
 
-        # Second order shows whether there is an effect. More would only fit the ladders' errors.
-        is_probe = is_open and not (sweep and name in self.effects)
-        found = course([named.oscillatory] if is_probe else models, request)
-        if is_probe and sweep and responds(found.estimate, self.floor):
-            found = course(models, request)
-        others = [e.found for other, e in self.effects.items() if other != name and e.found]
-        is_doubtful = is_open and is_suspect(found, others, self.is_minor(name))
-        if is_doubtful and responds(found.estimate, self.floor):
-            found = plainest(found, request, course)
-        if last:
-            found = last._replace(estimate=found.estimate)
-        if last or is_named or responds(found.estimate, self.floor):
-            self.effects[name] = effect_of(found, found.estimate.values, self.records[name])
-            self.is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
-        elif sweep:
-            self.effects.pop(name, None)
-        self.starts = self._starts()
+        return course
 
-    def _descend(self) -> None:
-        """Move all channels together, so that the next sweep begins at a minimum."""
-        has_constraints = any(plan.request.constraints for plan in self.plans.values())
-        if not self.effects or has_constraints or self.request.loss != "linear":
+    def _with(self, name: str, found: Identified) -> State:
+        return self.state.with_effect(name, Channel(found, self.records[name]).fitted())
+
+    def _is_real(self, name: str, found: Identified) -> bool:
+        return self.plans[name].is_named or responds(found.estimate, self.floor)
+
+    def _probe(self, name: str) -> None:
+        """Two lags show whether there is an effect. More would only fit the ladders' errors."""
+        course = self._course(name, self.state.is_disturbed)
+        found = course([named.oscillatory] if self._is_open(name) else self.plans[name].models)
+        if self._is_real(name, found):
+            self.state = self._plainest(name, found, course, lambda state: state)
+            self._leave_out(name, found)
+
+    def _choose(self, name: str, is_strongest: bool) -> None:
+        """The strongest channel judges the disturbance, and all must weigh the errors alike."""
+        is_judge = is_strongest and self.request.disturbance == "auto" and not self.is_closed
+        course = self._course(name, "auto" if is_judge else self.state.is_disturbed)
+        is_absent = self._is_open(name) and name not in self.state.effects
+        if is_absent and not self._is_real(name, course([named.oscillatory])):
             return
-        filters = []
-        for index, (t, start) in enumerate(zip(self.stamps, self.starts, strict=True)):
-            seen, left = ~np.isnan(self.outputs[index]), self._left(index)
-            noise = fit_disturbance(t[seen], left[seen] / self.floor) if self.is_disturbed else None
-            whiten = noise.whiten if noise else np.asarray
-            constant = np.full(len(t), float(self.request.offset is not False))
-            free = orthonormal(whiten(np.vstack([constant, start.modes])[:, seen]))
-            filters.append((seen, whiten, free))
+        found = course(self.plans[name].models)
+        if not self._is_real(name, found):
+            self.state = self.state.with_effect(name, None).descended(_ROUGH)
+            return
+        if is_judge:
+            is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
+            self.state = replace(self.state, is_disturbed=is_disturbed)
+        self._leave_out(name, found)
+        self.state = self._plainest(name, found, course, lambda state: state.descended(state.price))
 
-        def weighed(sums: list[Array]) -> Array:
-            errors = []
-            for y, total, (seen, whiten, free) in zip(self.outputs, sums, filters, strict=True):
-                white = whiten((y - total)[None, seen] / self.floor)[0]
-                errors.append(white - free @ white @ free)
-            return np.concatenate(errors)
+    def _plainest(
+        self,
+        name: str,
+        found: Identified,
+        course: Callable[..., Identified],
+        settled: Callable[[State], State],
+    ) -> State:
+        """Return the row with this channel, or with plain lags if it gains too little on them."""
+        bold = settled(self._with(name, found))
+        if not (self._is_open(name) and is_suspect(found, self.is_minor(name))):
+            return bold
+        longest = USUAL_DELAY * found.task.scales.time
+        one, two = (
+            settled(self._with(name, course([model], longest)))
+            for model in (named.inertial, named.double_inertial)
+        )
+        plain = two if two.deviance + two.price < one.deviance else one
+        further = len(bold.effects[name].x) - len(plain.effects[name].x)
+        return bold if gain_over(bold, plain) > max(further, 1) * bold.price else plain
 
-        self.effects = descended(self.effects, self.records, weighed)
-        self.starts = self._starts()
+    def _leave_out(self, name: str, found: Identified) -> None:
+        """Leave out of the row the spikes that a channel's fit left out."""
+        plain, state = list(self.state.plain), self.state
+        places = [index for index, record in enumerate(self.records[name]) if moves(record)]
+        for index, e in zip(places, found.estimate.at.experiments, strict=True):
+            experiment, seen, unit = plain[index]
+            t = (self.records[name][index].t - e.origin) / found.task.scales.time
+            if not (kept := np.isin(t, e.t))[seen].all():
+                plain[index] = Target(experiment.sampled(kept[seen]), seen & kept, unit)
+                self.state = replace(state, plain=plain)
 
-    def _ladders(self) -> dict[str, Effect]:
-        effects = {name: Effect([], [], []) for name in self.plans}
-        for index, y in enumerate(self.outputs):
-            own = [self.records[name][index] for name in effects]
-            rungs, modes = ladders(own)
-            is_moving = was_moving(own, y, modes, np.concatenate(rungs), self.request.initial)
-            shares = shared_out(rungs, modes if is_moving else modes[:0], y)
-            for effect, slopes, share in zip(effects.values(), rungs, shares, strict=True):
-                effect.shares.append(share)
-                effect.slopes.append(slopes)
-                effect.modes.append(modes)
-        return effects
-
-    def _starts(self) -> list[Start]:
-        starts, request = [], self.request
-        for index, rest in enumerate(self.rests()):
+    def _judge_start(self) -> None:
+        state, found = self.state, []
+        for index in range(len(state.outputs)):
             own = [self.records[name][index] for name in self.plans]
-            modes = orthonormal(stacked([e.modes[index] for e in self.effects.values()], len(rest)))
-            slopes = stacked([e.slopes[index] for e in self.effects.values()], len(rest))
-            is_moving = was_moving(own, rest, modes, slopes, request.initial)
-            kept = modes if is_moving else modes[:0]
-            starts.append(
-                estimate_start(rest, kept, request.offset is not False, request.loss != "linear")
-            )
-        return starts
+            rest, modes, slopes = state.rest(index), state.modes(index), state.slopes(index)
+            found.append(was_moving(own, rest, modes, slopes, self.request.initial))
+        if found != state.is_moving:
+            self.state = replace(state, is_moving=found).descended(_ROUGH)
 
-    def _has_settled(self, earlier: Sequence[Array]) -> bool:
-        """Tell whether a joint step has nothing to gain, or the last sweep changed nothing."""
-        gain = change = 0.0
-        for index, (rest, before) in enumerate(zip(self.rests(), earlier, strict=True)):
-            seen, left, constant = ~np.isnan(rest), self._left(index), np.ones(len(rest))
-            rows = np.vstack([left, rest - before, constant, self.regressors(index)])[:, seen]
-            if self.is_disturbed:
-                rows = fit_disturbance(self.stamps[index][seen], rows[0] / self.floor).whiten(rows)
-            now, best = (unexplained(x, rows[0]) for x in (rows[2:3], rows[2:]))
-            noise = fit_ar(best, self.floor**2 / len(best))
-            gain += (now - best) @ (now - best) / noise.variance_along(now - best)
-            change += len(best) * rows[1].var() / noise.variance_along(rows[1] - rows[1].mean())
-        return min(gain, change) < _SETTLED
+    def _is_as_assumed(self, earlier: State) -> bool:
+        """Tell whether the turns saw the other channels about as they now are."""
+        now = self.state
+        if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
+            return False
+        before, after = (sum(e @ e for e in state.errors) for state in (earlier, now))
+        return bool(before < 1.2 * after)
+
+    def _with_ladders(self) -> State:
+        records = next(iter(self.records.values()))
+        experiments, scales = normalise(records)
+        plain = [
+            Target(replace(e, has_feedback=self.is_closed), ~np.isnan(record.y), scales.output)
+            for e, record in zip(experiments, records, strict=True)
+        ]
+        all_modes: list[np.ndarray] = []
+        parts, is_moving = {name: Ladder([], [], all_modes) for name in self.plans}, []
+        for index, record in enumerate(records):
+            own = [self.records[name][index] for name in parts]
+            rungs, modes = ladders(own)
+            is_moving.append(
+                was_moving(own, record.y, modes, np.concatenate(rungs), self.request.initial)
+            )
+            all_modes.append(modes)
+            shares = shared_out(rungs, modes if is_moving[-1] else modes[:0], record.y)
+            for part, slopes, share in zip(parts.values(), rungs, shares, strict=True):
+                part.shares.append(share)
+                part.slopes.append(slopes)
+        asked = self.request.disturbance
+        is_disturbed = self.is_closed if asked == "auto" else asked
+        outputs = [record.y for record in records]
+        return State(outputs, plain, is_moving, self.request, {}, parts, is_disturbed)

@@ -1,0 +1,94 @@
+"""The parameters of all an output's channels as one problem for the solver."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sysid.arrays import Array
+from sysid.identification.problem.experiment import Experiment
+from sysid.identification.problem.request import DEFAULT_SOLVER
+from sysid.identification.several.row.effects import Effect
+from sysid.solvers.loop import Status, minimize
+from sysid.solvers.problem import TRIAL_FAILURES, Linearization, triangle
+from sysid.solvers.region import Region
+
+_ITERATIONS = 30
+
+
+class Target(NamedTuple):
+    """One record of the output. The experiment's regressors are its offset and its transient."""
+
+    experiment: Experiment
+    seen: Array  # which of the record's samples the experiment has
+    unit: float  # of the output
+
+    def rest(self, shares: Sequence[Array]) -> Array:
+        """Return the normalised output, less these shares."""
+        e = self.experiment
+        return e.y + (e.centre - sum(share[self.seen] for share in shares)) / self.unit
+
+
+class Joint:
+    """The sum of squared weighted errors, over the parameters of all the channels."""
+
+    def __init__(self, effects: Mapping[str, Effect], targets: Sequence[Target]) -> None:
+        self.targets, self.channels = targets, {n: e.channel for n, e in effects.items()}
+        self.start = np.concatenate([effect.x for effect in effects.values()])
+        self._ends = np.cumsum([len(effect.x) for effect in effects.values()])[:-1]
+        self._latest = self.start, dict(effects)
+        regions = [channel.layout.region for channel in self.channels.values()]
+        self.region = Region(
+            np.concatenate([region.low for region in regions]),
+            np.concatenate([region.high for region in regions]),
+            block_diag(*(region.matrix for region in regions)),
+            np.concatenate([region.floor for region in regions]),
+        )
+        families = [c.space.families[c.layout.varied] for c in self.channels.values()]
+        self.is_kinked = np.concatenate(families) != ""
+
+    def effects(self, x: Array) -> dict[str, Effect]:
+        """Simulate every channel."""
+        if not np.array_equal(x, self._latest[0]):
+            parts = zip(self.channels.items(), np.split(x, self._ends), strict=True)
+            self._latest = x, {name: channel.at(own) for (name, channel), own in parts}
+        return self._latest[1]
+
+    def cost(self, x: Array) -> float:
+        try:
+            effects = self.effects(x).values()
+        except TRIAL_FAILURES:
+            return math.inf
+        errors = (
+            target.experiment.weigh(target.rest([e.shares[i] for e in effects])[None])[0]
+            for i, target in enumerate(self.targets)
+        )
+        return float(sum(rest @ rest for rest in errors))
+
+    def linearize(self, x: Array) -> Linearization:
+        effects, triangles = self.effects(x).values(), []
+        for i, target in enumerate(self.targets):
+            slopes = [e.jacobians[i][:, target.seen] / target.unit for e in effects]
+            rows = np.vstack([*slopes, -target.rest([e.shares[i] for e in effects])])
+            triangles.append(triangle(target.experiment.weigh(rows).T))
+        factor = triangle(np.concatenate(triangles))
+        return Linearization(factor[:-1, :-1], factor[:-1, -1], self.cost(x))
+
+
+def descended(
+    effects: Mapping[str, Effect], targets: Sequence[Target], precision: float, iterations: int
+) -> tuple[dict[str, Effect], bool]:
+    """Descend until the χ² that is left to gain is `precision`. Tell whether that was reached."""
+    problem, count = Joint(effects, targets), sum(len(t.experiment.t) for t in targets)
+    solver = replace(
+        DEFAULT_SOLVER, tolerance=precision / count, max_iterations=min(iterations, _ITERATIONS)
+    )
+    descent = minimize(problem, problem.start, solver, problem.region)
+    if not descent.converged:  # one delay on a kink would hold up all the other parameters
+        x, region, held = descent.x, problem.region, problem.is_kinked
+        low, high = np.where(held, x, region.low), np.where(held, x, region.high)
+        descent = minimize(problem, x, solver, Region(low, high, region.matrix, region.floor))
+    return problem.effects(descent.x), descent.status is not Status.EXHAUSTED

@@ -1,0 +1,130 @@
+"""One hypothesis for an output: y = offset + transient + Σ Gⱼ uⱼ + disturbance."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sysid.arrays import Array
+from sysid.identification.assessment.outliers import resolution
+from sysid.identification.problem.experiment import sample_count
+from sysid.identification.problem.request import Request
+from sysid.identification.several.row.effects import Effect, Ladder
+from sysid.identification.several.row.joint import Target, descended
+from sysid.identification.several.row.score import penalty
+from sysid.identification.several.row.start import Start, estimate_start
+from sysid.identification.several.signals import orthonormal, stacked
+from sysid.solvers.robust import influence
+
+_ROUNDS = 6  # turns of the weights and the plant
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The channels of one output at one point, and how its errors are weighed."""
+
+    outputs: Sequence[Array]  # for each record, as the next two
+    plain: Sequence[Target]
+    is_moving: Sequence[bool]
+    request: Request
+    effects: Mapping[str, Effect]
+    ladders: Mapping[str, Ladder]
+    is_disturbed: bool = False
+    is_settled: bool = True
+
+    @property
+    def parts(self) -> dict[str, Effect | Ladder]:
+        return {**self.ladders, **self.effects}
+
+    def with_effect(self, name: str, effect: Effect | None) -> Self:
+        """Return the hypothesis with another effect of one input, or with none."""
+        effects = {other: own for other, own in self.effects.items() if other != name}
+        ladders = {other: own for other, own in self.ladders.items() if other != name}
+        return replace(self, effects=effects | ({name: effect} if effect else {}), ladders=ladders)
+
+    def size(self, name: str) -> float:
+        """Return the root sum of squares of an input's share, about its mean."""
+        shares = self.parts[name].shares if name in self.parts else []
+        return math.sqrt(sum(len(share) * share.var() for share in shares))
+
+    def rest(self, index: int, but: str | None = None) -> Array:
+        """Return the output less the inputs' shares."""
+        shares = (part.shares[index] for name, part in self.parts.items() if name != but)
+        return self.outputs[index] - sum(shares)
+
+    def modes(self, index: int) -> Array:
+        """Return rows that span what an unknown past would leave in the output."""
+        rows = {id(part.modes): part.modes[index] for part in self.parts.values()}
+        return orthonormal(stacked(list(rows.values()), len(self.outputs[index])))
+
+    def slopes(self, index: int, but: str | None = None) -> Array:
+        """Return the ways in which the shares may still change."""
+        rows = [part.slopes[index] for name, part in self.parts.items() if name != but]
+        return stacked(rows, len(self.outputs[index]))
+
+    @cached_property
+    def starts(self) -> list[Start]:
+        starts, request = [], self.request
+        for index, (target, is_moving) in enumerate(zip(self.plain, self.is_moving, strict=True)):
+            rest = np.where(target.seen, self.rest(index), np.nan)
+            modes = self.modes(index) if is_moving else np.empty((0, len(rest)))
+            starts.append(
+                estimate_start(rest, modes, request.offset is not False, request.loss != "linear")
+            )
+        return starts
+
+    @cached_property
+    def errors(self) -> list[Array]:
+        """What the free run leaves of each record, normalised."""
+        return [
+            (self.rest(index) - start.offset - start.transient)[target.seen] / target.unit
+            for index, (target, start) in enumerate(zip(self.plain, self.starts, strict=True))
+        ]
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        """The records, weighed by the disturbance model and the loss that these errors imply."""
+        targets = []
+        for target, start, errors in zip(self.plain, self.starts, self.errors, strict=True):
+            constant = np.full(len(errors), float(self.request.offset is not False))
+            e = replace(
+                target.experiment, regressors=np.vstack([constant, start.modes[:, target.seen]])
+            )
+            if self.is_disturbed:
+                first = replace(e, disturbance=e.disturbance_in(errors))
+                errors = first.unexplained(errors)
+                e = replace(e, disturbance=first.disturbance_in(errors))
+            if self.request.loss != "linear":
+                least = max(0.3 * resolution(e.y), 1e-7)
+                weights = influence(self.request.loss, e.whiten(errors[None])[0], least).weights
+                e = replace(e, weights=np.sqrt(weights))
+            targets.append(target._replace(experiment=e))
+        return targets
+
+    @cached_property
+    def deviance(self) -> float:
+        """−2 log likelihood of the errors, under the disturbance models that they leave."""
+        pairs = zip((target.experiment for target in self.targets), self.errors, strict=True)
+        return sum(e.disturbance_in(e.unexplained(errors)).deviance for e, errors in pairs)
+
+    @property
+    def price(self) -> float:
+        """The penalty for one parameter."""
+        return penalty(1, sample_count([target.experiment for target in self.plain]))
+
+    def descended(self, precision: float) -> Self:
+        """Move all channels together, in turns with the weights, to within a χ² of `precision`."""
+        state, iterations = self, self.request.solver.max_iterations
+        is_plain = not (self.is_disturbed or any(self.is_moving) or self.request.loss != "linear")
+        for _ in range(_ROUNDS if self.effects else 0):
+            last = state
+            effects, is_settled = descended(last.effects, last.targets, precision, iterations)
+            state = replace(last, effects=effects, is_settled=is_settled)
+            if is_plain or all(np.array_equal(e.x, last.effects[n].x) for n, e in effects.items()):
+                break
+            if self.request.loss == "linear" and last.deviance - state.deviance < 3 * precision:
+                break
+        return state
