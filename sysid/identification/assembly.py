@@ -57,7 +57,9 @@ def assemble(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
-    rivals = [Rival(other.at, other.score - ranking[0].score) for other in candidates[1:]]
+    others = {Rival(c.at, c.score - ranking[0].score): c.is_credible for c in candidates[1:]}
+    rivals = [rival for rival, is_credible in others.items() if is_credible]
+    set_aside = [rival for rival in others if rival not in rivals]
     gain_doubt = _gain_doubt(estimate, rivals, task.is_auto)
     uncertainty = replace(
         uncertainty_of(estimate, reported, plant, gain_doubt),
@@ -66,7 +68,7 @@ def assemble(
     finest = finest_time(estimate.at) * space.scales.time
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
-    doubts = diagnose(estimate, records, task.loops, in_band, rivals, task.is_auto)
+    doubts = diagnose(estimate, records, task.loops, in_band, rivals, set_aside, task.is_auto)
     if finding:
         notes += filter(None, [finding.note])
         doubts += filter(None, [finding.doubt])
@@ -180,7 +182,7 @@ def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
     rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
     listed = {final.space}
-    for at, score, note in candidates[1:]:
+    for at, score, note, _ in candidates[1:]:
         if at.space not in listed:
             listed.add(at.space)
             rows.append(_row(at, at, score - candidates[0].score, note or _differences(at, final)))

@@ -24,6 +24,7 @@ from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.actuator import find_element
 from sysid.identification.selection.limits import without_outliers, without_pinned
 from sysid.identification.selection.pruning import finish
+from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.stepwise import select
 from sysid.identification.selection.task import Progress, Task
 from sysid.identification.several.data import is_several
@@ -166,12 +167,7 @@ def identify(
     `regressors` has, for each record, rows of which any combination may be added to its output.
     """
     task = Task(records, models, request.linear, progress, regressors=regressors)
-    if despiked := without_outliers(task.first_fit, task):
-        task = task.again(records=despiked)
-    ranking = select(task)
-    if cleaned := without_pinned(ranking[0].at, task) or without_outliers(ranking[0].at, task):
-        task = task.again(records=cleaned)
-        ranking = select(task)
+    task, ranking = _select_on_sound_readings(task)
     finding = find_element(ranking[0].at, task, request) if request.actuator else None
     if finding and finding.element:
         task = task.again(request=replace(request, element=finding.element))
@@ -181,6 +177,23 @@ def identify(
         estimate = polish_robustly(estimate, task.with_spikes)
     task.report()
     return Identified(estimate, ranking, task, finding)
+
+
+def _select_on_sound_readings(task: Task) -> tuple[Task, list[Candidate]]:
+    """Rank the hypotheses, without readings that the first fit or the best shows to be false.
+
+    A named structure keeps its spikes, and gets a warning: its loss is the user's to choose.
+    """
+    if task.is_auto and (records := without_outliers(task.first_fit, task)):
+        task = task.again(records=records)
+    ranking = select(task)
+    records = without_pinned(ranking[0].at, task)
+    if task.is_auto:
+        records = records or without_outliers(ranking[0].at, task)
+    if records:
+        task = task.again(records=records)
+        ranking = select(task)
+    return task, ranking
 
 
 def _listed(records: Record | Sequence[Record]) -> list[Record]:

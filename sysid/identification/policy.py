@@ -37,9 +37,9 @@ class Policy:
     most: float = 0.7
     #: The χ² that a nonlinearity must also reach. Linear plants under drift give up to 140.
     beyond_chance: float = 600.0
-    #: By how much whitening may raise the free run's squared error, times the number of moves.
-    #: Five parameters absorb about 5/moves of a disturbance, and 96 % of the draws stay below this.
-    absorbed: float = 40.0
+    #: By how much whitening may raise the free run's squared error, in parameters per move. One
+    #: is what a plain fit absorbs of a disturbance on average, and 97 % of the draws stay below this.
+    absorbed: float = 8.0
 
     # The verdict
 

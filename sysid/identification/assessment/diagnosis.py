@@ -32,6 +32,7 @@ def diagnose(
     loops: Sequence[Loop],
     uncertainty: float,
     rivals: Sequence[Rival],
+    set_aside: Sequence[Rival],
     was_chosen: bool,
 ) -> list[Doubt]:
     """Return the doubts, the gravest first.
@@ -76,7 +77,7 @@ def diagnose(
     if was_chosen:
         doubts += excitation.unproven_integrator(estimate)
     # Larger moves are no cure for a model's own error, nor for a record that is too short.
-    explained = list(_model_error(estimate)) or list(hidden_error(estimate.at, rivals))
+    explained = list(_model_error(estimate)) or list(hidden_error(estimate.at, set_aside))
     vague = [] if is_gain_unknown(estimate.at) else list(_vagueness(estimate, uncertainty, rivals))
     if explained:
         doubts += [explained[0]._replace(quality=verdict([*explained, *vague]))]

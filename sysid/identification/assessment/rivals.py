@@ -10,7 +10,7 @@ from sysid.identification.assessment.control_band import gap
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
+from sysid.identification.problem.predictor import Prediction, plant_of
 from sysid.lti.plant import Plant
 
 
@@ -67,21 +67,14 @@ EITHER_SIGN = (
 )
 
 
-def hidden_error(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]:
-    """Doubt a disturbance that follows the input, in the manner of Hausman's test.
-
-    A plain fit can absorb only so much of a true disturbance, and the less, the more moves it has.
-    """
-    experiment = chosen.experiments[0]
-    if not experiment.disturbance or experiment.has_feedback or experiment.observer:
-        return
-    own, least = _variance(chosen), min(map(_variance, [chosen, *(r.at for r in rivals)]))
-    is_visible = own > POLICY.misfit**2 * np.mean([e.y.var() for e in chosen.experiments])
-    if is_visible and own > least * (1 + POLICY.absorbed / moves(chosen)):
+def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Doubt]:
+    """Doubt a model that a likelier one contradicts, whose disturbance followed the input."""
+    plant, finest = plant_of(chosen), finest_time(chosen)
+    if any(b < 0 and gap(plant, plant_of(at), finest) > POLICY.good for at, b in set_aside):
         yield Doubt(
-            "Structure is left in the residuals: much of what was taken as a disturbance follows "
-            "the input. The plant may be nonlinear, or have slow dynamics that the model lacks. "
-            "Compare with disturbance=False."
+            "Structure is left in the residuals: the quick changes of the output call for another "
+            "model than the slow ones do. The plant may be nonlinear, or have dynamics that the "
+            "model lacks. Check the model on a test with moves of the size that you will use."
         )
 
 
@@ -91,7 +84,3 @@ def percent(size: float) -> str:
 
 def _gain(at: Prediction) -> float:
     return plant_of(at).rational_response(np.zeros(1)).item()
-
-
-def _variance(at: Prediction) -> float:
-    return float(np.mean([rest.var() for rest in errors(at)]))

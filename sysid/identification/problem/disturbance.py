@@ -96,7 +96,7 @@ def _with_trend(t: Array, residuals: Array, floor: float) -> Disturbance:
     """A walk is a dear way to describe a steady ramp, which a spare slow pole would then take."""
     model = _with_drift(t, residuals - np.polyval(np.polyfit(t, residuals, 1), t), 0.0, floor)
     ramp = model.whiten((t - t[0])[None])[0]
-    deviance = model.deviance + 2 * math.log(len(t))  # for the slope, and for the level
+    deviance = model.deviance + 2 * _PARAMETER_PENALTY  # for the slope, and for the level
     return replace(model, trend=ramp / np.linalg.norm(ramp), deviance=deviance)
 
 

@@ -45,9 +45,12 @@ def without_pinned(at: Prediction, task: Task) -> list[Record]:
 def without_outliers(at: Prediction, task: Task) -> list[Record]:
     """Return the records with their spikes missing, or nothing if none pulls the fit."""
     records = list(task.records)
-    for i, (seen, whole) in enumerate(zip(at.experiments, task.experiments, strict=True)):
-        if task.is_auto and task.request.loss == "linear" and outliers(seen.y, errors(at)[i]).size:
-            places = np.flatnonzero(~np.isnan(records[i].y))[spikes(whole.y, resolution(whole.y))]
+    for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
+        if outliers(at.experiments[i].y, errors(at)[i]).size:
+            # A sharp peak of the response stands out in the data, but not in what the fit leaves.
+            signals = e.y, e.unexplained(e.y - at.output(i, e.t))
+            found = np.intersect1d(*(spikes(signal, resolution(e.y)) for signal in signals))
+            places = np.flatnonzero(~np.isnan(records[i].y))[found]
             records[i] = left_out(records[i], places, "as spikes") if places.size else records[i]
     return records if any(map(is_not, records, task.records)) else []
 

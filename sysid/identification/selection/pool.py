@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 from sysid.identification.assessment.evidence import leaves_only_noise
-from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
 from sysid.identification.search.multistart import refit
-from sysid.identification.selection.score import Hypothesis, price, ranked
+from sysid.identification.selection.score import Candidate, Hypothesis, price
 from sysid.identification.selection.task import Task
 
 
@@ -29,11 +28,29 @@ class Pool:
         return self.must_whiten or (self.may_whiten and not self.is_quiet)
 
     @property
+    def credible(self) -> list[Hypothesis]:
+        """Those whose disturbance model, if any, hides no error of their own."""
+        closest = min(self._plain_fits, key=lambda hypothesis: hypothesis.variances[1])
+        found = [h for h in self.fits.values() if not h.hides_error(closest)]
+        is_usable = any(h.is_whitened for h in found) or not self.must_whiten
+        return found if is_usable else list(self.fits.values())
+
+    @property
     def ranking(self) -> dict[Hypothesis, float]:
-        """The scores of those whose disturbance model the options allow, the lowest first."""
-        scores = ranked(self.fits.values())
-        allowed = {h: x for h, x in scores.items() if h.is_whitened or not self.must_whiten}
-        return allowed or scores
+        """The scores of those that the options allow, the lowest first."""
+        credible, likeliest = self.credible, self.likeliest
+        allowed = [h for h in credible if h.is_whitened or not self.must_whiten] or credible
+        scores = {hypothesis: hypothesis.score_beside(likeliest) for hypothesis in allowed}
+        return dict(sorted(scores.items(), key=lambda pair: pair[1]))
+
+    def candidates(self) -> list[Candidate]:
+        """Return the ranking, and after it the fits that were set aside."""
+        credible, likeliest = self.credible, self.likeliest
+        return [Candidate(h.at, score) for h, score in self.ranking.items()] + [
+            Candidate(h.at, h.score_beside(likeliest), "its disturbance follows the input", False)
+            for h in sorted(self.fits.values(), key=lambda hypothesis: hypothesis.score)
+            if h not in credible
+        ]
 
     @property
     def leader(self) -> Hypothesis:
@@ -43,18 +60,22 @@ class Pool:
     @property
     def likeliest(self) -> Hypothesis:
         """The one that would be, if models were exact. It tells most about start and noise."""
-        return min(self.fits.values(), key=lambda hypothesis: hypothesis.score)
+        return min(self.credible, key=lambda hypothesis: hypothesis.score)
 
     @property
     def experiments(self) -> Sequence[Experiment]:
         """What a new stable fit is made on: the data behind the likeliest disturbance model."""
-        stable = [h for h in self.fits.values() if not h.at.space.is_unstable]
+        stable = [h for h in self.credible if not h.at.space.is_unstable]
         return min(stable, key=lambda h: h.score).whitened if self.whitens else self.plain
 
     @property
     def least_misfit(self) -> float:
         """What the closest plain fit leaves."""
-        return min(h.misfit for h in self.fits.values() if not h.is_whitened)
+        return min(hypothesis.misfit for hypothesis in self._plain_fits)
+
+    @property
+    def _plain_fits(self) -> list[Hypothesis]:
+        return [hypothesis for hypothesis in self.fits.values() if not hypothesis.is_whitened]
 
     def add(self, hypothesis: Hypothesis) -> Hypothesis:
         """Keep a hypothesis, unless the same one has been fitted better."""
@@ -80,7 +101,7 @@ class Pool:
             return
         if self.whitens:
             found = self.add(found.settled(3))
-        if not found.is_whitened or self.must_whiten or found.misfit > POLICY.gross_misfit / 2:
+        if not found.is_whitened or self.must_whiten:
             return
         if other := refit(found.at, experiments=self.plain, iterations=8):
             plain = self.add(Hypothesis(other))
@@ -91,5 +112,7 @@ class Pool:
         """Tell whether more work could make it the leader. A larger one must have shown a gain."""
         likeliest, ranking = self.likeliest, self.ranking
         best = next((h for h in ranking if h.is_whitened == self.whitens), next(iter(ranking)))
-        reach = 2.0 if hypothesis.penalty <= best.penalty else 0.7  # in parameters
+        reach = (
+            2.0 if hypothesis.size <= best.size or 0 in hypothesis.at.poles else 0.7
+        )  # in parameters
         return hypothesis.score_beside(likeliest) < ranking[best] + reach * price(best.at)

@@ -63,11 +63,11 @@ def _balanced(estimate: Estimate) -> Estimate:
     """Take from the whole record what a disturbance model hardly determines.
 
     It takes a constant or a steady ramp in its stride. That leaves loose the offset beside a free
-    state, and the input level that balances an integrator.
+    start, and the earlier input level.
     """
     at, space = estimate.at, estimate.space
-    loose = ["offset", "u0"] if 0 in at.poles and at.terms.level else ["offset"] * at.terms.state
-    if not (at.experiments[0].disturbance and loose):
+    loose = ["offset", "u0"] if at.terms.level else ["offset"]
+    if not (at.experiments[0].disturbance and (at.terms.level or at.terms.state)):
         return estimate
     free = space.free(at.terms) & np.isin(space.families, loose)
     plain = [replace(e, disturbance=None) for e in at.experiments]

@@ -8,10 +8,11 @@ disturbances from any plant that is not. Here no model is taken to be exact:
 - Every model is off by some tolerance. Along the line from a hypothesis to the likeliest one, that
   variance adds to the noise's, and so limits the evidence for the further parameters. This is
   stochastic embedding, in the one direction that the choice depends on.
+- A disturbance is what does not follow the input. A disturbance model that has taken in the
+  model's own error is set aside, in the manner of Hausman's test (`Hypothesis.hides_error`).
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -73,15 +74,21 @@ class Hypothesis:
         return misfit(self.at)
 
     @cached_property
+    def variances(self) -> tuple[float, float]:
+        """Those of its free run, and of that run's errors."""
+        pairs = list(zip(self.at.experiments, errors(self.at), strict=True))
+        return sum((e.y - rest).var() for e, rest in pairs), sum(rest.var() for _, rest in pairs)
+
+    @cached_property
     def deviance(self) -> float:
         """−2 log likelihood."""
         return sum(e.disturbance.deviance for e in self.whitened if e.disturbance)
 
     @cached_property
-    def penalty(self) -> float:
-        """The price of its parameters, and of what is presumed not to be so."""
+    def size(self) -> float:
+        """How many parameters it has, counting what is presumed not to be so."""
         at, space = self.at, self.at.space
-        size = count = unknowns(at) - (at.states if at.experiments[0].observer else 0)
+        count = unknowns(at) - (at.states if at.experiments[0].observer else 0)
         if self.is_whitened:
             count += 1
         # Most tests start at rest, and a transient can pass for part of a response.
@@ -89,9 +96,21 @@ class Hypothesis:
             count += 2
         # Half of all equal lags pass for a resonance, and half of all integrators for unstable.
         is_special = space.model in (named.oscillatory, named.charge_amplifier)
-        rarity = 0.75 if "a0" in space.request.fixed else (is_special or space.is_unstable) / 2
+        if "a0" in space.request.fixed:
+            return count + 0.75
+        return count + (0.5 if is_special or space.is_unstable else 0.0)
+
+    @cached_property
+    def penalty(self) -> float:
+        """The price of those, and of a long delay.
+
+        Half of a periodic input's period later, a gain of the other sign would fit as well.
+        """
+        at, experiment = self.at, self.at.experiments[0]
+        lateness = 0.0 if experiment.has_onset else plant_of(at).delay * experiment.moves
         samples = sample_count(at.experiments)
-        return (count + rarity) * price(at) * samples / max(samples - size - 1, 1)
+        few_samples = samples / max(samples - unknowns(at) - 1, 1)
+        return (self.size * few_samples + math.log1p(lateness)) * price(at)
 
     @property
     def score(self) -> float:
@@ -101,12 +120,27 @@ class Hypothesis:
     def score_beside(self, likeliest: "Hypothesis") -> float:
         """Return the score with that allowance, counted from the likeliest one's deviance."""
         evidence = self.deviance - likeliest.deviance
-        if evidence > 0 and self.penalty < likeliest.penalty:
+        if evidence > 0 and self.size < likeliest.size:
             if likeliest not in self._distances:
                 self._distances[likeliest] = self._distance_from(likeliest)
             apart = self._distances[likeliest]
             evidence = 1 / (1 / evidence + (POLICY.tolerance / apart) ** 2) if apart > 0 else 0.0
         return evidence + self.penalty
+
+    def hides_error(self, plain: "Hypothesis") -> bool:
+        """Tell whether a plain fit explains more of its disturbance than chance would allow.
+
+        Under feedback the input answers a true disturbance too. But only the plant can make the
+        output follow a set point, so there its response must not be far smaller than a plain fit's.
+        """
+        experiment = self.at.experiments[0]
+        if not self.is_whitened or experiment.observer:
+            return False
+        most = 1 + POLICY.absorbed * unknowns(plain.at) / moves(plain.at)
+        (response, rest), (plain_response, plain_rest) = self.variances, plain.variances
+        if experiment.has_feedback:
+            return plain_response > most * response
+        return rest > most * (plain_rest + POLICY.tolerance**2 * plain_response)
 
     def settled(self, turns: int = _TURNS) -> "Hypothesis":
         """Fit the disturbance and the plant in turns, until the likelihood stops rising."""
@@ -146,15 +180,9 @@ class Candidate(NamedTuple):
     at: Prediction
     score: float = 0.0
     note: str = ""
+    is_credible: bool = True
 
 
 def price(at: Prediction) -> float:
     """Return the penalty for one parameter."""
     return POLICY.penalty * math.log(sample_count(at.experiments))
-
-
-def ranked(hypotheses: Iterable[Hypothesis]) -> dict[Hypothesis, float]:
-    """Return each hypothesis's score, the lowest first."""
-    likeliest, *_ = ordered = sorted(hypotheses, key=lambda hypothesis: hypothesis.score)
-    scores = {hypothesis: hypothesis.score_beside(likeliest) for hypothesis in ordered}
-    return dict(sorted(scores.items(), key=lambda pair: pair[1]))

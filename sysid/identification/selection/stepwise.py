@@ -32,7 +32,7 @@ def select(task: Task) -> list[Candidate]:
         return [Candidate(task.first_fit)]
     stepwise = _Stepwise(task)
     ranking = stepwise.any_structure() if task.is_auto else stepwise.named_structure()
-    allowed = [Candidate(h.at, score) for h, score in ranking.items() if task.allows(h.at)]
+    allowed = [candidate for candidate in ranking if task.allows(candidate.at)]
     return allowed or [Candidate(task.required(task.first))]
 
 
@@ -51,16 +51,17 @@ class _Stepwise:
         #: The moves that have been made, each with the best score at the time.
         self.tried: dict[tuple[Shape | ParameterSpace, Terms], float] = {}
 
-    def any_structure(self) -> dict[Hypothesis, float]:
+    def any_structure(self) -> list[Candidate]:
         """Rank the structures, starts and disturbance models."""
         self._survey([self.task.first_fit], self.task.spaces(Shape(2, 1))[:1])
         self._try_shapes([Shape(2), Shape(1), *([] if self.pool.is_quiet else [Shape(2, 1)])])
         while self._try_shapes(self._neighbours()) or self._try_starts():
             pass
+        self._try_ramp()
         self._search_leader()
-        return self.pool.ranking
+        return self.pool.candidates()
 
-    def named_structure(self) -> dict[Hypothesis, float]:
+    def named_structure(self) -> list[Candidate]:
         """Rank one structure's fits.
 
         Its own error could pass for a disturbance or a transient. So a structure of low order
@@ -78,11 +79,12 @@ class _Stepwise:
             if pool.may_whiten:
                 found = task.searched(task.first, start, pool.experiments, self.seeder)
                 pool.develop(found)
-        return {
-            h: score
-            for h, score in pool.ranking.items()
-            if h.at.space.is_unstable or (h.at.terms == start and h.is_whitened <= pool.may_whiten)
-        }
+        return [
+            c
+            for c in pool.candidates()
+            if c.at.space.is_unstable
+            or (c.at.terms == start and (pool.may_whiten or not c.at.experiments[0].disturbance))
+        ]
 
     def _is_moved(self, at: Prediction) -> bool:
         """Tell whether a fit's disturbance model takes it away from the plain fit."""
@@ -203,6 +205,17 @@ class _Stepwise:
         plain = [replace(e, disturbance=None) for e in at.experiments]
         cost = math.fsum(len(rest) * rest.var() for rest in errors(at))
         return hypothesis.is_whitened and moves(at) > 2 and share(plain, cost) > 0.5
+
+    def _try_ramp(self) -> None:
+        """Try a steady drift in place of a mode that outlasts the record."""
+        pool, at = self.pool, self.pool.leader.at
+        shape = shape_of(at)
+        if pool.may_whiten and shape.zeros and min(map(abs, at.poles)) * watched(at) < 1:
+            ramps = [replace(e, disturbance=e.disturbance_in(e.t)) for e in pool.plain]
+            spaces = self.task.spaces(Shape(shape.poles - 1, shape.zeros - 1))
+            for space in spaces:
+                if found := glance(self.seeder, space, ramps, at.terms):
+                    pool.add(Hypothesis(found).settled(2))
 
     def _search_leader(self) -> None:
         """A glance may have missed the leader's best delay, or a pole that explains little."""
