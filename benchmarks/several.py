@@ -53,6 +53,25 @@ def plant(seed, inputs=3, outputs=2, count=2000, correlation=0.5, noise=0.05, po
     return sysid.Record(np.arange(count), y, u), truth
 
 
+def step_test(seed, drift=0.0, bend=0.0, count=600):
+    """Return a short record in which two inputs take turns to step three times, and its channels.
+
+    The output has a `drift`, and a gain that falls by `bend` over its range, both as shares.
+    """
+    random = np.random.default_rng(seed)
+    times = (np.arange(6) + random.uniform(0.1, 0.5, 6)) * count / 6
+    t, u, truth = np.arange(count), {}, {}
+    for name, own, gain in (("u1", times[::2], 1.0), ("u2", times[1::2], 0.4)):
+        levels = np.append(0, random.permutation([100.0, 20.0, 60.0]))
+        lags = random.uniform(0.05, 0.25) * count * np.array([1, random.uniform(0.1, 0.3)])
+        u[name] = levels[own.searchsorted(t)]
+        truth["y", name] = (gain * random.uniform(0.7, 1.4), lags, random.integers(2, 10))
+    clean = sum(respond(u[name], *truth["y", name]) for name in u)
+    size, walk = np.ptp(clean), random.standard_normal(count).cumsum()
+    y = clean - bend * (clean - size / 2) ** 2 / (2 * size) + drift * size * walk / np.ptp(walk)
+    return sysid.Record(t, {"y": y + 0.003 * size * random.standard_normal(count)}, u), truth
+
+
 def error(fit, gain, lags, delay):
     """The largest relative error from 0.1 to 2 times 1/(2θ), where θ is the effective delay."""
     s = 1j * np.geomspace(0.1, 2, 30) / (2 * (delay + sum(lags[1:]) + 1))
@@ -77,6 +96,21 @@ def seeded(seeds, **options) -> None:
         f"{options or 'white noise'}: {passed.sum()} of {len(passed)} pass; the absent channel is "
         f"dropped in {sum(dropped)}; usual worst {np.median(worst):.1%}; 95 % intervals hold "
         f"{np.mean(covered):.1%} of {len(covered)} gains; median {np.median(times):.2f} s of CPU"
+    )
+
+
+def step_tests(seeds, **options) -> None:
+    errors, is_good = [], []
+    for seed in seeds:
+        record, truth = step_test(seed, **options)
+        matrix = sysid.fit(record)
+        errors += [error(matrix[p], *own) if matrix[p] else 1.0 for p, own in truth.items()]
+        is_good += [bool(matrix[p]) and matrix[p].quality == "good" for p in truth]
+    is_right = np.array(errors) < 0.2
+    print(
+        f"step tests, {options or 'white noise'}: {is_right.sum()} of {len(errors)} channels within "
+        f"20 %, median {np.median(errors):.1%}; {sum(is_good)} good, of which "
+        f"{(is_good & ~is_right).sum()} are not within 20 %"
     )
 
 

@@ -13,8 +13,10 @@ from sysid.identification.problem.predictor import plant_of, unknowns
 from sysid.identification.selection.score import price
 from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import State
+from sysid.identification.several.signals import combination, unexplained
 
 USUAL_DELAY = 0.15  # the longest, as a share of the record's length
+_AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 
 
 def responds(estimate: Estimate, floor: float) -> bool:
@@ -28,21 +30,47 @@ def responds(estimate: Estimate, floor: float) -> bool:
     return statistic > price(at) * (unknowns(at) - len(at.experiments) * at.terms.offset)
 
 
-def is_suspect(found: Identified, is_minor: bool) -> bool:
-    """Tell whether a channel may only be fitting the errors that the others leave.
-
-    Anything but one or two lags with a usual delay can look like drift. It takes white errors, or
-    many moves of a strong input, to tell it from that.
-    """
+def has_plain_lags(found: Identified) -> bool:
+    """Tell whether a channel is one or two lags with a usual delay."""
     at = found.estimate.at
-    is_plain = (
+    return (
         plant_of(at).delay <= USUAL_DELAY
         and len(at.numerator) == 1
         and len(at.poles) <= 2
         and all(pole.real < 0 and not pole.imag for pole in at.poles)
     )
-    is_shown = not is_minor and found.task.moves >= POLICY.many_moves
-    return not (is_plain or is_shown or leaves_only_noise(at))
+
+
+def is_well_excited(found: Identified, is_minor: bool) -> bool:
+    """Tell whether a strong input moves so often that no drift could pass for its effect."""
+    return not is_minor and found.task.moves >= POLICY.many_moves
+
+
+def is_suspect(found: Identified, is_minor: bool) -> bool:
+    """Tell whether a channel may only be fitting the errors that the others leave.
+
+    Anything but plain lags can look like drift, unless the free run leaves white noise.
+    """
+    at = found.estimate.at
+    is_exact = not at.experiments[0].disturbance and leaves_only_noise(at)
+    return not (has_plain_lags(found) or is_well_excited(found, is_minor) or is_exact)
+
+
+def whitening_agrees(state: State) -> bool:
+    """Whitening changes a right model only by chance, but a wrong one more (Hausman's test)."""
+    statistic = freedom = 0.0
+    for index, (target, errors) in enumerate(zip(state.plain, state.errors, strict=True)):
+        rows = np.vstack(
+            [np.ones(len(target.seen)), state.starts[index].modes, state.slopes(index)]
+        )
+        rows = rows[:, target.seen]
+        plain = unexplained(rows, errors)
+        white = target.experiment.disturbance_in(plain).whiten(np.vstack([rows, plain]))
+        change = combination(white[:-1], white[-1]) @ rows
+        change -= change.mean()
+        statistic += change @ change / fit_ar(plain, EXACT**2).variance_along(change)
+        freedom += len(rows)
+    return bool(statistic < _AGREEMENT * freedom)
 
 
 def gain_over(bold: State, plain: State) -> float:

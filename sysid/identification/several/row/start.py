@@ -11,7 +11,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, normalise
-from sysid.identification.several.row.score import penalty, regression
+from sysid.identification.several.row.score import deviance, penalty
 from sysid.identification.several.signals import combination, ladders, moves, unexplained
 from sysid.records.record import History, Record, channel, input_names, output_names, replaced
 
@@ -50,9 +50,9 @@ def was_moving(
 ) -> bool:
     """Tell whether an output was not at rest, given its record with each input.
 
-    The score decides whether `modes` explain more of `rest` than a change in the plant, along
-    `slopes`, could. But they also fit a model's own error, and after few moves they can stand in
-    for a response. So unless they leave white noise, the samples before the first move decide.
+    The `modes` must explain enough of `rest` to pay their price, beyond what a change in the plant
+    could along `slopes`. They also fit a model's own error, and after few moves can stand in for a
+    response. So unless they leave white noise, the samples before the first move must agree.
     """
     if initial != "auto" or not len(modes):
         return initial == "estimate"
@@ -61,13 +61,18 @@ def was_moving(
         return False
     seen, whole = ~np.isnan(rest), experiments[0]
     target, slopes, modes = rest[seen] / scales.output, slopes[:, seen], modes[:, seen]
-    at_rest = regression(whole, target, slopes)
-    moving = regression(whole, target, np.vstack([slopes, modes]))
-    if at_rest.deviance < moving.deviance + penalty(len(modes) + _LEAVING_REST, len(target)):
+    before, after = (unexplained(rows, target) for rows in (slopes, np.vstack([slopes, modes])))
+    noise, part = fit_ar(after, EXACT**2), before - after
+    # Whitening forgives a smooth transient, so its size in the free run counts too.
+    gain = max(
+        deviance(whole, target, slopes) - deviance(whole, target, np.vstack([slopes, modes])),
+        part @ part / (noise.variance_along(part) + POLICY.floor**2),
+    )
+    if gain < penalty(len(modes) + _LEAVING_REST, len(target)):
         return False
-    if not fit_ar(moving.errors, EXACT**2).is_coloured:
+    if not noise.is_coloured:
         return True
-    if is_cold(channels[0]):
+    if is_cold(channels[0]):  # that has explained the start
         return False
     lead_in = whole.t < min(e.first_move for e in experiments)
     if lead_in.sum() < LEAST_BASELINE or sum(e.moves for e in experiments) >= POLICY.many_moves:

@@ -110,6 +110,11 @@ class State:
         pairs = zip((target.experiment for target in self.targets), self.errors, strict=True)
         return sum(e.disturbance_in(e.unexplained(errors)).deviance for e, errors in pairs)
 
+    def cost_under(self, other: "State") -> float:
+        """Return the sum of the squared errors, as another hypothesis weighs them."""
+        pairs = zip(other.targets, self.errors, strict=True)
+        return float(sum(np.square(t.experiment.weigh(errors[None])).sum() for t, errors in pairs))
+
     @property
     def price(self) -> float:
         """The penalty for one parameter."""

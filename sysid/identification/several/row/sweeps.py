@@ -11,12 +11,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from sysid.identification.assessment.evidence import is_nonlinear
+from sysid.identification.policy import POLICY
+from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import Request, Switch
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.several.options import Plan
 from sysid.identification.several.row.effects import Channel, Identified, Identify, Ladder
-from sysid.identification.several.row.evidence import USUAL_DELAY, gain_over, is_suspect, responds
+from sysid.identification.several.row.evidence import (
+    USUAL_DELAY,
+    gain_over,
+    has_plain_lags,
+    is_well_excited,
+    is_suspect,
+    responds,
+    whitening_agrees,
+)
 from sysid.identification.several.row.joint import Target
 from sysid.identification.several.row.others import regressors
 from sysid.identification.several.row.start import was_moving
@@ -29,6 +40,8 @@ from sysid.records.record import Record, replaced
 SWEEPS = 3  # at most: one that probes each input, and two that choose structures
 _MINOR = 1 / 3  # of an output's largest share
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
+_RARE = 2  # parameters' prices, for a structure that few plants have
+_OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
 _ROUGH, _FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
 
 
@@ -58,9 +71,11 @@ class Row:
         self.state = replace(self.state, ladders={}).descended(_ROUGH)
         self._judge_start()
         for _ in range(SWEEPS - 1):
-            earlier = self.state
+            earlier, disturbance = self.state, self._disturbance()
+            if disturbance not in ("auto", earlier.is_disturbed):
+                self.state = replace(earlier, is_disturbed=disturbance is True).descended(_ROUGH)
             for place, name in enumerate(self._by_size()):
-                self._choose(name, is_strongest=not place)
+                self._choose(name, is_judge=disturbance == "auto" and not place)
                 on_turn()
             self._judge_start()
             if self._is_as_assumed(earlier):
@@ -86,24 +101,29 @@ class Row:
     def _is_open(self, name: str) -> bool:
         return len(self.plans[name].models) > 1 and not self.plans[name].request.named
 
-    def _course(self, name: str, disturbance: Switch) -> Callable[..., Identified]:
-        """Return the means to fit structures to one channel, beside the others as they are."""
-        records = self.own_records(name)
-        others = [regressors(self.state, name, *pair) for pair in records.items()]
+    def _fit(
+        self,
+        name: str,
+        models: Sequence[Model],
+        *,
+        is_judge: bool = False,
+        is_plain: bool = False,
+        holds_others: bool = False,
+    ) -> Identified:
+        """Fit structures to one channel. If it `is_plain`, its delay is a usual one."""
+        state, records = self.state, self.own_records(name)
         request = replace(
             self.plans[name].request,
             initial="rest",
             offset=self.request.offset is not False,
-            disturbance=disturbance,
+            disturbance="auto" if is_judge else state.is_disturbed,
             unstable=False,
         )
-
-        def course(models: Sequence[Model], longest: float | None = None) -> Identified:
-            is_bounded = longest is not None and request.delay
-            own = replace(request, bounds={"delay": (0.0, longest)}) if is_bounded else request  # type: ignore[dict-item]
-            return self._identify(list(records.values()), models, own, None, others)
-
-        return course
+        if is_plain and request.delay:
+            span = max(float(np.ptp(record.t)) for record in records.values())
+            request = replace(request, bounds={"delay": (0.0, USUAL_DELAY * span)})
+        others = [] if holds_others else [regressors(state, name, *x) for x in records.items()]
+        return self._identify(list(records.values()), models, request, None, others)
 
     def _with(self, name: str, found: Identified) -> State:
         return self.state.with_effect(name, Channel(found, self.records[name]).fitted())
@@ -111,22 +131,45 @@ class Row:
     def _is_real(self, name: str, found: Identified) -> bool:
         return self.plans[name].is_named or responds(found.estimate, self.floor)
 
-    def _probe(self, name: str) -> None:
-        """Two lags show whether there is an effect. More would only fit the ladders' errors."""
-        course = self._course(name, self.state.is_disturbed)
-        found = course([named.oscillatory] if self._is_open(name) else self.plans[name].models)
-        if self._is_real(name, found):
-            self.state = self._plainest(name, found, course, lambda state: state)
-            self._leave_out(name, found)
+    def _is_suspect(self, name: str, found: Identified) -> bool:
+        return self._is_open(name) and is_suspect(found, self.is_minor(name))
 
-    def _choose(self, name: str, is_strongest: bool) -> None:
-        """The strongest channel judges the disturbance, and all must weigh the errors alike."""
-        is_judge = is_strongest and self.request.disturbance == "auto" and not self.is_closed
-        course = self._course(name, "auto" if is_judge else self.state.is_disturbed)
+    def _probe(self, name: str) -> None:
+        """Put a model in place of a ladder. More than two poles would only fit the ladder's errors."""
+        models = [named.oscillatory] if self._is_open(name) else self.plans[name].models
+        found = self._fit(name, models, holds_others=True)
+        if (
+            self._is_open(name)
+            and not has_plain_lags(found)
+            and not is_well_excited(found, self.is_minor(name))
+        ):
+            found = self._fit(name, [named.double_inertial], is_plain=True, holds_others=True)
+        if self._is_real(name, found):
+            self._leave_out(name, found)
+            self.state = self._with(name, found)
+
+    def _disturbance(self) -> Switch:
+        """Judge the errors for all channels, where the inputs move often enough to do so.
+
+        One channel would take errors that come with the other inputs' moves for a disturbance.
+        """
+        state = self.state
+        if self.request.disturbance != "auto" or self.is_closed:
+            return state.is_disturbed
+        if not state.effects:
+            return "auto"
+        found = state.effects[max(state.effects, key=state.size)].channel.found
+        if found.task.moves < POLICY.many_moves:
+            return "auto"
+        is_coloured = any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors)
+        return is_coloured and not is_nonlinear(found.estimate.at) and whitening_agrees(state)
+
+    def _choose(self, name: str, is_judge: bool) -> None:
+        """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
         is_absent = self._is_open(name) and name not in self.state.effects
-        if is_absent and not self._is_real(name, course([named.oscillatory])):
+        if is_absent and not self._is_real(name, self._fit(name, [named.oscillatory])):
             return
-        found = course(self.plans[name].models)
+        found = self._fit(name, self.plans[name].models, is_judge=is_judge)
         if not self._is_real(name, found):
             self.state = self.state.with_effect(name, None).descended(_ROUGH)
             return
@@ -134,27 +177,31 @@ class Row:
             is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
             self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
-        self.state = self._plainest(name, found, course, lambda state: state.descended(state.price))
+        best = self._joined(name, found)
+        if self._is_suspect(name, best.effects[name].channel.found):
+            plain = self._plainest(name)
+            further = len(best.effects[name].x) - len(plain.effects[name].x)
+            best = (
+                best if gain_over(best, plain) > (max(further, 0) + _RARE) * best.price else plain
+            )
+        self.state = best
 
-    def _plainest(
-        self,
-        name: str,
-        found: Identified,
-        course: Callable[..., Identified],
-        settled: Callable[[State], State],
-    ) -> State:
-        """Return the row with this channel, or with plain lags if it gains too little on them."""
-        bold = settled(self._with(name, found))
-        if not (self._is_open(name) and is_suspect(found, self.is_minor(name))):
-            return bold
-        longest = USUAL_DELAY * found.task.scales.time
+    def _plainest(self, name: str) -> State:
+        """Return the row with one lag in this channel, or two, and a usual delay."""
         one, two = (
-            settled(self._with(name, course([model], longest)))
+            self._joined(name, self._fit(name, [model], is_plain=True), is_plain=True)
             for model in (named.inertial, named.double_inertial)
         )
-        plain = two if two.deviance + two.price < one.deviance else one
-        further = len(bold.effects[name].x) - len(plain.effects[name].x)
-        return bold if gain_over(bold, plain) > max(further, 1) * bold.price else plain
+        return two if two.deviance + two.price < one.deviance else one
+
+    def _joined(self, name: str, found: Identified, is_plain: bool = False) -> State:
+        """Descend from a turn. If the others cannot go where their slopes led, hold them."""
+        state = self._with(name, found).descended(self.state.price)
+        if state.cost_under(self.state) < _OVERSHOOT * self.state.cost_under(self.state):
+            return state
+        held = self._fit(name, found.task.models, is_plain=is_plain, holds_others=True)
+        careful = self._with(name, held).descended(state.price)
+        return min(state, careful, key=lambda trial: trial.cost_under(self.state))
 
     def _leave_out(self, name: str, found: Identified) -> None:
         """Leave out of the row the spikes that a channel's fit left out."""
@@ -181,8 +228,10 @@ class Row:
         now = self.state
         if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
             return False
-        before, after = (sum(e @ e for e in state.errors) for state in (earlier, now))
-        return bool(before < 1.2 * after)
+        if self._disturbance() not in ("auto", now.is_disturbed):
+            return False
+        earlier = replace(earlier, plain=now.plain)
+        return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
 
     def _with_ladders(self) -> State:
         records = next(iter(self.records.values()))
