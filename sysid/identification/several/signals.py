@@ -13,7 +13,7 @@ from sysid.lti.trains import IMPULSE
 from sysid.records.record import Record
 
 _RUNGS = 8
-_RIDGE = 0.02  # by which a share that no other input resembles is shrunk
+_RIDGE = 0.001  # by which a signal that no other resembles is shrunk
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding
 
 
@@ -90,18 +90,16 @@ def unexplained(rows: Array, target: Array) -> Array:
 def shared_out(groups: Sequence[Array], free: Array, target: Array) -> list[Array]:
     """Split `target` among groups of rows, beside a constant and the `free` rows.
 
-    The slow lags of all inputs look alike, so a ridge keeps the shares from being large and
-    cancelling each other.
+    The lags of all inputs look alike, so a ridge keeps their gains from being large and cancelling
+    each other.
     """
     seen = ~np.isnan(target)
-    bases = [orthonormal(rows - rows.mean(axis=1, keepdims=True)) for rows in groups]
-    own = np.concatenate(bases)
+    own = np.concatenate(groups)
     rows = np.vstack([own, np.ones(len(target)), free])
-    ridge = np.sqrt(_RIDGE * seen.mean()) * np.eye(len(rows), len(own))
+    ridge = np.sqrt(_RIDGE * seen.sum()) * np.eye(len(rows), len(own)) * own.std(axis=1)
     amounts = combination(np.hstack([rows, ridge]), np.pad(target, (0, len(own))))
-    parts = np.split(amounts, np.cumsum(list(map(len, bases))))
-    shares = [amount @ basis for amount, basis in zip(parts, bases, strict=False)]
-    return [share - share[0] for share in shares]
+    parts = np.split(amounts, np.cumsum(list(map(len, groups))))
+    return [amount @ group for amount, group in zip(parts, groups, strict=False)]
 
 
 def orthonormal(rows: Array) -> Array:

@@ -9,25 +9,26 @@ from sysid.identification.assessment.evidence import leaves_only_noise
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
-from sysid.identification.problem.predictor import plant_of, unknowns
+from sysid.identification.problem.predictor import plant_of
 from sysid.identification.selection.score import price
 from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import State
 from sysid.identification.several.signals import combination, unexplained
 
 USUAL_DELAY = 0.15  # the longest, as a share of the record's length
+_SIMPLEST = 3  # parameters: a gain, a lag and a delay
 _AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 
 
 def responds(estimate: Estimate, floor: float) -> bool:
-    """Tell whether a channel explains enough, in this noise, to pay for its parameters."""
+    """Tell whether a channel explains enough, in this noise, to pay for the simplest model."""
     at, statistic = estimate.at, 0.0
     for e, residuals in zip(at.experiments, at.residuals, strict=True):
         constant, measured, left = e.weigh(np.array([np.ones(len(e.y)), e.y, residuals]))
         measured = measured - constant * (constant @ measured) / (constant @ constant + 1e-300)
         noise = fit_ar(left, (floor / at.space.scales.output) ** 2)
         statistic += (measured @ measured - left @ left) / noise.variance_along(measured - left)
-    return statistic > price(at) * (unknowns(at) - len(at.experiments) * at.terms.offset)
+    return statistic > _SIMPLEST * price(at)
 
 
 def has_plain_lags(found: Identified) -> bool:

@@ -28,8 +28,10 @@ def regressors(state: State, name: str, index: int, record: Record) -> Array:
         rest = np.nan_to_num(state.rest(index) - state.starts[index].offset)
         signals = np.vstack([others, own, ladder(record, _RUNGS), np.ones(len(rest)), rest])
         white = replace(experiment, regressors=None).weigh(signals[:, seen])
-        norms = np.linalg.norm(white, axis=1) + 1e-300
-        gram, count = (white @ white.T) / np.outer(norms, norms), len(others)
+        norms = np.linalg.norm(white, axis=1)
+        norms[norms == 0] = 1.0
+        white /= norms[:, None]
+        gram, count = white @ white.T, len(others)
         amounts = np.linalg.lstsq(gram[:count, :count], gram[:count, count:], rcond=1e-12)[0]
         others = (amounts.T / norms[:count]) @ others
     rows = orthonormal(others)

@@ -16,7 +16,7 @@ from sysid.identification.several.row.effects import Effect, Ladder
 from sysid.identification.several.row.joint import Target, descended
 from sysid.identification.several.row.score import penalty
 from sysid.identification.several.row.start import Start, estimate_start
-from sysid.identification.several.signals import orthonormal, stacked
+from sysid.identification.several.signals import orthonormal, shared_out, stacked
 from sysid.solvers.robust import influence
 
 _ROUNDS = 6  # turns of the weights and the plant
@@ -44,6 +44,18 @@ class State:
         effects = {other: own for other, own in self.effects.items() if other != name}
         ladders = {other: own for other, own in self.ladders.items() if other != name}
         return replace(self, effects=effects | ({name: effect} if effect else {}), ladders=ladders)
+
+    def reshared(self) -> Self:
+        """Let the ladders share anew what the channels with a model leave."""
+        modelled = replace(self, ladders={})
+        ladders = {name: own._replace(shares=[]) for name, own in self.ladders.items()}
+        for index in range(len(self.outputs) if ladders else 0):
+            rest = np.where(self.plain[index].seen, modelled.rest(index), np.nan)
+            modes = self.modes(index) if self.is_moving[index] else np.empty((0, len(rest)))
+            shares = shared_out([own.slopes[index] for own in ladders.values()], modes, rest)
+            for own, share in zip(ladders.values(), shares, strict=True):
+                own.shares.append(share)
+        return replace(self, ladders=ladders)
 
     def size(self, name: str) -> float:
         """Return the root sum of squares of an input's share, about its mean."""

@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.identification.assessment.evidence import is_nonlinear
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import Request, Switch
 from sysid.identification.screening.feedback import find_loop
+from sysid.identification.selection.score import Hypothesis
 from sysid.identification.several.options import Plan
 from sysid.identification.several.row.effects import Channel, Identified, Identify, Ladder
 from sysid.identification.several.row.evidence import (
@@ -32,7 +32,7 @@ from sysid.identification.several.row.joint import Target
 from sysid.identification.several.row.others import regressors
 from sysid.identification.several.row.start import was_moving
 from sysid.identification.several.row.state import State
-from sysid.identification.several.signals import ladders, moves, shared_out
+from sysid.identification.several.signals import ladders, moves
 from sysid.models import named
 from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
@@ -65,9 +65,11 @@ class Row:
 
     def fit(self, on_turn: Callable[[], object]) -> None:
         """Sweep until a sweep changes nothing on which its own choices rested."""
-        for name in self._by_size():
-            self._probe(name)
-            on_turn()
+        count = -1
+        while count < (count := len(self.state.effects)):  # a weak input shows once others are known
+            for name in filter(self.state.ladders.__contains__, self._by_size()):
+                self._probe(name)
+                on_turn()
         self.state = replace(self.state, ladders={}).descended(_ROUGH)
         self._judge_start()
         for _ in range(SWEEPS - 1):
@@ -135,34 +137,26 @@ class Row:
         return self._is_open(name) and is_suspect(found, self.is_minor(name))
 
     def _probe(self, name: str) -> None:
-        """Put a model in place of a ladder. More than two poles would only fit the ladder's errors."""
-        models = [named.oscillatory] if self._is_open(name) else self.plans[name].models
-        found = self._fit(name, models, holds_others=True)
-        if (
-            self._is_open(name)
-            and not has_plain_lags(found)
-            and not is_well_excited(found, self.is_minor(name))
-        ):
-            found = self._fit(name, [named.double_inertial], is_plain=True, holds_others=True)
+        """Put a model in place of a ladder. Over two poles would only fit the ladder's errors."""
+        if self._is_open(name):
+            found = self._fit(name, [named.inertial], is_plain=True, holds_others=True)
+            second = self._fit(name, [named.oscillatory], holds_others=True)
+            is_usual = has_plain_lags(second) or is_well_excited(second, self.is_minor(name))
+            if is_usual and _score(second) < _score(found):
+                found = second
+        else:
+            found = self._fit(name, self.plans[name].models, holds_others=True)
         if self._is_real(name, found):
             self._leave_out(name, found)
-            self.state = self._with(name, found)
+            self.state = self._with(name, found).reshared()
 
     def _disturbance(self) -> Switch:
-        """Judge the errors for all channels, where the inputs move often enough to do so.
-
-        One channel would take errors that come with the other inputs' moves for a disturbance.
-        """
+        """Whiten where that does no harm. Where it may, leave it to the strongest channel's score."""
         state = self.state
         if self.request.disturbance != "auto" or self.is_closed:
             return state.is_disturbed
-        if not state.effects:
-            return "auto"
-        found = state.effects[max(state.effects, key=state.size)].channel.found
-        if found.task.moves < POLICY.many_moves:
-            return "auto"
         is_coloured = any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors)
-        return is_coloured and not is_nonlinear(found.estimate.at) and whitening_agrees(state)
+        return is_coloured and (whitening_agrees(state) or "auto")
 
     def _choose(self, name: str, is_judge: bool) -> None:
         """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
@@ -249,11 +243,13 @@ class Row:
                 was_moving(own, record.y, modes, np.concatenate(rungs), self.request.initial)
             )
             all_modes.append(modes)
-            shares = shared_out(rungs, modes if is_moving[-1] else modes[:0], record.y)
-            for part, slopes, share in zip(parts.values(), rungs, shares, strict=True):
-                part.shares.append(share)
+            for part, slopes in zip(parts.values(), rungs, strict=True):
                 part.slopes.append(slopes)
         asked = self.request.disturbance
         is_disturbed = self.is_closed if asked == "auto" else asked
         outputs = [record.y for record in records]
-        return State(outputs, plain, is_moving, self.request, {}, parts, is_disturbed)
+        return State(outputs, plain, is_moving, self.request, {}, parts, is_disturbed).reshared()
+
+
+def _score(found: Identified) -> float:
+    return Hypothesis(found.estimate.at).score
