@@ -69,6 +69,7 @@ def assemble(
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
     doubts = diagnose(estimate, records, task.loops, in_band, rivals, set_aside, task.is_auto)
+    doubts += task.doubts
     if finding:
         notes += filter(None, [finding.note])
         doubts += filter(None, [finding.doubt])

@@ -9,6 +9,7 @@ from sysid.arrays import Array
 from sysid.errors import DataError
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.estimate import polish_robustly
+from sysid.identification.policy import POLICY
 from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.constraints import Written, as_constraints
 from sysid.identification.problem.request import (
@@ -22,7 +23,7 @@ from sysid.identification.problem.request import (
 from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.actuator import find_element
-from sysid.identification.selection.limits import without_outliers, without_pinned
+from sysid.identification.selection.limits import BENT_BY_SPIKES, without_outliers, without_pinned
 from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.stepwise import select
@@ -187,11 +188,12 @@ def _select_on_sound_readings(task: Task) -> tuple[Task, list[Candidate]]:
     if task.is_auto and (records := without_outliers(task.first_fit, task)):
         task = task.again(records=records)
     ranking = select(task)
-    records = without_pinned(ranking[0].at, task)
-    if task.is_auto:
-        records = records or without_outliers(ranking[0].at, task)
-    if records:
+    if records := without_pinned(ranking[0].at, task):
         task = task.again(records=records)
+    elif task.is_auto and (records := without_outliers(ranking[0].at, task, POLICY.good)):
+        task = task.again(records=records)
+        task.doubts.append(BENT_BY_SPIKES)
+    if records:
         ranking = select(task)
     return task, ranking
 

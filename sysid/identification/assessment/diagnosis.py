@@ -6,6 +6,7 @@ from sysid.identification.assessment import excitation, parameter_doubts
 from sysid.identification.assessment.doubts import Doubt, time_text, verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import (
+    comes_with_moves,
     drift_share,
     input_share,
     is_nonlinear,
@@ -138,6 +139,12 @@ def _ignored_feedback(at: Prediction) -> Iterator[Doubt]:
         )
 
 
+def _answers_the_input(at: Prediction) -> bool:
+    if moves(at) >= POLICY.many_moves:
+        return input_share(at) > POLICY.tolerance
+    return misfit(at) > POLICY.misfit and comes_with_moves(at)
+
+
 def _model_error(estimate: Estimate) -> Iterator[Doubt]:
     """Unless they are known to be a disturbance, large correlated residuals are model error."""
     at = estimate.at
@@ -162,7 +169,7 @@ def _model_error(estimate: Estimate) -> Iterator[Doubt]:
                 "in doubt. Step back and forth a few times, or record for longer.",
                 "poor" if share > POLICY.poor else "fair",
             )
-        elif moves(at) >= POLICY.many_moves and input_share(at) > POLICY.tolerance:
+        elif _answers_the_input(at):
             yield Doubt(
                 "Structure is left in the residuals that answers the input, so the disturbance "
                 "model hides dynamics that the plant's lacks. Try a higher order."

@@ -11,6 +11,7 @@ from sysid.identification.assessment.outliers import resolution
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
+from sysid.identification.problem.experiment import LEAST_BASELINE
 from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
@@ -57,6 +58,18 @@ def starts_badly(at: Prediction) -> bool:
     return max(map(largest, weighted_errors(at))) > 3 + math.log(len(at.experiments)) / 2
 
 
+def starts_steadily(at: Prediction, index: int) -> bool:
+    """Tell whether one record's output keeps its course until the input first moves."""
+    e = at.experiments[index]
+    lead_in = int(e.t.searchsorted(e.first_move))
+    if lead_in < LEAST_BASELINE:  # too short to show otherwise
+        return True
+    start = (at.residuals[index] if e.input_start < 0 else e.y)[:lead_in]
+    thirds = [part.mean() for part in np.array_split(start, 3)]
+    noise = np.diff(start).std() / np.sqrt(2 * lead_in / 3)
+    return bool(np.ptp(thirds) < max(POLICY.floor, (5 + math.log(len(at.experiments))) * noise))
+
+
 def misfit(at: Prediction) -> float:
     """Return the size of the errors that are neither white nor rounding, over the response's."""
     systematic = response = 0.0
@@ -77,6 +90,16 @@ def drift_share(at: Prediction) -> float:
     e, rest = at.experiments[0], errors(at)[0]
     first, *_, last = (part.mean() for part in np.array_split(rest, min(8, len(rest))))
     return float(abs(last - first) / np.ptp(e.y - rest))
+
+
+def comes_with_moves(at: Prediction) -> bool:
+    """Tell whether most of the errors lie in the quarter of the record that changes fastest."""
+    busy = total = 0.0
+    for e, rest in zip(at.experiments, errors(at), strict=True):
+        squares = (rest - np.median(rest)) ** 2
+        busy += squares[np.argsort(-abs(np.gradient(e.y - rest)))[: len(rest) // 4]].sum()
+        total += squares.sum()
+    return busy > POLICY.most * total
 
 
 def input_share(at: Prediction) -> float:

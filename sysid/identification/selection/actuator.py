@@ -59,6 +59,7 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             "is linear. Test with moves of several sizes, in both directions."
         )
         return Finding(note=text) if is_auto else Finding(doubt=Doubt(text))
+    _require_room(request, task)
     guides = _guides(linear, task)
     trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
     best = min(trials, key=lambda trial: trial.score, default=None)
@@ -76,6 +77,33 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             note=f"The record shows no {wanted} before the plant, so the model is linear."
         )
     return Finding(best.at.space.element_at(best.at.values, 0))
+
+
+def _span(task: Task) -> tuple[float, float]:
+    """Return the least and the greatest input, in the user's units."""
+    ends = [
+        e.level + task.scales.input * f(e.input.u) for e in task.experiments for f in (min, max)
+    ]
+    return float(min(ends)), float(max(ends))
+
+
+def _require_room(request: Request, task: Task) -> None:
+    """Refuse limits on an element under which no move of the input would reach the plant."""
+    low, high = _span(task)
+    least, most = ({name: pair[side] for name, pair in request.bounds.items()} for side in (0, 1))
+    least, most = least | request.fixed, most | request.fixed
+    blocks = {
+        "backlash is wider than": least.get("backlash", 0.0) >= high - low,
+        "dead band covers": most.get("dead_band_lower", high) <= low
+        and least.get("dead_band_upper", low) >= high,
+        "saturation's limits lie beside": least.get("saturation_lower", low) >= high
+        or most.get("saturation_upper", high) <= low,
+    }
+    for cause in filter(blocks.get, blocks):
+        raise OptionError(
+            f"The {cause} the input's range, {low:g} to {high:g}, so nothing would reach the "
+            "plant. Check the fixed values and bounds, which are in the input's units."
+        )
 
 
 def _count_levels(task: Task) -> int:
@@ -116,10 +144,7 @@ def _guides(linear: Prediction, task: Task) -> list[Prediction]:
 def _trials(
     kind: str, guides: Sequence[Prediction], task: Task, request: Request, levels: float
 ) -> Iterator[_Trial]:
-    ends = [
-        e.level + task.scales.input * f(e.input.u) for e in task.experiments for f in (min, max)
-    ]
-    span = float(min(ends)), float(max(ends))
+    span = _span(task)
     if kind != "curve":
         for shapes in _shapes(kind, span):
             if len(shapes[0].params) + 2 <= levels + (kind == "backlash"):

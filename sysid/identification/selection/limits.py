@@ -10,6 +10,7 @@ from operator import is_not
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.evidence import misfit
 from sysid.identification.assessment.outliers import outliers, resolution, spikes
 from sysid.identification.policy import POLICY
@@ -22,6 +23,12 @@ from sysid.records.record import Record
 from sysid.solvers.robust import robust_scale
 
 _BAND = 3.5  # standard deviations of the noise
+
+#: For spikes that the first fit bent to, and that only a simpler model left standing.
+BENT_BY_SPIKES = Doubt(
+    "The output has spikes where it responds, and they were left out. Check in the plot that they "
+    'are no part of the response. A robust loss, such as loss="cauchy", discounts them instead.'
+)
 
 
 def without_pinned(at: Prediction, task: Task) -> list[Record]:
@@ -42,15 +49,13 @@ def without_pinned(at: Prediction, task: Task) -> list[Record]:
     return []
 
 
-def without_outliers(at: Prediction, task: Task) -> list[Record]:
-    """Return the records with their spikes missing, or nothing if none pulls the fit."""
+def without_outliers(at: Prediction, task: Task, least: float = 0.0) -> list[Record]:
+    """Return the records with their spikes missing, if a fit leaves one that is larger than `least`."""
     records = list(task.records)
     for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
-        if outliers(at.experiments[i].y, errors(at)[i]).size:
-            # A sharp peak of the response stands out in the data, but not in what the fit leaves.
-            signals = e.y, e.unexplained(e.y - at.output(i, e.t))
-            found = np.intersect1d(*(spikes(signal, resolution(e.y)) for signal in signals))
-            places = np.flatnonzero(~np.isnan(records[i].y))[found]
+        rest = errors(at)[i]
+        if (abs(rest[outliers(at.experiments[i].y, rest)]) > least).any():
+            places = np.flatnonzero(~np.isnan(records[i].y))[spikes(e.y, resolution(e.y))]
             records[i] = left_out(records[i], places, "as spikes") if places.size else records[i]
     return records if any(map(is_not, records, task.records)) else []
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from sysid.identification.assessment.evidence import leaves_only_noise
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
@@ -17,10 +16,14 @@ class Pool:
     def __init__(self, task: Task) -> None:
         self.fits: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
         self.plain = task.seeder.thinned
-        self.is_quiet = False  # whether some plain fit leaves only white noise
         asked = task.request.disturbance
         self.may_whiten = asked is not False
         self.must_whiten = asked is True or (self.may_whiten and task.has_feedback)
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether some plain fit leaves only white noise."""
+        return any(hypothesis.is_quiet for hypothesis in self.fits.values())
 
     @property
     def whitens(self) -> bool:
@@ -31,7 +34,7 @@ class Pool:
     def credible(self) -> list[Hypothesis]:
         """Those whose disturbance model, if any, hides no error of their own."""
         closest = min(self._plain_fits, key=lambda hypothesis: hypothesis.variances[1])
-        found = [h for h in self.fits.values() if not h.hides_error(closest)]
+        found = [h for h in self._with_possible_starts if not h.hides_error(closest)]
         is_usable = any(h.is_whitened for h in found) or not self.must_whiten
         return found if is_usable else list(self.fits.values())
 
@@ -48,7 +51,7 @@ class Pool:
         credible, likeliest = self.credible, self.likeliest
         return [Candidate(h.at, score) for h, score in self.ranking.items()] + [
             Candidate(h.at, h.score_beside(likeliest), "its disturbance follows the input", False)
-            for h in sorted(self.fits.values(), key=lambda hypothesis: hypothesis.score)
+            for h in sorted(self._with_possible_starts, key=lambda hypothesis: hypothesis.score)
             if h not in credible
         ]
 
@@ -74,6 +77,13 @@ class Pool:
         return min(hypothesis.misfit for hypothesis in self._plain_fits)
 
     @property
+    def _with_possible_starts(self) -> list[Hypothesis]:
+        """If it takes a free start to leave only noise, no other start is a mere approximation."""
+        starts = {h.at.terms[2:] for h in self.fits.values() if h.is_quiet}
+        is_open = not starts or (False, False) in starts
+        return [h for h in self.fits.values() if is_open or h.at.terms[2:] in starts]
+
+    @property
     def _plain_fits(self) -> list[Hypothesis]:
         return [hypothesis for hypothesis in self.fits.values() if not hypothesis.is_whitened]
 
@@ -83,7 +93,6 @@ class Pool:
         key = at.space, at.terms, hypothesis.is_whitened
         if key not in self.fits or hypothesis.deviance < self.fits[key].deviance:
             self.fits[key] = hypothesis
-        self.is_quiet |= not hypothesis.is_whitened and leaves_only_noise(at)
         return hypothesis
 
     def develop(self, at: Prediction | None) -> None:

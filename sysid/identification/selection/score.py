@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.identification.assessment.control_band import distance
-from sysid.identification.assessment.evidence import misfit
+from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
@@ -69,6 +69,11 @@ class Hypothesis:
         ]
 
     @cached_property
+    def is_quiet(self) -> bool:
+        """Whether it is a plain fit that leaves only white noise."""
+        return not self.is_whitened and leaves_only_noise(self.at)
+
+    @cached_property
     def misfit(self) -> float:
         """The size of its free run's systematic errors, over the response's."""
         return misfit(self.at)
@@ -91,8 +96,8 @@ class Hypothesis:
         count = unknowns(at) - (at.states if at.experiments[0].observer else 0)
         if self.is_whitened:
             count += 1
-        # Most tests start at rest, and a transient can pass for part of a response.
-        if at.terms.state or (at.terms.level and 0 not in at.poles):
+        # Most tests start at rest, and a transient can take in a model's error, if there is any.
+        if (at.terms.state or (at.terms.level and 0 not in at.poles)) and not self.is_quiet:
             count += 2
         # Half of all equal lags pass for a resonance, and half of all integrators for unstable.
         is_special = space.model in (named.oscillatory, named.charge_amplifier)

@@ -46,7 +46,9 @@ def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]
         ratio = ratios[order]
         if ratio and (task.first.is_unstable or _is_like(ratio, space, least)):
             values = _nearest(space, ratio)
-            fits.append(_fit(task, space, effective_delay(plant_of(ratio), lateness), [values]))
+            fits.append(
+                _fit(task, space, effective_delay(plant_of(ratio), space.interval), [values])
+            )
     return list(filter(None, fits))
 
 

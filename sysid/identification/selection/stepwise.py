@@ -1,6 +1,7 @@
 """The search for the best hypothesis: change one thing in the leader, until nothing is left to try.
 
-Only the score decides. The tests in this module save the time of fits that could hardly win.
+The score decides. The tests in this module only leave out what could hardly win, or could not be
+told from something else.
 """
 
 import math
@@ -10,7 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.identification.assessment.control_band import distance
-from sysid.identification.assessment.evidence import leaves_only_noise, starts_badly
+from sysid.identification.assessment.evidence import (
+    leaves_only_noise,
+    starts_badly,
+    starts_steadily,
+)
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
@@ -54,7 +59,8 @@ class _Stepwise:
     def any_structure(self) -> list[Candidate]:
         """Rank the structures, starts and disturbance models."""
         self._survey([self.task.first_fit], self.task.spaces(Shape(2, 1))[:1])
-        self._try_shapes([Shape(2), Shape(1), *([] if self.pool.is_quiet else [Shape(2, 1)])])
+        surveyed = [shape_of(hypothesis.at) for hypothesis in self.pool.fits.values()]
+        self._try_shapes([Shape(2), Shape(1), *(s for s in surveyed if s.zeros)])
         while self._try_shapes(self._neighbours()) or self._try_starts():
             pass
         self._try_ramp()
@@ -71,7 +77,8 @@ class _Stepwise:
         pilots = (glance(task.seeder, space, pool.plain, task.terms) for space in task.pilots[:1])
         self._survey([task.first_fit, *filter(None, pilots)], task.pilots[1:])
         leader = pool.leader
-        pool.may_whiten = pool.must_whiten or (leader.is_whitened and self._is_moved(leader.at))
+        pool.may_whiten &= pool.must_whiten or self._needs_whitening(leader)
+        task.seeder.remember(leader.at)
         start = task.terms_for(task.first, leader.at.terms)
         if not task.first.is_unstable:
             if not pool.must_whiten and start != task.terms:
@@ -86,8 +93,11 @@ class _Stepwise:
             or (c.at.terms == start and (pool.may_whiten or not c.at.experiments[0].disturbance))
         ]
 
-    def _is_moved(self, at: Prediction) -> bool:
-        """Tell whether a fit's disturbance model takes it away from the plain fit."""
+    def _needs_whitening(self, leader: Hypothesis) -> bool:
+        """Tell whether the disturbance is gross, or takes a fit away from the plain one."""
+        at = leader.at
+        if leader.misfit > POLICY.gross_misfit or not leader.is_whitened:
+            return leader.misfit > POLICY.gross_misfit
         plain = None if at.space.is_unstable else refit(at, experiments=self.pool.plain)
         if plain is None:
             return True
@@ -199,6 +209,9 @@ class _Stepwise:
             return 1 - trial.cost / cost if trial and cost else 0.0
 
         at, free = hypothesis.at, self.task.free_start
+        # A transient can stand in for the whole response to a lone step or pulse.
+        if all(e.moves <= 2 and starts_steadily(at, i) for i, e in enumerate(at.experiments)):
+            return False
         if share(at.experiments, at.cost) * sample_count(at.experiments) > 1.5 * price(at):
             return True
         # A disturbance model takes in most of a transient, so the free run is asked too.

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
+from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
 from sysid.identification.problem.element import passed
@@ -66,6 +67,7 @@ class Task:
         self.may_be_unstable = self.has_feedback if request.unstable == "auto" else request.unstable
         self.moves = sum(experiment.moves for experiment in experiments)
         self.done = 0
+        self.doubts: list[Doubt] = []  # about the records themselves
         self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
         self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
         self._shaped: dict[Shape, list[ParameterSpace]] = {}
@@ -88,7 +90,7 @@ class Task:
         """Return a fresh task, with other records or another request."""
         records, request = records or self.records, request or self.request
         task = Task(records, self.models, request, self._progress, regressors=self._regressors)
-        task.done = self.done
+        task.done, task.doubts = self.done, list(self.doubts)
         return task
 
     def space(self, model: Model, unstable: bool = False) -> ParameterSpace | None:
