@@ -34,7 +34,7 @@ class Pool:
     def credible(self) -> list[Hypothesis]:
         """Those whose disturbance model, if any, hides no error of their own."""
         closest = min(self._plain_fits, key=lambda hypothesis: hypothesis.variances[1])
-        found = [h for h in self._with_possible_starts if not h.hides_error(closest)]
+        found = [h for h in self.fits.values() if not h.hides_error(closest)]
         is_usable = any(h.is_whitened for h in found) or not self.must_whiten
         return found if is_usable else list(self.fits.values())
 
@@ -51,7 +51,7 @@ class Pool:
         credible, likeliest = self.credible, self.likeliest
         return [Candidate(h.at, score) for h, score in self.ranking.items()] + [
             Candidate(h.at, h.score_beside(likeliest), "its disturbance follows the input", False)
-            for h in sorted(self._with_possible_starts, key=lambda hypothesis: hypothesis.score)
+            for h in sorted(self.fits.values(), key=lambda hypothesis: hypothesis.score)
             if h not in credible
         ]
 
@@ -75,13 +75,6 @@ class Pool:
     def least_misfit(self) -> float:
         """What the closest plain fit leaves."""
         return min(hypothesis.misfit for hypothesis in self._plain_fits)
-
-    @property
-    def _with_possible_starts(self) -> list[Hypothesis]:
-        """If it takes a free start to leave only noise, no other start is a mere approximation."""
-        starts = {h.at.terms[2:] for h in self.fits.values() if h.is_quiet}
-        is_open = not starts or (False, False) in starts
-        return [h for h in self.fits.values() if is_open or h.at.terms[2:] in starts]
 
     @property
     def _plain_fits(self) -> list[Hypothesis]:

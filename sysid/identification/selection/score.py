@@ -169,6 +169,8 @@ class Hypothesis:
         own, at = self.at, other.at
         if "a0" in own.space.request.fixed and 0 not in at.poles:
             return math.inf  # however weak an integrator is, it has no gain
+        if other.is_quiet and own.terms != at.terms:
+            return math.inf  # with no model error, a transient is what it seems
         omitted = self.misfit if other.is_whitened and not self.is_whitened else 0.0
         if omitted and own.space is at.space and own.terms == at.terms:
             # A plain fit hides the more of a disturbance, the fewer the moves that average it out.
