@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from sysid.identification.assessment.evidence import leaves_only_noise
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
@@ -17,10 +16,14 @@ class Pool:
     def __init__(self, task: Task) -> None:
         self.fits: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
         self.plain = task.seeder.thinned
-        self.is_quiet = False  # whether some plain fit leaves only white noise
         asked = task.request.disturbance
         self.may_whiten = asked is not False
         self.must_whiten = asked is True or (self.may_whiten and task.has_feedback)
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether some plain fit leaves only white noise."""
+        return any(hypothesis.is_quiet for hypothesis in self.fits.values())
 
     @property
     def whitens(self) -> bool:
@@ -83,7 +86,6 @@ class Pool:
         key = at.space, at.terms, hypothesis.is_whitened
         if key not in self.fits or hypothesis.deviance < self.fits[key].deviance:
             self.fits[key] = hypothesis
-        self.is_quiet |= not hypothesis.is_whitened and leaves_only_noise(at)
         return hypothesis
 
     def develop(self, at: Prediction | None) -> None:
