@@ -108,8 +108,8 @@ def step_tests(seeds, **options) -> None:
         is_good += [bool(matrix[p]) and matrix[p].quality == "good" for p in truth]
     is_right = np.array(errors) < 0.2
     print(
-        f"step tests, {options or 'white noise'}: {is_right.sum()} of {len(errors)} channels within "
-        f"20 %, median {np.median(errors):.1%}; {sum(is_good)} good, of which "
+        f"step tests, {options or 'white noise'}: {is_right.sum()} of {len(errors)} channels "
+        f"within 20 %, median {np.median(errors):.1%}; {sum(is_good)} good, of which "
         f"{(is_good & ~is_right).sum()} are not within 20 %"
     )
 

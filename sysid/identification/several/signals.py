@@ -13,7 +13,8 @@ from sysid.lti.trains import IMPULSE
 from sysid.records.record import Record
 
 _RUNGS = 8
-_RIDGE = 0.001  # by which a signal that no other resembles is shrunk
+_RIDGE = 0.003  # by which a signal that no other resembles is shrunk
+_RESHAPINGS = 4
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding
 
 
@@ -88,17 +89,23 @@ def unexplained(rows: Array, target: Array) -> Array:
 
 
 def shared_out(groups: Sequence[Array], free: Array, target: Array) -> list[Array]:
-    """Split `target` among groups of rows, beside a constant and the `free` rows.
+    """Split `target` among the inputs' ladders, beside a constant and the `free` rows.
 
-    The lags of all inputs look alike, so a ridge keeps their gains from being large and cancelling
-    each other.
+    The slow lags of all inputs look alike, so a ridge keeps their gains from being large and
+    cancelling each other. It is the stronger on a rung, the less use all inputs have for it.
     """
-    seen = ~np.isnan(target)
-    own = np.concatenate(groups)
-    rows = np.vstack([own, np.ones(len(target)), free])
-    ridge = np.sqrt(_RIDGE * seen.sum()) * np.eye(len(rows), len(own)) * own.std(axis=1)
-    amounts = combination(np.hstack([rows, ridge]), np.pad(target, (0, len(own))))
-    parts = np.split(amounts, np.cumsum(list(map(len, groups))))
+    seen, rungs = ~np.isnan(target), np.concatenate(groups)
+    if not len(rungs):
+        return [np.zeros(len(target)) for _ in groups]
+    known = orthonormal(np.vstack([np.ones(len(target)), free])[:, seen])
+    rows, norms = rungs[:, seen], rungs.std(axis=1) * np.sqrt(seen.sum()) + 1e-300
+    rows = (rows - rows @ known.T @ known) / norms[:, None]
+    gram, moments, use = rows @ rows.T, rows @ target[seen], np.ones(max(map(len, groups)))
+    for _ in range(_RESHAPINGS):
+        amounts = np.linalg.solve(gram + np.diag(_RIDGE / np.resize(use, len(gram))), moments)
+        use = np.square(amounts).reshape(-1, len(use)).mean(axis=0) + 1e-300
+        use = use / use.max() + 1e-6
+    parts = np.split(amounts / norms, np.cumsum(list(map(len, groups))))
     return [amount @ group for amount, group in zip(parts, groups, strict=False)]
 
 

@@ -31,20 +31,19 @@ def responds(estimate: Estimate, floor: float) -> bool:
     return statistic > _SIMPLEST * price(at)
 
 
-def has_plain_lags(found: Identified) -> bool:
-    """Tell whether a channel is one or two lags with a usual delay."""
+def is_usual(found: Identified, is_minor: bool) -> bool:
+    """Tell whether a channel is plain lags with a usual delay, or too well excited to be drift.
+
+    A strong input's lag may be an integrator.
+    """
     at = found.estimate.at
-    return (
+    is_plain = (
         plant_of(at).delay <= USUAL_DELAY
         and len(at.numerator) == 1
         and len(at.poles) <= 2
-        and all(pole.real < 0 and not pole.imag for pole in at.poles)
+        and not any(pole.imag or (is_minor and not pole) for pole in at.poles)
     )
-
-
-def is_well_excited(found: Identified, is_minor: bool) -> bool:
-    """Tell whether a strong input moves so often that no drift could pass for its effect."""
-    return not is_minor and found.task.moves >= POLICY.many_moves
+    return is_plain or (not is_minor and found.task.moves >= POLICY.many_moves)
 
 
 def is_suspect(found: Identified, is_minor: bool) -> bool:
@@ -54,7 +53,7 @@ def is_suspect(found: Identified, is_minor: bool) -> bool:
     """
     at = found.estimate.at
     is_exact = not at.experiments[0].disturbance and leaves_only_noise(at)
-    return not (has_plain_lags(found) or is_well_excited(found, is_minor) or is_exact)
+    return not (is_usual(found, is_minor) or is_exact)
 
 
 def whitening_agrees(state: State) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
-from sysid.identification.problem.request import Request, Switch
+from sysid.identification.problem.request import DEFAULT_SOLVER, Request, Switch
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.selection.score import Hypothesis
 from sysid.identification.several.options import Plan
@@ -22,9 +22,8 @@ from sysid.identification.several.row.effects import Channel, Identified, Identi
 from sysid.identification.several.row.evidence import (
     USUAL_DELAY,
     gain_over,
-    has_plain_lags,
-    is_well_excited,
     is_suspect,
+    is_usual,
     responds,
     whitening_agrees,
 )
@@ -43,6 +42,7 @@ _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record onc
 _RARE = 2  # parameters' prices, for a structure that few plants have
 _OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
 _ROUGH, _FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
+_PROBING = replace(DEFAULT_SOLVER, tolerance=1e-4, max_iterations=5)
 
 
 class Row:
@@ -66,7 +66,9 @@ class Row:
     def fit(self, on_turn: Callable[[], object]) -> None:
         """Sweep until a sweep changes nothing on which its own choices rested."""
         count = -1
-        while count < (count := len(self.state.effects)):  # a weak input shows once others are known
+        while count < (
+            count := len(self.state.effects)
+        ):  # a weak input shows once others are known
             for name in filter(self.state.ladders.__contains__, self._by_size()):
                 self._probe(name)
                 on_turn()
@@ -111,6 +113,7 @@ class Row:
         is_judge: bool = False,
         is_plain: bool = False,
         holds_others: bool = False,
+        is_probe: bool = False,
     ) -> Identified:
         """Fit structures to one channel. If it `is_plain`, its delay is a usual one."""
         state, records = self.state, self.own_records(name)
@@ -121,6 +124,8 @@ class Row:
             disturbance="auto" if is_judge else state.is_disturbed,
             unstable=False,
         )
+        if is_probe:  # a delay that it pruned would be out of the joint descent's reach
+            request = replace(request, delay=request.delay is not False, solver=_PROBING)
         if is_plain and request.delay:
             span = max(float(np.ptp(record.t)) for record in records.values())
             request = replace(request, bounds={"delay": (0.0, USUAL_DELAY * span)})
@@ -139,29 +144,33 @@ class Row:
     def _probe(self, name: str) -> None:
         """Put a model in place of a ladder. Over two poles would only fit the ladder's errors."""
         if self._is_open(name):
-            found = self._fit(name, [named.inertial], is_plain=True, holds_others=True)
-            second = self._fit(name, [named.oscillatory], holds_others=True)
-            is_usual = has_plain_lags(second) or is_well_excited(second, self.is_minor(name))
-            if is_usual and _score(second) < _score(found):
+            found = self._fit(
+                name, [named.inertial], is_plain=True, holds_others=True, is_probe=True
+            )
+            second = self._fit(name, [named.oscillatory], holds_others=True, is_probe=True)
+            if is_usual(second, self.is_minor(name)) and _score(second) < _score(found):
                 found = second
         else:
             found = self._fit(name, self.plans[name].models, holds_others=True)
         if self._is_real(name, found):
-            self._leave_out(name, found)
             self.state = self._with(name, found).reshared()
 
     def _disturbance(self) -> Switch:
-        """Whiten where that does no harm. Where it may, leave it to the strongest channel's score."""
+        """Whiten if many moves show that it does no harm. Else the strongest channel judges."""
         state = self.state
         if self.request.disturbance != "auto" or self.is_closed:
             return state.is_disturbed
-        is_coloured = any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors)
-        return is_coloured and (whitening_agrees(state) or "auto")
+        if not any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors):
+            return False
+        most = max((e.channel.found.task.moves for e in state.effects.values()), default=0)
+        return (most >= POLICY.many_moves and whitening_agrees(state)) or "auto"
 
     def _choose(self, name: str, is_judge: bool) -> None:
         """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
         is_absent = self._is_open(name) and name not in self.state.effects
-        if is_absent and not self._is_real(name, self._fit(name, [named.oscillatory])):
+        if is_absent and not self._is_real(
+            name, self._fit(name, [named.oscillatory], is_probe=True)
+        ):
             return
         found = self._fit(name, self.plans[name].models, is_judge=is_judge)
         if not self._is_real(name, found):
