@@ -6,6 +6,7 @@ from importlib import import_module
 from benchmarks.common import Unavailable
 
 NAMES = (
+    "mixed",
     "real_records",
     "tuning",
     "several",

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sysid
-from benchmarks import families, measured, plants, speed
+from benchmarks import factors, families, measured, plants, speed
 from benchmarks.common import best_time, best_times
 
 PROJECT, FIRST_RELEASE = Path(__file__).parents[1], "68250fd"
@@ -27,9 +27,11 @@ def ratios(records) -> np.ndarray:
 
 def against_the_script():
     print(f"1000 clean samples: {np.median(ratios([speed.double_lag(1000)] * 5)):.2f}")
-    cases = [families.case(f, seed) for f in families.FAMILIES[:8] for seed in range(1000, 1005)]
-    found = ratios([case.record for case in cases])
-    print(f"the first eight families: median {np.median(found):.2f}, at most {found.max():.1f}")
+    draws = [factors.draw(seed) for seed in range(1000, 1200)]
+    usual = [draw for draw in draws if factors.is_usual(draw.levels)]
+    for title, own in (("usual", usual[:40]), ("all", draws[:40])):
+        median, high = np.percentile(ratios([draw.record for draw in own]), [50, 90])
+        print(f"mixed records, {title} levels: median {median:.2f}, 90th percentile {high:.1f}")
     found = ratios(measured.records().values())
     print(f"measured files: median {np.median(found):.2f}, at most {found.max():.1f}")
 

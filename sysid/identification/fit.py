@@ -73,8 +73,8 @@ def fit(
         Up to 200 records share G and the delay; each has its own offset and initial state.
     model : str, Model or mapping
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
-        "sopdt", or one from `sysid.models`. "auto" takes lags, an integrator or a resonance,
-        and further poles or zeros, up to fourth order, only where they show and matter.
+        "sopdt", or one from `sysid.models`. "auto" takes the structure with the best score, up
+        to fourth order: a further pole or zero must show in the data, and matter.
         With several inputs or outputs, it may map (output, input) to a structure, or to None for
         no effect. The channels that it leaves out are "auto".
     delay, offset : bool or "auto"
@@ -87,7 +87,8 @@ def fit(
         Whether to estimate a model of drift and coloured noise with the plant. False is plain
         output error. "auto" does so under feedback, or if the output wanders by itself.
     unstable : bool or "auto"
-        Whether poles may lie in the right half-plane. "auto" allows it only under feedback.
+        Whether poles may lie in the right half-plane. "auto" allows it only where feedback has
+        held the plant.
     actuator : {"dead_band", "saturation", "backlash", "curve", "auto"}, optional
         A static element before G(s), fitted with it. "auto" takes the one that the data support,
         or none. It needs a record of one input and one output.
@@ -100,7 +101,7 @@ def fit(
     constraints : list, optional
         Linear inequalities, each as ``"T1 >= 2*T2"`` or ``({"T1": 1, "T2": -2}, 0)``.
     loss : {"linear", "huber", "cauchy"}
-        A robust loss discounts spikes.
+        A robust loss discounts spikes. With "linear", model "auto" leaves them out, with a note.
     solver : str, LevenbergMarquardt or DNLS
         As in `least_squares`. It runs the last descent; a global search uses "lm" to get there.
     simulator : {"exact", "control"}

@@ -38,7 +38,7 @@ class Policy:
     #: The χ² that a nonlinearity must also reach. Linear plants under drift give up to 140.
     beyond_chance: float = 600.0
     #: By how much whitening may raise the free run's squared error, in parameters per move. One
-    #: is what a plain fit absorbs of a disturbance on average, and 97 % of the draws stay below this.
+    #: is what a plain fit absorbs of a disturbance on average, and under 5 % of the draws pass this.
     absorbed: float = 8.0
 
     # The verdict

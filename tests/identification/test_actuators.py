@@ -189,3 +189,18 @@ def test_simulate_has_the_right_level_after_a_record_that_began_with_a_move():
     late, other = driven("dead_band").window(40, None), driven("dead_band", OTHER, noise=0)
     fit = sysid.fit(sysid.Record(late.t, late.y, late.u), "fopdt", actuator="dead_band")
     assert fit.simulate(other) == pytest.approx(other.y, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kind", "limits"),
+    [
+        ("backlash", {"fixed": {"backlash": 100}}),
+        ("backlash", {"bounds": {"backlash": (50, None)}}),
+        ("dead_band", {"fixed": {"dead_band_lower": -9, "dead_band_upper": 9}}),
+        ("saturation", {"fixed": {"saturation_upper": -9}}),
+    ],
+)
+def test_an_element_that_lets_nothing_through_is_refused(kind, limits):
+    data = logged(lags(2, [10], 1), staircase(300, {30: 1, 100: -2, 170: 3, 240: 0}))
+    with pytest.raises(sysid.OptionError, match=r"input's range, -2 to 3, so nothing would reach"):
+        sysid.fit(data, "fopdt", actuator=kind, **limits)

@@ -7,7 +7,8 @@ The disturbance is a random walk under white noise, coloured by an autoregressio
 The walk lives in continuous time, so it is exact for uneven stamps and across gaps, and reaches
 drift at any time scale. Its Kalman filter is the LDLᵀ factor of the tridiagonal covariance of the
 differences. The autoregression then takes what is left, such as a load that has passed through
-the plant's lags. A steady ramp may take the walk's place. Both stages look only backwards, which is what removes the bias of feedback.
+the plant's lags. Both stages look only backwards, which is what removes the bias of feedback.
+A steady ramp may take the walk's place.
 """
 
 import math
@@ -20,7 +21,7 @@ from scipy.linalg import lapack
 from sysid.arrays import Array
 
 _LONGEST_MEMORY = 40  # times fit into a record
-_MOST_ROWS = 10_000  # of the regression, which are plenty for 20 coefficients
+_MOST_ROWS = 10_000  # of the regression, which are plenty for its coefficients
 _DRIFT_STEP = 10.0  # between the variances that are tried; the autoregression makes up the rest
 _MOST_DRIFT = 100.0  # per sample: beyond this the filter is a plain difference
 _PARAMETER_PENALTY = 2.0  # Akaike's, since the filter need only predict

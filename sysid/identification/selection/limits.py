@@ -50,7 +50,7 @@ def without_pinned(at: Prediction, task: Task) -> list[Record]:
 
 
 def without_outliers(at: Prediction, task: Task, least: float = 0.0) -> list[Record]:
-    """Return the records with their spikes missing, if a fit leaves one that is larger than `least`."""
+    """Return the records with their spikes missing, if a fit leaves one above `least`."""
     records = list(task.records)
     for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
         rest = errors(at)[i]
