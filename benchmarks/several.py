@@ -2,6 +2,8 @@
 
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 from scipy import signal
@@ -156,11 +158,41 @@ def growth() -> None:
         print(f"{size[0]} inputs, {size[1]} outputs: {cost(*size) / base:.1f} times 2 by 2")
 
 
+def _long_fit(inputs):
+    """Return the CPU time, the peak memory in MB and the channels' errors. No input is idle."""
+    import resource
+
+    record, truth = plant(FIRST_SEED, inputs, count=20_000)
+    output = next(y for y in ("y1", "y2") if all(truth[y, name] for name in record.names.input))
+    y = {output: record.y[:, record.names.output.index(output)]}
+    record = sysid.Record(record.t, y, dict(zip(record.names.input, record.u.T, strict=True)))
+    begun = time.process_time()
+    matrix = sysid.fit(record)
+    seconds = time.process_time() - begun
+    own = {pair: channel for pair, channel in truth.items() if pair[0] == output}
+    errors = [error(matrix[pair], *x) if matrix[pair] else 1.0 for pair, x in own.items()]
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, errors
+
+
+def scale() -> None:
+    """Each fit has a fresh process, so that the peak memory is its own."""
+    for inputs in (2, 20):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, memory, errors = pool.submit(_long_fit, inputs).result()
+        print(
+            f"{inputs} inputs, 20,000 samples: {seconds:.1f} s of CPU, {memory:.0f} MB at the "
+            f"peak; worst channel {max(errors):.1%}"
+        )
+
+
 def main(runs: int = RUNS) -> None:
     seeds = range(FIRST_SEED, FIRST_SEED + runs)
     seeded(seeds)
     seeded(seeds[: runs // 10], pole=0.9)
+    for options in ({}, {"drift": 0.1}, {"bend": 0.2}):
+        step_tests(seeds[: runs // 10], **options)
     growth()
+    scale()
     measured()
 
 

@@ -170,7 +170,7 @@ def _with_several_inputs(
     if not row.state.is_settled:
         text = "The channels did not settle on how to share the output. Try simpler structures."
         doubts.append(Doubt(f"{output}: {text}"))
-    doubts += _channel_doubts(channels, [name for name in channels if row.is_minor(name)])
+    doubts += _channel_doubts(channels, [name for name in channels if row.state.is_minor(name)])
     doubts += entangled(row, channels)
     modelled = [
         start.offset

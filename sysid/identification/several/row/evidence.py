@@ -15,7 +15,7 @@ from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import State
 from sysid.identification.several.signals import combination, unexplained
 
-USUAL_DELAY = 0.15  # the longest, as a share of the record's length
+USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
 _SIMPLEST = 3  # parameters: a gain, a lag and a delay
 _AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 
@@ -34,14 +34,15 @@ def responds(estimate: Estimate, floor: float) -> bool:
 def is_usual(found: Identified, is_minor: bool) -> bool:
     """Tell whether a channel is plain lags with a usual delay, or too well excited to be drift.
 
-    A strong input's lag may be an integrator.
+    A strong input may also have an integrator, or a resonance that swings a few times.
     """
     at = found.estimate.at
     is_plain = (
         plant_of(at).delay <= USUAL_DELAY
         and len(at.numerator) == 1
         and len(at.poles) <= 2
-        and not any(pole.imag or (is_minor and not pole) for pole in at.poles)
+        and not any(is_minor and (pole.imag or not pole) for pole in at.poles)
+        and not any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in at.poles)
     )
     return is_plain or (not is_minor and found.task.moves >= POLICY.many_moves)
 

@@ -19,6 +19,7 @@ from sysid.identification.several.row.start import Start, estimate_start
 from sysid.identification.several.signals import orthonormal, shared_out, stacked
 from sysid.solvers.robust import influence
 
+_MINOR = 1 / 3  # of an output's largest share
 _ROUNDS = 6  # turns of the weights and the plant
 
 
@@ -61,6 +62,10 @@ class State:
         """Return the root sum of squares of an input's share, about its mean."""
         shares = self.parts[name].shares if name in self.parts else []
         return math.sqrt(sum(len(share) * share.var() for share in shares))
+
+    def is_minor(self, name: str) -> bool:
+        """Tell whether an input's share is small beside the largest."""
+        return self.size(name) < _MINOR * max(map(self.size, self.parts))
 
     def rest(self, index: int, but: str | None = None) -> Array:
         """Return the output less the inputs' shares."""

@@ -8,6 +8,7 @@ Until a channel has a model, a ladder of lags stands in.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,6 @@ from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
 
 SWEEPS = 3  # at most: one that probes each input, and two that choose structures
-_MINOR = 1 / 3  # of an output's largest share
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
 _RARE = 2  # parameters' prices, for a structure that few plants have
 _OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
@@ -85,10 +85,6 @@ class Row:
             if self._is_as_assumed(earlier):
                 break
         self.state = self.state.descended(_FINE)
-
-    def is_minor(self, name: str) -> bool:
-        """Tell whether an input's share is small beside the largest."""
-        return self.state.size(name) < _MINOR * max(map(self.state.size, self.plans))
 
     def own_records(self, name: str) -> dict[int, Record]:
         """Return the records in which an input moves, with all else taken out of the output."""
@@ -138,20 +134,16 @@ class Row:
     def _is_real(self, name: str, found: Identified) -> bool:
         return self.plans[name].is_named or responds(found.estimate, self.floor)
 
-    def _is_suspect(self, name: str, found: Identified) -> bool:
-        return self._is_open(name) and is_suspect(found, self.is_minor(name))
-
     def _probe(self, name: str) -> None:
         """Put a model in place of a ladder. Over two poles would only fit the ladder's errors."""
+        held = partial(self._fit, name, holds_others=True)
         if self._is_open(name):
-            found = self._fit(
-                name, [named.inertial], is_plain=True, holds_others=True, is_probe=True
-            )
-            second = self._fit(name, [named.oscillatory], holds_others=True, is_probe=True)
-            if is_usual(second, self.is_minor(name)) and _score(second) < _score(found):
-                found = second
+            two = held([named.oscillatory], is_probe=True)
+            if not is_usual(two, self.state.is_minor(name)):
+                two = held([named.double_inertial], is_plain=True, is_probe=True)
+            found = min(held([named.inertial], is_plain=True, is_probe=True), two, key=_score)
         else:
-            found = self._fit(name, self.plans[name].models, holds_others=True)
+            found = held(self.plans[name].models)
         if self._is_real(name, found):
             self.state = self._with(name, found).reshared()
 
@@ -162,8 +154,8 @@ class Row:
             return state.is_disturbed
         if not any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors):
             return False
-        most = max((e.channel.found.task.moves for e in state.effects.values()), default=0)
-        return (most >= POLICY.many_moves and whitening_agrees(state)) or "auto"
+        count = sum(effect.channel.found.task.moves for effect in state.effects.values())
+        return (count >= POLICY.many_moves and whitening_agrees(state)) or "auto"
 
     def _choose(self, name: str, is_judge: bool) -> None:
         """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
@@ -181,7 +173,9 @@ class Row:
             self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
         best = self._joined(name, found)
-        if self._is_suspect(name, best.effects[name].channel.found):
+        if self._is_open(name) and is_suspect(
+            best.effects[name].channel.found, best.is_minor(name)
+        ):
             plain = self._plainest(name)
             further = len(best.effects[name].x) - len(plain.effects[name].x)
             best = (
