@@ -111,7 +111,9 @@ class State:
                 target.experiment, regressors=np.vstack([constant, start.modes[:, target.seen]])
             )
             if self.is_disturbed:
-                first = replace(e, disturbance=e.disturbance_in(errors))
+                # A random walk starts from the first sample, and other noise lies about the mean.
+                trials = (e.disturbance_in(errors - x * constant) for x in (0.0, errors[0]))
+                first = replace(e, disturbance=min(trials, key=lambda trial: trial.deviance))
                 errors = first.unexplained(errors)
                 e = replace(e, disturbance=first.disturbance_in(errors))
             if self.request.loss != "linear":

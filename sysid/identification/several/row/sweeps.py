@@ -138,10 +138,11 @@ class Row:
         """Put a model in place of a ladder. Over two poles would only fit the ladder's errors."""
         held = partial(self._fit, name, holds_others=True)
         if self._is_open(name):
-            two = held([named.oscillatory], is_probe=True)
-            if not is_usual(two, self.state.is_minor(name)):
-                two = held([named.double_inertial], is_plain=True, is_probe=True)
-            found = min(held([named.inertial], is_plain=True, is_probe=True), two, key=_score)
+            found = held([named.double_inertial], is_plain=True, is_probe=True)
+            free = held([named.oscillatory], is_probe=True)
+            gain = _score(found) - _score(free)
+            if gain > self.state.price and is_usual(free, self.state.is_minor(name)):
+                found = free
         else:
             found = held(self.plans[name].models)
         if self._is_real(name, found):
