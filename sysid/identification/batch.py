@@ -19,6 +19,7 @@ from sysid.identification.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
+from sysid.readers.runs import read_together
 from sysid.records.record import Record, input_names, output_names
 from sysid.workers import InPlace, process_pool
 
@@ -62,7 +63,8 @@ def fit_many(
     Parameters
     ----------
     sources : iterable of path, pandas.DataFrame or Record
-        A relative path starts from the caller's folder, wherever the work runs.
+        A relative path starts from the caller's folder, wherever the work runs. The tests in one
+        file are fitted together, unless `sheet` chooses one.
     executor : concurrent.futures.Executor, optional
         Where the work runs; it is left open. The default is a process on each core.
     window : (start, stop), optional
@@ -142,11 +144,14 @@ class _Job(NamedTuple):
 
     def run(self, source: Any) -> Row:
         try:
-            record = source if isinstance(source, Record) else read(source, **self.reading)
-            found = fit(record.window(*self.window), **self.fitting)
+            if isinstance(source, Record):
+                records = [source.window(*self.window)]
+            else:
+                records = read_together(source, self.window, **self.reading)
+            found = fit(records, **self.fitting)
         except SysidError as error:
             return {"error": str(error)}
-        row = _described(found, record)
+        row = _described(found, records[0])
         return row if self.tuning is None else row | _tuned(found, self.tuning)
 
 

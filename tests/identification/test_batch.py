@@ -1,4 +1,5 @@
 import contextlib
+import json
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 
 import control
@@ -24,6 +25,23 @@ def test_a_bad_source_does_not_stop_the_rest(project, tmp_path):
     assert table["time_unit"].tolist() == ["ms", "", "", ""]
     assert "Inferred: input is pwm" in table["notes"][0]
     assert steps == [(1, 4), (2, 4), (3, 4), (4, 4)]
+
+
+def test_the_tests_of_one_file_are_fitted_together(tmp_path):
+    tests = {"cold": record([2], [5, 1], offset=3), "warm": record([2], [5, 1], offset=9, seed=1)}
+    tables = {
+        name: {"time": own.t.tolist(), "input": own.u.tolist(), "output": own.y.tolist()}
+        for name, own in tests.items()
+    }
+    (path := tmp_path / "tests.json").write_text(json.dumps(tables))
+    with ThreadPoolExecutor(1) as pool:
+        both, warm = (
+            sysid.fit_many(path, executor=pool, model="fopdt", window=(0, 30), **choice).iloc[0]
+            for choice in ({}, {"sheet": "warm"})
+        )
+    assert both[["k", "offset_1", "offset_2"]].tolist() == pytest.approx([2, 3, 9], rel=0.01)
+    assert "2 tests are fitted together" in both["notes"]
+    assert warm["offset"] == pytest.approx(9, rel=0.01)
 
 
 def test_the_default_processes_take_a_model_made_of_a_lambda():
