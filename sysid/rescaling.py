@@ -11,7 +11,9 @@ from sysid.arrays import as_number, read_only
 from sysid.errors import ModelError, OptionError
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
+from sysid.identification.data import ResultData
 from sysid.identification.result import Fit
+from sysid.identification.several.result import FitMatrix
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import time_scaled
 from sysid.records.record import Record, stretched
@@ -24,7 +26,7 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
 
     Parameters
     ----------
-    thing : Record, Fit or python-control system
+    thing : Record, Fit, FitMatrix or python-control system
     time : float
         Positive. 1000 turns seconds into milliseconds.
     amplitude : float
@@ -32,7 +34,7 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
 
     Returns
     -------
-    Record, Fit or python-control system
+    Record, Fit, FitMatrix or python-control system
         A new one of the same kind.
 
     See Also
@@ -48,9 +50,8 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
     time, amplitude = as_number(time, "time", positive=True), as_number(amplitude, "amplitude")
     if amplitude == 0:
         raise OptionError("amplitude must not be 0.")
-    convert: Any = (
-        stretched if isinstance(thing, Record) else _fit if isinstance(thing, Fit) else _system
-    )
+    kinds: dict[type, Any] = {Record: stretched, Fit: _fit, FitMatrix: _matrix}
+    convert = next((kinds[kind] for kind in kinds if isinstance(thing, kind)), _system)
     return convert(thing, time, amplitude)
 
 
@@ -59,7 +60,7 @@ def _system(system: Any, time: float, amplitude: float) -> Any:
 
     if not isinstance(system, control.TransferFunction | control.StateSpace):
         raise ModelError(
-            "rescale takes a Record, a Fit or a python-control system, not "
+            "rescale takes a Record, a fit or a python-control system, not "
             f"{type(system).__name__}."
         )
     is_discrete = system.isdtime(strict=True)
@@ -111,22 +112,39 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
                 replace(rival, num=rival.num * amplitude).time_scaled(time) for rival in old.rivals
             ),
         )
-    note = (
-        f"Times were then multiplied by {time:g} and outputs by {amplitude:g}, but not the "
-        "figures in notes and warnings."
-    )
     return replace(
         fit,
         params=FrozenDict({name: value * by_name[name] for name, value in fit.params.items()}),
-        notes=(*fit.notes, note),
+        **_common(fit, time, amplitude),
         plant=Plant(
             read_only(fit.plant.num * on_num), read_only(fit.plant.den * on_den), fit.delay * time
         ),
         uncertainty=uncertainty,
-        records=tuple(stretched(record, time, amplitude) for record in fit.records),
+        noise=fit.noise
+        and fit.noise._replace(num=fit.noise.num * abs(amplitude), dt=fit.noise.dt * time),
         outputs=tuple(read_only(output * amplitude) for output in fit.outputs),
         trace_rows=[
             {k: v * by_name[k] if k in by_name else v for k, v in row.items()}
             for row in fit.trace_rows
         ],
     )
+
+
+def _matrix(matrix: FitMatrix, time: float, amplitude: float) -> FitMatrix:
+    channels = {pair: _fit(fit, time, amplitude) for pair, fit in matrix.channels.items()}
+    return replace(
+        matrix,
+        **_common(matrix, time, amplitude),
+        channels=FrozenDict(channels),  # type: ignore[arg-type]
+        modelled=tuple(read_only(columns * amplitude) for columns in matrix.modelled),
+        offsets=read_only(matrix.offsets * amplitude),
+    )
+
+
+def _common(result: ResultData, time: float, amplitude: float) -> dict[str, Any]:
+    note = (
+        f"Times were then multiplied by {time:g} and outputs by {amplitude:g}, but not the "
+        "figures in notes and warnings."
+    )
+    records = tuple(stretched(record, time, amplitude) for record in result.records)
+    return {"notes": (*result.notes, note), "records": records}

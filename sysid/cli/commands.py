@@ -178,7 +178,7 @@ def _plant(call: Invocation) -> tuple[Any, bool]:
 def _channel(call: Invocation, plant: Any) -> Any:
     """Return the one channel to work on."""
     pair = call.options["command"].get("channel")
-    if not hasattr(plant, "channels"):
+    if not isinstance(plant, sysid.FitMatrix):
         if pair:
             raise OptionError("--channel applies only to a model with several inputs or outputs.")
         return plant

@@ -2,17 +2,21 @@
 
 from typing import Any
 
+import sysid
+
 Facts = dict[str, Any]
 
 
 def of_fit(fit: Any) -> Facts:
-    if hasattr(fit, "channels"):
-        return _of_matrix(fit)
-    return _members(fit, "model params stderr delay fit_percent converged warnings notes") | {
-        "quality": fit.quality,
+    facts = _members(fit, "fit_percent params stderr converged quality warnings notes")
+    own = _of_channel(fit) if isinstance(fit, sysid.Fit) else _of_matrix(fit)
+    return facts | {"interval": fit.interval()} | own
+
+
+def _of_channel(fit: Any) -> Facts:
+    return _members(fit, "model delay") | {
         "process": fit.process._asdict(),
         "actuator": fit.actuator and fit.actuator.kind,
-        "interval": fit.interval(),
         "num": fit.plant.num,
         "den": fit.plant.den,
         "units": fit.records[0].units._asdict(),
@@ -22,8 +26,7 @@ def of_fit(fit: Any) -> Facts:
 def _of_matrix(matrix: Any) -> Facts:
     """Each table is by output, and then by input."""
     rows = {y: {u: matrix[y, u] for u in matrix.inputs} for y in matrix.outputs}
-    return _members(matrix, "fit_percent params stderr converged quality warnings notes") | {
-        "interval": matrix.interval(),
+    return {
         "gains": matrix.gains.to_dict("index"),
         "rga": None if matrix.rga is None else matrix.rga.to_dict("index"),
         "channels": {
@@ -33,10 +36,10 @@ def _of_matrix(matrix: Any) -> Facts:
 
 
 def of_validation(validation: Any) -> Facts:
-    if hasattr(validation, "by_output"):
-        outputs = {name: of_validation(own) for name, own in validation.by_output.items()}
-        return _members(validation, "fit_percent passed warnings notes") | {"outputs": outputs}
-    return _members(validation, "fit_percent white independent passed warnings notes")
+    facts = _members(validation, "fit_percent passed warnings notes")
+    if isinstance(validation, sysid.Validation):
+        return facts | _members(validation, "white independent")
+    return facts | {"outputs": {y: of_validation(own) for y, own in validation.by_output.items()}}
 
 
 def of_reduction(reduction: Any) -> Facts:

@@ -17,6 +17,7 @@ from sysid.identification.assessment.evidence import drift_share, gain_shift
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData
+from sysid.identification.noise import noise_filter
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, plant_of, unknowns
@@ -80,6 +81,7 @@ def assemble(
         outputs=tuple(_output(estimate, index, record) for index, record in enumerate(records)),
         trace_rows=trace_rows(estimate.history, named, space.scales.output**2),
         candidate_rows=_table(estimate, candidates),
+        noise=noise_filter(estimate.at),
     )
 
 

@@ -1,64 +1,74 @@
 """A finished fit as plain data: all that views, storage and tuning read."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sysid.arrays import Array, read_only
+from sysid.frozen import FrozenDict
 from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
+from sysid.identification.noise import NoiseFilter
 from sysid.identification.process import FirstOrder, first_order
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
-from sysid.records.record import Record
+from sysid.records.record import Record, output_names
 from sysid.solvers.loop import Notes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitData:
-    """Everything is in the records' own units."""
+class ResultData:
+    """What a fit found, for any number of inputs and outputs, in the records' own units.
 
-    model: str
-    params: Mapping[str, float]
-    converged: bool
+    All records have their signals in one order.
+    """
+
     quality: Quality
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # the warnings
-    plant: Plant
-    dimensions: tuple[tuple[int, int, int] | None, ...]  # of each parameter
-    uncertainty: Uncertainty
     records: tuple[Record, ...]
-    outputs: tuple[Array, ...]  # the model's, for each record
-    trace_rows: list[Notes]
-    candidate_rows: list[dict[str, Any]]
-    actuator: Actuator | None = None
+
+    if TYPE_CHECKING:  # each kind has these, as fields or as properties
+
+        @property
+        def channels(self) -> Mapping[tuple[str, str], FitData]:
+            """From (output, input) to each channel that has an effect."""
+
+        @property
+        def modelled(self) -> tuple[Array, ...]:
+            """The model's output for each record, with a column for each output."""
+
+        @property
+        def offsets(self) -> Array:
+            """Each output at rest, under the inputs' first levels in the first record."""
 
     @classmethod
-    def of(cls, data: "FitData") -> Self:
-        return cls(**{field.name: getattr(data, field.name) for field in fields(FitData)})
+    def of(cls, data: ResultData) -> Self:
+        return cls(**{field.name: getattr(data, field.name) for field in fields(cls)})
 
     @property
-    def delay(self) -> float:
-        """The dead time; 0.0 if there is none."""
-        return self.plant.delay
+    def input_names(self) -> tuple[str, ...]:
+        return inputs_of(self.records[0])
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return output_names(self.records[0])
 
     @property
     def time_unit(self) -> str:
         return self.records[0].units.time
 
     @cached_property
-    def process(self) -> FirstOrder:
-        """The nearest first-order description, as the named tuple (gain, lag, delay)."""
-        return first_order(self.plant)
-
-    @cached_property
     def fitted(self) -> Array:
-        """The model's free-run output at every stamp; for several records, one after another."""
-        return read_only(np.concatenate(self.outputs) if self.outputs[1:] else self.outputs[0])
+        """The model's free-run output, shaped as `y`; for several records, one after another."""
+        whole = np.concatenate(self.modelled) if self.modelled[1:] else self.modelled[0]
+        return read_only(whole.reshape(-1, *self.records[0].y.shape[1:]))
 
     @cached_property
     def residuals(self) -> Array:
@@ -66,13 +76,70 @@ class FitData:
         return read_only(np.concatenate([record.y for record in self.records]) - self.fitted)
 
     @cached_property
+    def percent_by_output(self) -> Mapping[str, float]:
+        measured = [record.y.reshape(len(record), -1) for record in self.records]
+        return FrozenDict(
+            (name, fit_percent([y[:, i] for y in measured], [y[:, i] for y in self.modelled]))
+            for i, name in enumerate(self.output_names)
+        )
+
+    def row(self, output: str) -> dict[str, FitData]:
+        """Return one output's channels, by input."""
+        return {input: fit for (own, input), fit in self.channels.items() if own == output}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitData(ResultData):
+    """A result that is its own only channel."""
+
+    model: str
+    params: Mapping[str, float]
+    converged: bool
+    plant: Plant
+    dimensions: tuple[tuple[int, int, int] | None, ...]  # of each parameter
+    uncertainty: Uncertainty
+    outputs: tuple[Array, ...]  # the model's, for each record
+    trace_rows: list[Notes]
+    candidate_rows: list[dict[str, Any]]
+    actuator: Actuator | None = None
+    noise: NoiseFilter | None = None
+
+    @property
+    def channels(self) -> Mapping[tuple[str, str], Self]:
+        return {(self.output_names[0], self.input_names[0]): self}
+
+    @property
+    def modelled(self) -> tuple[Array, ...]:
+        return tuple(output[:, None] for output in self.outputs)
+
+    @property
+    def offsets(self) -> Array:
+        return np.array([self.own("offset", 0) or 0.0])
+
+    @property
+    def delay(self) -> float:
+        """The dead time; 0.0 if there is none."""
+        return self.plant.delay
+
+    @cached_property
+    def process(self) -> FirstOrder:
+        """The nearest first-order description, as the named tuple (gain, lag, delay)."""
+        return first_order(self.plant)
+
+    @property
     def fit_percent(self) -> float:
         """100 (1 − ‖y − fitted‖ / ‖y − mean y‖), each record about its own mean."""
-        return fit_percent([record.y for record in self.records], self.outputs)
+        return self.percent_by_output[self.output_names[0]]
 
     def own(self, family: str, index: int) -> float | None:
         """Return one record's offset, u0 or t0, if it was fitted."""
         return self.params.get(family, self.params.get(f"{family}_{index + 1}"))
+
+
+def inputs_of(record: Record) -> tuple[str, ...]:
+    """Return the inputs' names, where a step that was not recorded counts as one."""
+    names = record.names.input
+    return (names,) if isinstance(names, str) else names
 
 
 def fit_percent(measured: Sequence[Array], modelled: Sequence[Array]) -> float:

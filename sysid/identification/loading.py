@@ -2,11 +2,23 @@
 
 from typing import Any
 
+import numpy as np
+
+from sysid.arrays import read_only
 from sysid.files import PathLike
+from sysid.frozen import FrozenDict
+from sysid.identification.data import inputs_of
 from sysid.identification.result import Fit
+from sysid.identification.several.data import is_several
 from sysid.identification.several.result import FitMatrix
-from sysid.identification.several.storage import unpacked_matrix
-from sysid.identification.storage import read_saved, unpacked_fit
+from sysid.identification.storage import (
+    read_saved,
+    require,
+    unpacked_fit,
+    unpacked_records,
+    unpacked_verdict,
+)
+from sysid.records.record import output_names
 
 
 def load(path: PathLike) -> Fit | FitMatrix:
@@ -42,6 +54,27 @@ def load(path: PathLike) -> Fit | FitMatrix:
 
 
 def _unpacked(content: dict[str, Any]) -> Fit | FitMatrix:
-    if "channels" in content:
-        return FitMatrix.of(unpacked_matrix(content))
-    return Fit.of(unpacked_fit(content))
+    return _matrix(content) if "channels" in content else Fit.of(unpacked_fit(content))
+
+
+def _matrix(content: dict[str, Any]) -> FitMatrix:
+    """Return the matrix in a file's content, or raise a ValueError if it makes none."""
+    records, fitted = unpacked_records(content)
+    fits = [Fit.of(unpacked_fit(own)) for own in content["channels"]]
+    channels = {pair: fit for fit in fits for pair in fit.channels}
+    inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    offsets = np.array(content["offsets"], dtype=float)
+    require(
+        is_several(records[0]),
+        all((inputs_of(r), output_names(r)) == (inputs, outputs) for r in records),
+        len(channels) == len(fits),
+        all(output in outputs and input in inputs for output, input in channels),
+        offsets.shape == (len(outputs),) and np.isfinite(offsets).all(),
+    )
+    return FitMatrix(
+        channels=FrozenDict(channels),  # type: ignore[arg-type]
+        **unpacked_verdict(content),
+        records=records,
+        modelled=tuple(columns.reshape(len(columns), -1) for columns in fitted),
+        offsets=read_only(offsets),
+    )

@@ -12,12 +12,14 @@ from sysid.display import Displayed
 from sysid.errors import OptionError
 from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
-from sysid.identification.data import FitData
-from sysid.identification.prediction import simulate
+from sysid.identification import conversion
+from sysid.identification.data import FitData, ResultData
+from sysid.identification.prediction import position_of, simulate
+from sysid.identification.problem.checks import require_record
 from sysid.identification.storage import dumps
 from sysid.identification.validation import Validation, own_validations, validate
 from sysid.lti.systems import PADE_ORDER, signal_names
-from sysid.records.record import Record
+from sysid.records.record import Record, channel, in_time_unit
 from sysid.solvers.loop import trace_table
 
 if TYPE_CHECKING:
@@ -25,9 +27,145 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 
-class Fit(FitData, Displayed):
+class Result(ResultData, Displayed):
+    """What every result of `fit` does, whatever its number of inputs and outputs."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.doubts)
+
+    @property
+    def disturbance(self) -> control.StateSpace | None:
+        """A discrete system from white noise of unit variance to the disturbance at the outputs.
+
+        It is None if the fit needed no disturbance model. Each output has a noise of its own.
+        """
+        return conversion.disturbance(self)
+
+    def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
+        """Return the plant as one well-scaled state-space system, with the record's signal names.
+
+        Its signals are departures from rest, and each channel has states of its own. It is the
+        linear part: if there is an actuator, its input is ``fit.actuator(u)``.
+
+        Parameters
+        ----------
+        pade : int
+            The order of the Padé approximant that stands for a delay; 0 leaves it out.
+        dt : float, optional
+            A sample interval, in the record's unit of time. The system is then discrete, and exact
+            for an input that is held between samples, whatever the delay. `pade` is not used.
+
+        Returns
+        -------
+        control.StateSpace
+
+        See Also
+        --------
+        frequency_response : The response with the exact dead time.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> plant = sysid.fit(sysid.read("data/heater.csv"), "fopdt").to_control(dt=2)
+        >>> plant.dt, plant.input_labels, plant.output_labels
+        (2.0, ['power'], ['temperature'])
+        """
+        return conversion.state_space(self, pade, dt)
+
+    def frequency_response(self, omega: ArrayLike) -> control.FrequencyResponseData:
+        """Return the plant's frequency response, with the exact dead time.
+
+        Parameters
+        ----------
+        omega : array_like
+            Angular frequencies, in radians per unit of the record's time.
+
+        Returns
+        -------
+        control.FrequencyResponseData
+            It has the record's signal names. Like `to_control`, it leaves out an actuator.
+
+        See Also
+        --------
+        to_control : The plant as a state-space system.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.frequency_response([0, 0.1]).magnitude.round(2)
+        array([0.62, 0.02])
+        """
+        return conversion.frequency_response(self, omega)
+
+    def simulate(self, record: Record) -> Array:
+        """Return the model's output for a record's input. The record's own output is not used.
+
+        The plant starts at rest, on the fitted steady state for the record's first input level.
+        A constant input is a step from 0. The input of one of the fit's own records gives that
+        record's fitted output. One within 1 % RMS of it keeps the fitted start, which fades to
+        rest at 10 %, so the output is continuous in the input.
+
+        Parameters
+        ----------
+        record : Record
+            Several inputs are matched by name. A `FitMatrix` otherwise takes them by position.
+
+        Returns
+        -------
+        ndarray
+            A column for each output, or one dimension for a single output.
+
+        See Also
+        --------
+        validate : Compare the model with a record's own output.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> output = fit.simulate(sysid.Record([0, 1, 2000], [0, 0, 0], [0, 10, 10]))
+        >>> float((output[-1] - output[0]).round(1))
+        6.2
+        """
+        record = in_time_unit(require_record(record), self.time_unit)
+        columns = simulate(self, self._driving(record))
+        return columns if self.output_names[1:] else columns[:, 0]
+
+    def save(self, path: PathLike, force: bool = False) -> None:
+        """Write the fit, with its data, as JSON that `sysid.load` reads.
+
+        Parameters
+        ----------
+        path : path
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier result is replaced
+            without it.
+
+        See Also
+        --------
+        load : Read it again.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.save("heater.json")
+        >>> sysid.load("heater.json").params == fit.params
+        True
+        """
+        write_atomically(path, dumps(self), force=force)
+
+    def _driving(self, record: Record) -> Record:
+        """Return the record with just the model's inputs, in its order."""
+        raise NotImplementedError
+
+
+class Fit(FitData, Result):
     """A model fitted to data: ``y = offset + G(s) exp(-delay s) (u - u0)``.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
@@ -67,10 +205,6 @@ class Fit(FitData, Displayed):
     >>> fit.model, fit.quality, round(fit.process.gain, 2)
     ('double_inertial', 'good', 0.62)
     """
-
-    @property
-    def warnings(self) -> list[str]:
-        return list(self.doubts)
 
     @property
     def tf(self) -> control.TransferFunction:
@@ -136,68 +270,6 @@ class Fit(FitData, Displayed):
             raise OptionError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
         ends = self.uncertainty.intervals(np.array(list(self.params.values())), level)
         return FrozenDict(zip(self.params, map(tuple, ends.tolist()), strict=True))
-
-    def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
-        """Return the plant as a well-scaled state-space system, with the record's signal names.
-
-        It is the linear part. If there is an actuator, its input is ``fit.actuator(u)``.
-
-        Parameters
-        ----------
-        pade : int
-            The order of the Padé approximant that stands for the delay; 0 leaves it out.
-        dt : float, optional
-            A sample interval, in the record's unit of time. The system is then discrete, and exact
-            for an input that is held between samples, whatever the delay. `pade` is not used.
-
-        Returns
-        -------
-        control.StateSpace
-
-        See Also
-        --------
-        tf : The rational part alone.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> plant = sysid.fit(sysid.read("data/heater.csv"), "fopdt").to_control(dt=2)
-        >>> plant.dt, plant.input_labels, plant.output_labels
-        (2.0, ['power'], ['temperature'])
-        """
-        names = self.records[0].names
-        return self.plant.to_control(pade, dt, input=names.input, output=names.output)
-
-    def simulate(self, record: Record) -> Array:
-        """Return the model's output for a record's input. The record's own output is not used.
-
-        The plant starts at rest, on the fitted steady state for the record's first input level.
-        A constant input is a step from 0. The input of one of the fit's own records gives that
-        record's fitted output. One within 1 % RMS of it keeps the fitted start, which fades to
-        rest at 10 %, so the output is continuous in the input.
-
-        Parameters
-        ----------
-        record : Record
-            Of several inputs, the one with the name of the fit's own is used.
-
-        Returns
-        -------
-        ndarray
-
-        See Also
-        --------
-        validate : Compare the model with a record's own output.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> output = fit.simulate(sysid.Record([0, 1, 2000], [0, 0, 0], [0, 10, 10]))
-        >>> float((output[-1] - output[0]).round(1))
-        6.2
-        """
-        return simulate(self, record)
 
     def validate(self, record: Record, *, initial: str = "auto") -> Validation:
         """Test the model on other data.
@@ -290,29 +362,8 @@ class Fit(FitData, Displayed):
 
         write_atomically(path, render_report(self, own_validations(self)), force=force)
 
-    def save(self, path: PathLike, force: bool = False) -> None:
-        """Write the fit, with its data, as JSON that `sysid.load` reads.
-
-        Parameters
-        ----------
-        path : path
-        force : bool
-            Whether to replace a file that may hold measured data. An earlier result is replaced
-            without it.
-
-        See Also
-        --------
-        load : Read it again.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> fit.save("heater.json")
-        >>> sysid.load("heater.json").params == fit.params
-        True
-        """
-        write_atomically(path, dumps(self), force=force)
+    def _driving(self, record: Record) -> Record:
+        return channel(record, 0, position_of(self, record, "input"))
 
     def _text(self) -> str:
         from sysid.views.summaries import fit_summary

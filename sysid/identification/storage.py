@@ -23,7 +23,8 @@ from sysid.files import PathLike
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
-from sysid.identification.data import FitData
+from sysid.identification.data import FitData, ResultData
+from sysid.identification.noise import NoiseFilter
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
 from sysid.models.catalogue import NAMED
@@ -42,14 +43,9 @@ _HIGHEST_POWER = 200  # of a unit
 Saved = TypeVar("Saved")
 
 
-def dumps(fit: FitData) -> str:
-    """Return the text of a fit's file."""
-    return sealed(packed_fit(fit))
-
-
-def sealed(body: dict[str, Any]) -> str:
-    """Return the text of a file with this content, under the format's name and a checksum."""
-    content = plain({"format": FORMAT, "version": VERSION, **body}, str)
+def dumps(result: ResultData) -> str:
+    """Return the text of a result's file."""
+    content = plain({"format": FORMAT, "version": VERSION, **_packed_result(result)}, str)
     text = strict_dumps({**content, "checksum": _checksum(content)}) + "\n"
     if len(text) > MAX_BYTES:
         raise DataError(
@@ -58,7 +54,22 @@ def sealed(body: dict[str, Any]) -> str:
     return text
 
 
-def packed_fit(fit: FitData) -> dict[str, Any]:
+def _packed_result(result: ResultData) -> dict[str, Any]:
+    """Each channel of a matrix is a whole fit inside it."""
+    if isinstance(result, FitData):
+        model = _packed_model(result)
+    else:
+        channels = list(map(_packed_result, result.channels.values()))
+        model = {"offsets": result.offsets, "channels": channels}
+    return model | {
+        "quality": result.quality,
+        "warnings": result.doubts,
+        "notes": result.notes,
+        "records": list(map(_packed_record, result.records, result.modelled)),
+    }
+
+
+def _packed_model(fit: FitData) -> dict[str, Any]:
     uncertainty = fit.uncertainty.__getstate__()
     return {
         "model": fit.model,
@@ -70,9 +81,7 @@ def packed_fit(fit: FitData) -> dict[str, Any]:
         "actuator": fit.actuator
         and {name: getattr(fit.actuator, name) for name in ("kind", "params", "span")},
         "converged": fit.converged,
-        "quality": fit.quality,
-        "warnings": fit.doubts,
-        "notes": fit.notes,
+        "disturbance": fit.noise and fit.noise._asdict(),
         "uncertainty": {name: uncertainty[name] for name in _UNCERTAINTIES},
         "rivals": [
             {"num": rival.num, "den": rival.den, "delay": rival.delay}
@@ -80,11 +89,10 @@ def packed_fit(fit: FitData) -> dict[str, Any]:
         ],
         "candidates": fit.candidate_rows,
         "trace": fit.trace_rows,
-        "records": list(map(packed_record, fit.records, fit.outputs)),
     }
 
 
-def packed_record(record: Record, fitted: Array) -> dict[str, Any]:
+def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
     signals = {"t": record.t, "y": record.y, "u": record.u, "fitted": fitted}
     signals["setpoint"] = record.setpoint
     if record.history:
@@ -123,7 +131,7 @@ def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Saved]) -> Sav
 
 def unpacked_fit(content: dict[str, Any]) -> FitData:
     """Return the fit in a file's content, or raise a ValueError if it makes none."""
-    names, model = texts(content["names"]), content["model"]
+    names, model = _texts(content["names"]), content["model"]
     params = FrozenDict({name: _number(content["params"][name]) for name in names})
     plant = _plant(content, params)
     rivals = tuple(_ratio(own, _number(own["delay"])) for own in content.get("rivals", []))
@@ -140,9 +148,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
         model=model,
         params=params,
         converged=content["converged"],
-        quality=quality_in(content),
-        notes=texts(content["notes"]),
-        doubts=texts(content["warnings"]),
+        **unpacked_verdict(content),
         plant=plant,
         dimensions=dimensions,
         uncertainty=_uncertainty(content["uncertainty"], len(names), plant, rivals),
@@ -151,6 +157,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
         trace_rows=_trace(content["trace"]),
         candidate_rows=_candidates(content["candidates"]),
         actuator=_actuator(content.get("actuator")),
+        noise=_noise(content.get("disturbance")),
     )
 
 
@@ -166,12 +173,14 @@ def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Record, ...], tuple
     return records, outputs
 
 
-def quality_in(content: dict[str, Any]) -> Quality:
+def unpacked_verdict(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the quality, the notes and the warnings, under the names of a result's fields."""
     require(content["quality"] in get_args(Quality))
-    return content["quality"]
+    notes, doubts = _texts(content["notes"]), _texts(content["warnings"])
+    return {"quality": content["quality"], "notes": notes, "doubts": doubts}
 
 
-def texts(given: Any) -> tuple[str, ...]:
+def _texts(given: Any) -> tuple[str, ...]:
     require(isinstance(given, list) and all(isinstance(text, str) for text in given))
     return tuple(given)
 
@@ -217,10 +226,23 @@ def _first_quality(content: dict[str, Any]) -> Quality:
     )
 
 
-def _ratio(content: dict[str, Any], delay: float) -> Plant:
+def _coefficients(content: dict[str, Any]) -> tuple[Array, Array]:
     num, den = (read_only(np.array(list(map(_number, content[key])))) for key in ("num", "den"))
-    plant = Plant(num, den, delay)
-    require(0 < len(num) <= len(den) <= _MOST_COEFFICIENTS, den[0], plant.delay >= 0)
+    require(0 < len(num) <= _MOST_COEFFICIENTS, 0 < len(den) <= _MOST_COEFFICIENTS)
+    return num, den
+
+
+def _noise(content: dict[str, Any] | None) -> NoiseFilter | None:
+    if content is None:
+        return None
+    noise = NoiseFilter(*_coefficients(content), _number(content["dt"]))
+    require(noise.den[0] == 1, noise.dt > 0)
+    return noise
+
+
+def _ratio(content: dict[str, Any], delay: float) -> Plant:
+    plant = Plant(*_coefficients(content), delay)
+    require(len(plant.num) <= len(plant.den), plant.den[0], plant.delay >= 0)
     require(np.isfinite([*plant.poles, *plant.zeros]).all())
     return plant
 
@@ -288,7 +310,9 @@ def _unpacked_record(content: dict[str, Any]) -> Record:
             dict(zip(labels[key], columns, strict=True)) if columns[1:].size else columns[0]
         )
     options = ("step", "step_time", "hold", "names", "units")
-    record = Record(t, **signals, notes=texts(content["notes"]), **{k: content[k] for k in options})
+    record = Record(
+        t, **signals, notes=_texts(content["notes"]), **{k: content[k] for k in options}
+    )
     history = None
     if "history_t" in content or "history_u" in content:
         stamps = _unpacked(content["history_t"])
@@ -298,7 +322,7 @@ def _unpacked_record(content: dict[str, Any]) -> Record:
         is_ordered = (np.diff(stamps, append=t[0]) >= 0).all() and math.isfinite(stamps[0])
         require(record.u is not None, is_ordered, np.isfinite(values).all())
         history = History(read_only(stamps), read_only(values))
-    return replaced(record, history=history, source=texts([content.get("source", "")])[0])
+    return replaced(record, history=history, source=_texts([content.get("source", "")])[0])
 
 
 def _packed(signal: Array) -> str:

@@ -2,11 +2,10 @@ import hashlib
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import sysid
-from tests.identification.several.plants import COUNT, lagged, levels, noise, two_by_two
+from tests.identification.several.plants import two_by_two
 
 VERSION_1 = Path(__file__).with_name("fit_version_1.json")
 WRONG = [None, True, -1, 1e308, "text", "nan", [], [1], [[1, 2]], {}]
@@ -43,6 +42,7 @@ def places(value):
             )
         },
         {"notes": "text"},
+        {"disturbance": {"num": [1], "den": [0], "dt": 1}},
         {"actuator": {"kind": "curve", "params": {"a": 1, "b": 2}, "span": [0, 1]}},
     ],
     ids=lambda change: next(iter(change)),
@@ -81,13 +81,3 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(3_000_000_000)  # sparse, so it takes no room
     with pytest.raises(sysid.SysidError, match="too large"):
         sysid.load(tmp_path / "huge.json")
-
-
-def test_an_actuator_is_saved(tmp_path):
-    u = levels(1)
-    record = sysid.Record(np.arange(COUNT), lagged(np.minimum(u, 0.4), 2, 15) + noise(0), u)
-    found = sysid.fit(record, "inertial", actuator="saturation")
-    found.save(tmp_path / "fit.json")
-    assert sysid.load(tmp_path / "fit.json").actuator([0.0, 0.9]) == pytest.approx(
-        [0, 0.4], abs=0.01
-    )

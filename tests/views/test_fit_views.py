@@ -113,22 +113,6 @@ def test_a_long_curve_is_thinned_but_keeps_its_spike():
     assert x[np.nanargmax(kept)] == 123_457
 
 
-def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
-    fit.report(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page
-    assert html.escape(HOSTILE["output"]) in page
-    assert [source[:14] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == [
-        "data:image/png"
-    ] * 4
-    namespace = {}
-    exec(html.unescape(re.search(r"<code>(.*)</code>", page, re.S)[1]), namespace)
-    assert namespace["plant"](0.5j) == pytest.approx(fit.to_control()(0.5j))
-    matlab = html.unescape(re.search(r'"matlab">(.*?)</pre>', page, re.S)[1])
-    exec(matlab, namespace := {"tf": lambda *arguments: arguments})
-    assert namespace["plant"] == (list(fit.plant.num), list(fit.plant.den), "InputDelay", fit.delay)
-
-
 @pytest.mark.slow
 def test_a_constant_input_has_no_test_of_independence(fit, tmp_path):
     step = sysid.Record(T, record(u=np.ones(T.size)).y)
@@ -181,12 +165,3 @@ def test_only_force_replaces_measured_data(fit, tmp_path, method):
     getattr(fit, method)(path, force=True)
     getattr(fit, method)(path)
     assert "sysid" in path.read_text(encoding="utf-8")
-
-
-def test_exported_systems_have_the_records_names_and_the_discrete_one_is_exact(fit):
-    sampled = fit.to_control(dt=0.1)
-    for system in (fit.tf, fit.to_control(), sampled):
-        assert system.input_labels + system.output_labels == [HOSTILE["input"], HOSTILE["output"]]
-    u = fit.records[0].u
-    response = control.forced_response(sampled, T, u - u[0]).outputs
-    assert response == pytest.approx(fit.fitted - fit.fitted[0], abs=1e-9)

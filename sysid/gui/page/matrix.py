@@ -9,7 +9,7 @@ from sysid.gui.page import figures
 from sysid.gui.page.elements import button, paragraphs, table
 from sysid.gui.page.figures import Figure, Panel
 from sysid.gui.state import State
-from sysid.identification.several.prediction import shares
+from sysid.identification.prediction import shares
 from sysid.records.record import Record, channel, input_names, output_names
 from sysid.views.canvas import DATA, MODEL, input_colour, shortened
 from sysid.views.matrix import summaries

@@ -6,7 +6,7 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError
-from sysid.identification.several.data import inputs_of
+from sysid.identification.data import inputs_of
 from sysid.records.record import Record, channel, output_names, replaced
 from sysid.records.signals import Labels
 

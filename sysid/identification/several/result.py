@@ -3,34 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from scipy import linalg
-
 from sysid.arrays import Array
-from sysid.display import Displayed
 from sysid.errors import OptionError, require_choice
 from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
-from sysid.identification.result import Fit
+from sysid.identification.result import Fit, Result
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.interaction import pairing, relative_gains, steady_gains
-from sysid.identification.several.options import label
-from sysid.identification.several.prediction import simulate
-from sysid.identification.several.storage import dumps
+from sysid.identification.several.matching import matched
+from sysid.identification.several.options import Pair, label
 from sysid.identification.several.validation import MatrixValidation, validate
-from sysid.lti.sampling import as_interval
-from sysid.lti.systems import PADE_ORDER, signal_names
-from sysid.records.record import Record
+from sysid.records.record import Record, output_names
 
 if TYPE_CHECKING:
-    import control
     import pandas as pd
     from matplotlib.figure import Figure
 
 
-class FitMatrix(MatrixData, Displayed):
+class FitMatrix(MatrixData, Result):
     """A transfer function with its own dead time from each input to each output.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
@@ -82,10 +75,6 @@ class FitMatrix(MatrixData, Displayed):
         return self.channels.get(key)
 
     @property
-    def warnings(self) -> list[str]:
-        return list(self.doubts)
-
-    @property
     def converged(self) -> bool:
         """Whether every channel's solver reached a minimum."""
         return all(fit.converged for fit in self.channels.values())
@@ -132,72 +121,15 @@ class FitMatrix(MatrixData, Displayed):
 
     @property
     def pairing(self) -> Mapping[str, str]:
-        """From each output to the input that `rga` suggests for it. Empty if it suggests none."""
-        return FrozenDict(pairing(self))
+        """From each output to the input that `rga` suggests for it.
 
-    def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
-        """Return the whole plant as one state-space system, with the record's signal names.
-
-        Its signals are departures from rest. Each channel has states of its own.
-
-        Parameters
-        ----------
-        pade : int
-            The order of the Padé approximant that stands for each delay; 0 leaves them out.
-        dt : float, optional
-            A sample interval, in the record's unit of time. The system is then discrete, and exact
-            for inputs that are held between samples, whatever the delays. `pade` is not used.
-
-        Returns
-        -------
-        control.StateSpace
-
-        See Also
-        --------
-        Fit.to_control : The same for one channel, with an example.
+        It is empty if there is none, or if the record does not decide it. The summary says which.
         """
-        import control
+        return FrozenDict(self.loops or ())
 
-        parts = [fit.plant.to_control(pade, dt) for fit in self.channels.values()]
-        a, b, c, d = (
-            linalg.block_diag(np.empty((0, 0)), *(getattr(part, name) for part in parts))
-            for name in "ABCD"
-        )
-        adds = np.eye(len(self.outputs))[:, [self.outputs.index(y) for y, _ in self.channels]]
-        feeds = np.eye(len(self.inputs))[[self.inputs.index(u) for _, u in self.channels]]
-        inputs = _distinct([signal_names(name, "")["inputs"] for name in self.inputs], [])
-        outputs = _distinct([signal_names(name, "")["inputs"] for name in self.outputs], inputs)
-        return control.ss(
-            *(a, b @ feeds, adds @ c, adds @ d @ feeds),
-            dt=0 if dt is None else as_interval(dt),
-            inputs=inputs,
-            outputs=outputs,
-            remove_useless_states=False,
-        )
-
-    def simulate(self, record: Record) -> Array:
-        """Return the model's outputs for a record's inputs. The record's own outputs are not used.
-
-        The plant starts at rest, on the fitted steady state for the inputs' first levels. The
-        inputs of one of the matrix's own records give that record's fitted outputs, and
-        inputs near them keep the fitted start, as in `Fit.simulate`.
-
-        Parameters
-        ----------
-        record : Record
-            Its inputs are matched by name, or else by position.
-
-        Returns
-        -------
-        ndarray
-            A column for each output, or one dimension for a single output.
-
-        See Also
-        --------
-        Fit.simulate : The same for one channel, with an example.
-        """
-        columns = simulate(self, record)
-        return columns if self.outputs[1:] else columns[:, 0]
+    @cached_property
+    def loops(self) -> list[Pair] | None:
+        return pairing(self)
 
     def validate(self, record: Record, *, initial: str = "auto") -> MatrixValidation:
         """Test the model on other data.
@@ -262,20 +194,8 @@ class FitMatrix(MatrixData, Displayed):
 
         write_atomically(path, render_matrix_report(self), force=force)
 
-    def save(self, path: PathLike, force: bool = False) -> None:
-        """Write the matrix, with its data, as JSON that `sysid.load` reads.
-
-        Parameters
-        ----------
-        path : path
-        force : bool
-            Whether to replace a file that may hold measured data.
-
-        See Also
-        --------
-        Fit.save : The same for one channel, with an example.
-        """
-        write_atomically(path, dumps(self), force=force)
+    def _driving(self, record: Record) -> Record:
+        return matched(record, self.inputs, output_names(record))
 
     def _by_name(self, read: Callable[[Fit], Mapping[str, Any]]) -> Mapping[str, Any]:
         return FrozenDict(
@@ -303,13 +223,3 @@ class FitMatrix(MatrixData, Displayed):
         fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())
         doubts = f", {len(self.doubts)} warning(s)" if self.doubts else ""
         return f"<FitMatrix {', '.join(self.inputs)} → {fits}{doubts}>"
-
-
-def _distinct(names: list[str], taken: list[str]) -> list[str]:
-    """Keep apart names that python-control would take for one signal."""
-    found: list[str] = []
-    for name in names:
-        while name in found or name in taken:
-            name += "_out" if name in taken else "_"
-        found.append(name)
-    return found

@@ -12,12 +12,13 @@ from sysid.arrays import Array, read_only
 from sysid.display import Displayed
 from sysid.errors import require_choice
 from sysid.frozen import FrozenDict
+from sysid.identification import validation
+from sysid.identification.prediction import shares
 from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.matching import matched
-from sysid.identification.several.prediction import shares
 from sysid.identification.several.row.start import estimate_start, was_moving
 from sysid.identification.several.signals import orthonormal, stacked, transients
 from sysid.identification.validation import Validation, assess
@@ -126,7 +127,7 @@ def _validated(matrix: MatrixData, record: Record, output: str, request: Request
     }
     row, first = matrix.row(output), parts[matrix.inputs[0]]
     if row and not matrix.inputs[1:]:
-        return row[matrix.inputs[0]].validate(first, initial=request.initial)
+        return validation.validate(row[matrix.inputs[0]], first, request.initial)
     checked_records(replaced(first, u=None, history=None, step_time="estimate"), request)
     own = shares(matrix, record, output)
     forced = sum(own.values(), np.zeros(len(record)))

@@ -11,8 +11,8 @@ from sysid.arrays import Array
 from sysid.errors import require_choice
 from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
+from sysid.identification.prediction import shares
 from sysid.identification.several.data import inputs_of
-from sysid.identification.several.prediction import shares
 from sysid.records.record import Record, channel, output_names
 from sysid.views import canvas
 from sysid.views.canvas import DATA, GUIDE, MODEL, envelope, label, name_panel, panels, shortened

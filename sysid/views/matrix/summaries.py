@@ -101,7 +101,12 @@ def _table(title: str, matrix: FitMatrix, values: Array) -> Summary:
 
 
 def _advice(matrix: FitMatrix, array: Array) -> str:
-    if not matrix.pairing:
+    if matrix.loops is None:
+        return (
+            "The record does not decide the pairing: the gains are too uncertain. Move each input "
+            "by itself, and wait for the outputs to settle."
+        )
+    if not matrix.loops:
         return "No pairing has only positive relative gains: use a multivariable controller."
     loops = matrix.pairing.items()
     low, high = _WEAK_INTERACTION

@@ -42,29 +42,9 @@ def test_it_is_validated_on_another_record(fit):
     assert not warns(validation, "much worse")
 
 
-def test_it_is_saved_and_loaded(fit, tmp_path):
-    fit.save(tmp_path / "reactor.json")
-    loaded = sysid.load(tmp_path / "reactor.json")
-    assert (str(loaded), loaded.process, loaded.quality) == (str(fit), fit.process, fit.quality)
-    assert np.array_equal(loaded.fitted, fit.fitted)
-
-
-def test_it_is_rescaled(fit):
-    scaled = sysid.rescale(fit, time=60, amplitude=-2)
-    assert scaled.process == pytest.approx(np.multiply(fit.process, (-2, 60, 60)))
-    assert scaled.interval()["T"] == pytest.approx(np.multiply(fit.interval()["T"], 60))
-    assert scaled.fit_percent == pytest.approx(fit.fit_percent)
-
-
 def test_its_settings_stabilise_the_true_plant(fit):
     plant = control.tf(REACTOR.num, REACTOR.den) * control.tf(*control.pade(REACTOR.delay, 5))
     assert control.feedback(sysid.tune(fit).tf * plant).poles().real.max() < 0
-
-
-@pytest.mark.slow
-def test_it_has_a_report(fit, tmp_path):
-    fit.report(tmp_path / "reactor.html")
-    assert "unstable" in (tmp_path / "reactor.html").read_text("utf-8")
 
 
 @pytest.mark.slow

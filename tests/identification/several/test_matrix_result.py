@@ -1,7 +1,5 @@
-import pickle
 from dataclasses import replace
 
-import control
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -13,15 +11,18 @@ from tests.identification.several.plants import two_by_two
 OTHER = two_by_two(7)
 
 
-def with_gains(matrix, gains):
-    one = matrix["T1", "Q1"]
-    channels = {
-        (matrix.outputs[i], matrix.inputs[j]): replace(
-            one, plant=replace(one.plant, num=np.array([k]))
+def with_gains(matrix, gains, error=0.0, poor=None):
+    """Each gain has this relative standard error, and the channel `poor` that verdict."""
+    one, channels = matrix["T1", "Q1"], {}
+    for place, k in np.ndenumerate(gains):
+        deviations = np.array([[error * k, *np.zeros(len(one.plant.den) + 1)]])
+        channels[matrix.outputs[place[0]], matrix.inputs[place[1]]] = replace(
+            one,
+            plant=replace(one.plant, num=np.array([k])),
+            uncertainty=replace(one.uncertainty, deviations=deviations, rivals=()),
+            quality="poor" if place == poor else "good",
         )
-        for (i, j), k in np.ndenumerate(gains)
-    }
-    return replace(matrix, channels=channels)
+    return replace(matrix, channels={p: fit for p, fit in channels.items() if fit.plant.num[0]})
 
 
 def test_the_relative_gains_of_wood_and_berrys_column(matrix):
@@ -36,21 +37,35 @@ def test_the_pairing_follows_the_relative_gains(matrix):
     assert singular.rga.isna().all(axis=None) and "singular" in str(singular)
 
 
-@pytest.mark.parametrize("dt, error", [(1, 1e-9), (None, 0.05)])
-def test_to_control_agrees_with_simulate(matrix, dt, error):
-    system = matrix.to_control(dt=dt)
-    assert (system.input_labels, system.output_labels) == (["Q1", "Q2"], ["T1", "T2"])
-    held = system if dt else system.sample(1)
-    response = control.forced_response(held, OTHER.t, (OTHER.u - OTHER.u[0]).T).outputs.T
-    simulated = matrix.simulate(OTHER)
-    assert simulated - simulated[0] == approx(response, abs=error)
+@pytest.mark.parametrize(
+    ("gains", "doubt", "is_decided"),
+    [
+        # Two loops swap where |k12 k21| passes |k11 k22|, here at 5.5 and at 1.1 standard errors.
+        ([[1.0, 0.8], [1, 1]], {"error": 0.02}, True),
+        ([[1.0, 0.8], [1, 1]], {"error": 0.1}, False),
+        ([[1.0, -0.8], [1, 1]], {"error": 0.1}, False),
+        ([[1.0, 0.1], [0.1, 1]], {"error": 0.1}, True),
+        ([[1.0, 0.1], [0.1, 1]], {"error": np.inf}, False),
+        ([[1.0, 0.1], [0.1, 1]], {"poor": (0, 1)}, False),
+        ([[1.0, 0.1], [0, 1]], {"poor": (0, 1)}, True),  # no gain of that channel would matter
+        ([[1.0, 0.1], [0, 1]], {"poor": (1, 1)}, False),
+    ],
+)
+def test_a_pairing_must_hold_over_the_uncertainty(matrix, gains, doubt, is_decided):
+    found = with_gains(matrix, gains, **doubt)
+    assert found.pairing == ({"T1": "Q1", "T2": "Q2"} if is_decided else {})
+    assert ("Suggested pairing" in str(found)) == is_decided
+    assert ("does not decide the pairing" in str(found)) != is_decided
+
+
+def test_a_poor_model_suggests_no_pairing(matrix):
+    assert matrix.pairing and not replace(matrix, quality="poor").pairing
 
 
 def test_simulate_starts_on_the_steady_state_of_the_first_levels(matrix):
     change = OTHER.u[0] - matrix.records[0].u[0]
     expected = [25, 30] + np.array([[2, -0.8], [0, 1.5]]) @ change
     assert matrix.simulate(OTHER)[0] == approx(expected, abs=0.02)
-    assert matrix.simulate(two_by_two()) == approx(matrix.fitted)
 
 
 def test_validation_matches_signals_by_name_and_estimates_the_start(matrix):
@@ -66,34 +81,11 @@ def test_validation_matches_signals_by_name_and_estimates_the_start(matrix):
         matrix.validate(sysid.Record(OTHER.t, y={"T1": OTHER.t}, u={"Q1": OTHER.t}))
 
 
-def test_validation_notices_another_plant(matrix):
-    swapped = sysid.Record(OTHER.t, OTHER.y, OTHER.u[:, ::-1], names=OTHER.names)
-    validation = matrix.validate(swapped)
-    assert not validation.passed and "much worse" in validation.warnings[0]
-
-
-def test_a_saved_matrix_opens_whole(matrix, tmp_path):
-    matrix.save(tmp_path / "matrix.json")
-    for again in (sysid.load(tmp_path / "matrix.json"), pickle.loads(pickle.dumps(matrix))):
-        assert isinstance(again, sysid.FitMatrix) and str(again) == str(matrix)
-        assert again.interval() == matrix.interval()
-        assert np.array_equal(again.simulate(OTHER), matrix.simulate(OTHER))
-
-
 def test_plots_show_the_shares_and_a_grid(matrix):
     legend = matrix.plot(fig=Figure()).axes[0].get_legend()
     assert [text.get_text() for text in legend.texts][2:] == ["share of Q1", "share of Q2"]
     grid = matrix.plot("step", fig=Figure()).axes
     assert [len(axes.lines) for axes in grid] == [1, 1, 0, 1]
-
-
-@pytest.mark.slow
-def test_names_stay_text_on_the_page(tmp_path):
-    names = {"input": ["<script>", "$a^$"], "output": ["a.b", "c/d"]}
-    found = sysid.fit(sysid.Record(OTHER.t, OTHER.y, OTHER.u, names=names), "fopdt")
-    found.report(tmp_path / "page.html")
-    for page in ((tmp_path / "page.html").read_text("utf-8"), found._repr_html_()):
-        assert "<script>" not in page and "&lt;script&gt;" in page and "Suggested pairing" in page
 
 
 def test_an_unknown_channel_is_refused(matrix):

@@ -1,0 +1,250 @@
+"""What every kind of result does. A new kind of model adds a row to KINDS."""
+
+import html
+import json
+import pickle
+import re
+from collections.abc import Callable
+from dataclasses import FrozenInstanceError
+from functools import cache
+from typing import NamedTuple
+
+import control
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from pytest import approx
+
+import sysid
+from benchmarks.families import lags
+from tests.helpers import logged, slowly
+from tests.identification.selection.test_stability import REACTOR, under_control
+from tests.identification.several.plants import levels, two_by_two
+
+LAG, LEAD = lags(2, [6], 2.4), lags(2, [12, 3], 1.5, num=(6, 1))
+MATRIX = [[lags(2, [15], 3), lags(-0.8, [25], 9)], [lags(0, [1], 0), lags(1.5, [10], 2)]]
+CIRCUIT = sysid.models.custom(lambda r, c: control.tf(r, [r * c, 1]), {"r": 1, "c": 1})
+OMEGA = np.array([0.01, 0.03, 0.1, 0.2])
+
+
+class Kind(NamedTuple):
+    simulated: Callable  # from a seed to a record in seconds, made without sysid
+    truth: list  # the plants, outputs by inputs
+    options: dict
+    tolerance: float = 0.03  # of the frequency response
+    has_free_run: bool = True
+    has_dimensions: bool = True
+
+
+def driven(truth, element=np.asarray):
+    def simulated(seed):
+        u = levels(seed, 400, 20)
+        return sysid.Record(np.arange(400), logged(truth, element(u), seed=seed).y, u)
+
+    return simulated
+
+
+KINDS = {
+    "lag": Kind(driven(LAG), [[LAG]], {"model": "fopdt"}),
+    "rational": Kind(driven(LEAD), [[LEAD]], {"model": "rational(2, 1)", "delay": True}),
+    "custom": Kind(driven(LAG), [[LAG]], {"model": CIRCUIT, "delay": True}, has_dimensions=False),
+    "actuator": Kind(
+        driven(LAG, lambda u: u.clip(max=0.5)),
+        [[LAG]],
+        {"model": "fopdt", "actuator": "saturation"},
+    ),
+    "unstable": Kind(
+        lambda seed: under_control(seed=seed), [[REACTOR]], {"model": "fopdt"}, 0.15, False
+    ),
+    "matrix": Kind(two_by_two, MATRIX, {"model": "fopdt"}),
+}
+
+
+@cache
+def record(name, seed=0):
+    """The signals' names would be markup on a page, and mathematics in a plot."""
+    own = KINDS[name].simulated(seed)
+    y, u = (
+        {label.format(i): x for i, x in enumerate(np.atleast_2d(signal.T))}
+        for label, signal in (("<script>{}", own.y), ("$u^${}", own.u))
+    )
+    return sysid.Record(own.t, y, u, units={"time": "s"})
+
+
+@cache
+def fitted(name):
+    return sysid.fit(record(name), **KINDS[name].options)
+
+
+def response(fit, omega=OMEGA):
+    return fit.frequency_response(omega).frdata
+
+
+def noise_response(fit):
+    """At a tenth of the sample rate, so that it does not depend on the unit of time."""
+    return np.zeros(1) if fit.disturbance is None else fit.disturbance(np.exp(0.2j * np.pi))
+
+
+def by_output(value):
+    return np.array(list(value.values()) if isinstance(value, dict) else [value])
+
+
+@pytest.fixture(params=KINDS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def fit(name):
+    return fitted(name)
+
+
+def test_the_frequency_response_is_the_plant_s(name, fit):
+    s = 1j * OMEGA
+    truth = [
+        [control.tf(plant.num, plant.den)(s) * np.exp(-plant.delay * s) for plant in row]
+        for row in KINDS[name].truth
+    ]
+    assert isinstance(fit.frequency_response(OMEGA), control.FrequencyResponseData)
+    assert fit.frequency_response(OMEGA).omega == approx(OMEGA)
+    assert response(fit) == approx(np.array(truth), rel=KINDS[name].tolerance)
+    assert fit.converged and fit.quality != "poor"
+
+
+def test_it_converts_to_python_control_under_the_record_s_names(name, fit):
+    system, data = fit.to_control(pade=10), fit.frequency_response(OMEGA)
+    assert data.frdata == approx(control.frequency_response(system, OMEGA).frdata, abs=1e-9)
+    for each in (system, data, fit.to_control(dt=1)):
+        assert each.input_labels == np.atleast_1d(record(name).names.input).tolist()
+        assert each.output_labels == np.atleast_1d(record(name).names.output).tolist()
+
+
+def test_the_fitted_output_the_residuals_and_the_fit_percent_agree(name, fit):
+    y = record(name).y
+    assert fit.fitted + fit.residuals == approx(y)
+    error, spread = (np.linalg.norm(x, axis=0) for x in (fit.residuals, y - y.mean(axis=0)))
+    assert by_output(fit.fit_percent) == approx(100 * (1 - error / spread))
+
+
+def test_each_parameter_lies_in_its_interval(fit):
+    narrow, wide = fit.interval(0.5), fit.interval(0.99)
+    assert list(fit.params) == list(fit.stderr) == list(wide)
+    for key, value in fit.params.items():
+        assert wide[key][0] < narrow[key][0] < value < narrow[key][1] < wide[key][1]
+
+
+def test_it_cannot_be_changed(fit):
+    with pytest.raises(FrozenInstanceError):
+        fit.quality = "good"
+    with pytest.raises(TypeError):
+        fit.params["k"] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        fit.fitted[0] = 0
+
+
+def test_it_simulates_as_its_discrete_system_does(name, fit):
+    assert np.array_equal(fit.simulate(record(name)), fit.fitted)
+    other = record(name, 1).window(None, 120)  # an unstable plant runs away
+    u = fit.actuator(other.u) if name == "actuator" else other.u
+    expected = control.forced_response(fit.to_control(dt=1), other.t, (u - u[0]).T).outputs.T
+    simulated = fit.simulate(other)
+    assert simulated.shape == other.y.shape
+    assert simulated - simulated[0] == approx(expected, abs=1e-8)
+
+
+def test_validation_tells_its_plant_from_another(name, fit):
+    other = record(name, 1)
+    validation = fit.validate(other)
+    assert validation.simulated + validation.residuals == approx(other.y)
+    margin = 2 if KINDS[name].has_free_run else 10
+    assert by_output(validation.fit_percent) == approx(by_output(fit.fit_percent), abs=margin)
+    assert "much worse" not in str(validation)
+    wrong = fit.validate(sysid.Record(other.t, other.y, -3 * other.u, names=other.names))
+    assert not wrong.passed and "much worse" in wrong.warnings[0]
+
+
+@pytest.mark.parametrize("way", ["file", "pickle"])
+def test_a_copy_is_the_same_in_every_respect(name, fit, way, tmp_path):
+    if way == "file":
+        fit.save(tmp_path / "fit.json")
+        json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
+    copy = sysid.load(tmp_path / "fit.json") if way == "file" else pickle.loads(pickle.dumps(fit))
+    assert (type(copy), str(copy), repr(copy)) == (type(fit), str(fit), repr(fit))
+    assert (copy.params, copy.interval(0.8)) == (fit.params, fit.interval(0.8))
+    other = record(name, 1)
+    for read in (response, noise_response, lambda x: x.residuals, lambda x: x.simulate(other)):
+        assert np.array_equal(read(copy), read(fit))
+    for own, original in zip(copy.channels.values(), fit.channels.values(), strict=True):
+        assert own.actuator == original.actuator
+        for table in ("trace", "candidates", "covariance"):
+            pd.testing.assert_frame_equal(getattr(own, table), getattr(original, table))
+
+
+@pytest.mark.parametrize("kind", ["fit", "step", "bode"])
+def test_it_is_plotted(fit, kind):
+    figure = Figure()
+    assert fit.plot(kind, fig=figure) is figure
+    curves = [line.get_ydata() for axes in figure.axes for line in axes.lines]
+    if kind == "fit":
+        shown = np.atleast_2d(fit.fitted.T)
+        assert all(any(np.array_equal(y, curve) for curve in curves) for y in shown)
+    elif kind == "bode":
+        omega = figure.axes[0].lines[0].get_xdata()
+        assert curves[0] == approx(20 * np.log10(abs(response(fit, omega)[0, 0])))
+    else:
+        t = figure.axes[0].lines[0].get_xdata()
+        step = control.step_response(fit.to_control(pade=20)[0, 0], t).outputs
+        assert curves[0] == approx(step, rel=0.01, abs=0.02)
+
+
+def test_names_stay_text_in_a_notebook(name, fit):
+    for shown in (fit, fit.validate(record(name))):
+        assert "<script>" not in shown._repr_html_() and "<table>" in shown._repr_html_()
+    assert "&lt;script&gt;0" in fit._repr_html_()
+
+
+@pytest.mark.parametrize("name", [x if x in ("lag", "matrix") else slowly(x) for x in KINDS])
+def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
+    fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<script" not in page and "&lt;script&gt;0" in page
+    assert f"Quality: {fit.quality}" in page
+    assert all(html.escape(note, quote=False) in page.replace("&#39;", "'") for note in fit.notes)
+    assert {source[:14] for source in re.findall(r'(?:src|href)="([^"]*)', page)} == {
+        "data:image/png"
+    }
+    pythons, matlabs = (re.findall(f"{x}>(.*?)</", page, re.S) for x in ("<code", '"matlab"'))
+    for own, python, matlab in zip(fit.channels.values(), pythons, matlabs, strict=True):
+        exec(html.unescape(python), namespace := {})
+        assert namespace["plant"](0.1j) == approx(response(own, 0.1).item())
+        code = re.sub(r"(?m)^%.*", "", html.unescape(matlab))
+        exec(code, namespace := {"tf": lambda *arguments: arguments})
+        num, den = (p[0][0].tolist() for p in (own.tf.num, own.tf.den))
+        assert namespace["plant"] == (num, den, "InputDelay", own.delay)
+
+
+def test_other_units_change_only_the_units(name, fit):
+    scales = {"time": 1e3, "amplitude": -0.5}
+    again = sysid.fit(sysid.rescale(record(name), **scales), **KINDS[name].options)
+    assert response(again, OMEGA / 1e3) == approx(-0.5 * response(fit), rel=1e-3)
+    assert noise_response(again) == approx(0.5 * noise_response(fit), rel=1e-2)
+    assert again.quality == fit.quality
+    if not KINDS[name].has_dimensions:
+        with pytest.raises(sysid.SysidError, match="units"):
+            sysid.rescale(fit, **scales)
+        return
+    scaled, other = sysid.rescale(fit, **scales), record(name, 1).window(None, 120)
+    assert type(scaled) is type(fit) and " ms" in str(scaled).replace("1/ms", " ms")
+    assert scaled.params == approx(again.params, rel=1e-3)
+    ends, expected = (np.array(list(each.interval().values())) for each in (scaled, again))
+    assert ends == approx(expected, rel=1e-2)
+    assert response(scaled, OMEGA / 1e3) == approx(-0.5 * response(fit))
+    assert noise_response(scaled) == approx(0.5 * noise_response(fit))
+    assert scaled.fitted == approx(-0.5 * fit.fitted)
+    assert scaled.simulate(sysid.rescale(other, **scales)) == approx(-0.5 * fit.simulate(other))
+
+
+def test_a_record_in_minutes_is_converted(name, fit):
+    other = record(name, 1).window(None, 120)
+    assert fit.simulate(sysid.rescale(other, time=1 / 60)) == approx(fit.simulate(other))
