@@ -16,9 +16,6 @@ from sysid.gui.script import script
 from sysid.gui.sources import DataSource
 from sysid.gui.state import State
 from sysid.identification import storage
-from sysid.identification.several.result import FitMatrix
-from sysid.identification.validation import own_validations
-from sysid.views.matrix.report import render_matrix_report
 from sysid.views.report import render_report
 
 
@@ -102,9 +99,7 @@ def _contents(name: str, state: State) -> str:
     if name.endswith(".py"):
         return script(state.finished)
     fit = state.finished.fit
-    if isinstance(fit, FitMatrix):
-        return render_matrix_report(fit) if name.endswith(".html") else storage.dumps(fit)
     if name.endswith(".html"):
         tuning = state.loop.tuning if state.model_shown is fit and not state.activity else None
-        return render_report(fit, own_validations(fit), tuning)
+        return render_report(fit, tuning)
     return storage.dumps(fit)

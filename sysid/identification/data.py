@@ -87,6 +87,10 @@ class ResultData:
         """Return one output's channels, by input."""
         return {input: fit for (own, input), fit in self.channels.items() if own == output}
 
+    def onset(self, index: int, output: str) -> float:
+        """Return the time of one record's unrecorded step, if it was fitted, and otherwise 0."""
+        return next((fit.own("t0", index) or 0.0 for fit in self.row(output).values()), 0.0)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitData(ResultData):

@@ -30,7 +30,10 @@ class NoiseFilter(NamedTuple):
 
 
 def noise_filter(at: Prediction) -> NoiseFilter | None:
-    """Describe the disturbance in the longest experiment, if the fit had a model of it."""
+    """Describe the disturbance in the longest experiment, if the fit had a model of it.
+
+    A steady ramp is no filtered noise, so the filter describes what lies around it.
+    """
     disturbed = [i for i, experiment in enumerate(at.experiments) if experiment.disturbance]
     if not disturbed:
         return None

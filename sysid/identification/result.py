@@ -17,7 +17,7 @@ from sysid.identification.data import FitData, ResultData
 from sysid.identification.prediction import position_of, simulate
 from sysid.identification.problem.checks import require_record
 from sysid.identification.storage import dumps
-from sysid.identification.validation import Validation, own_validations, validate
+from sysid.identification.validation import Validation, validate
 from sysid.lti.systems import PADE_ORDER, signal_names
 from sysid.records.record import Record, channel, in_time_unit
 from sysid.solvers.loop import trace_table
@@ -32,6 +32,11 @@ if TYPE_CHECKING:
 
 class Result(ResultData, Displayed):
     """What every result of `fit` does, whatever its number of inputs and outputs."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def channels(self) -> Mapping[tuple[str, str], Fit]: ...
 
     @property
     def warnings(self) -> list[str]:
@@ -135,6 +140,34 @@ class Result(ResultData, Displayed):
         record = in_time_unit(require_record(record), self.time_unit)
         columns = simulate(self, self._driving(record))
         return columns if self.output_names[1:] else columns[:, 0]
+
+    def report(self, path: PathLike, force: bool = False) -> None:
+        """Write one self-contained HTML page about the fit.
+
+        The verdict, the gains, lags and dead times and the plot come first. Then come the settings
+        of `sysid.tune` or, for a `FitMatrix`, the pairing. The evidence, and the model as Python
+        and MATLAB code, are folded below them.
+
+        Parameters
+        ----------
+        path : path
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier result is replaced
+            without it.
+
+        See Also
+        --------
+        save : A file that sysid can read again.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.report("heater.html")
+        """
+        from sysid.views.report import render_report
+
+        write_atomically(path, render_report(self), force=force)
 
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write the fit, with its data, as JSON that `sysid.load` reads.
@@ -334,33 +367,6 @@ class Fit(FitData, Result):
         from sysid.views.fit_plots import plot_fit
 
         return plot_fit(self, kind, ax, fig)
-
-    def report(self, path: PathLike, force: bool = False) -> None:
-        """Write one self-contained HTML page about the fit.
-
-        The verdict, the gain, lag and dead time, the plot and the settings of `sysid.tune` come
-        first. The evidence, and the model as Python and MATLAB code, are folded below them.
-
-        Parameters
-        ----------
-        path : path
-        force : bool
-            Whether to replace a file that may hold measured data. An earlier result is replaced
-            without it.
-
-        See Also
-        --------
-        save : A file that sysid can read again.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> fit.report("heater.html")
-        """
-        from sysid.views.report import render_report
-
-        write_atomically(path, render_report(self, own_validations(self)), force=force)
 
     def _driving(self, record: Record) -> Record:
         return channel(record, 0, position_of(self, record, "input"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -18,7 +18,7 @@ from sysid.identification.assessment.residual_tests import (
     input_correlation,
     input_signal,
 )
-from sysid.identification.data import fit_percent
+from sysid.identification.data import fit_percent, inputs_of
 from sysid.identification.prediction import as_driven, position_of
 from sysid.identification.problem.checks import checked_records, require_record
 from sysid.identification.problem.experiment import is_constant
@@ -38,7 +38,7 @@ from sysid.records.record import Record, channel, in_time_unit, input_names
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sysid.identification.data import FitData
+    from sysid.identification.data import FitData, ResultData
 
 #: A residual test fails below this p-value.
 SIGNIFICANCE = 0.01
@@ -83,6 +83,10 @@ class Validation(Displayed):
     whiteness: Correlation = field(repr=False)
     independence: Correlation = field(repr=False)
     doubts: tuple[str, ...] = field(repr=False)
+
+    @property
+    def by_output(self) -> Mapping[str, Validation]:
+        return {self.record.names.output: self}
 
     @property
     def autocorrelation(self) -> Array:
@@ -144,9 +148,9 @@ class Validation(Displayed):
         return fit_plots.draw_validation(self, canvas.window(fig))
 
     def _text(self) -> str:
-        from sysid.views.summaries import summarize_validation
+        from sysid.views.summaries import validation_summary
 
-        return summarize_validation(self)
+        return str(validation_summary(self))
 
 
 def validate(fit: FitData, record: Record, initial: str) -> Validation:
@@ -170,7 +174,7 @@ def validate(fit: FitData, record: Record, initial: str) -> Validation:
     estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
     notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
     found = assess(
-        record, again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
+        [record], again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
     )
     return replace(found, doubts=(*_other_inputs(whole, record.names.input), *found.doubts))
 
@@ -195,20 +199,33 @@ def _observer(plant: Plant, record: Record) -> list[complex]:
     return observer_poles(len(plant.poles), effective_delay(plant, interval))
 
 
-def own_validations(fit: FitData) -> list[Validation]:
-    """Test the residuals of each of the fit's own records."""
-    pairs = enumerate(zip(fit.records, fit.outputs, strict=True))
-    return [assess(record, output, fit.own("t0", i) or 0.0) for i, (record, output) in pairs]
+def own_validations(result: ResultData) -> Iterator[tuple[int, Validation]]:
+    """Test the residuals of each output in each of the result's records, numbered from 0."""
+    for index, (record, columns) in enumerate(zip(result.records, result.modelled, strict=True)):
+        for place, name in enumerate(result.output_names):
+            parts = [channel(record, place, input) for input in inputs_of(record)]
+            yield index, assess(parts, columns[:, place], result.onset(index, name))
 
 
 def assess(
-    record: Record,
+    parts: Sequence[Record],
     output: Array,
     onset: float,
     notes: Sequence[str] = (),
     expected: float = -np.inf,
 ) -> Validation:
-    """Test the residuals of `output`, from a model that fitted its own data to `expected` %."""
+    """Test the residuals of `output`, from a model that fitted its own data to `expected` %.
+
+    `parts` has that output's record for each input. The residuals must be independent of all of
+    them, so the least favourable one speaks.
+    """
+    tests = [_assess(part, output, onset, notes, expected) for part in parts]
+    return min(tests, key=lambda test: test.independence.p_value)
+
+
+def _assess(
+    record: Record, output: Array, onset: float, notes: Sequence[str], expected: float
+) -> Validation:
     residuals, u, seen = record.y - output, input_signal(record, onset), ~np.isnan(record.y)
     percent = fit_percent([record.y], [output])
     tested = residuals[seen] * (percent < 100 - 1e-4)  # rounding errors are no evidence

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,56 +11,61 @@ from sysid.arrays import Array
 from sysid.errors import OptionError, require_choice
 from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
-from sysid.records.record import Record
+from sysid.identification.prediction import shares
+from sysid.identification.result import Fit, Result
 from sysid.views import canvas, summaries
-from sysid.views.actuator_views import PASSED, draw_element, passed_input
-from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, label, name_panel, panels
+from sysid.views.actuator_views import draw_element, passed_input
+from sysid.views.canvas import DATA, GUIDE, MODEL, label, name_panel, panels, shortened
 from sysid.views.formulas import unit_of
+from sysid.views.signal_plots import columns, draw_record, size
 from sysid.views.solver_plots import plot_trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from sysid.identification.result import Fit
+    from sysid.identification.several.validation import MatrixValidation
     from sysid.identification.validation import Validation
 
-_HEIGHTS = (3, 1.1, 1.1)
 _ELEMENT_WIDTH = 3.2  # inches
 
 
-def plot_fit(fit: Fit, kind: str, ax: Any, fig: Any) -> Figure:
+def plot_fit(result: Any, kind: str, ax: Any, fig: Any) -> Figure:
     """Draw one kind of plot, on the user's axes or figure if there is one. See `Fit.plot`."""
-    require_choice("kind of plot", kind, KINDS)
+    kinds = KINDS | _ONE_CHANNEL if isinstance(result, Fit) else KINDS
+    require_choice("kind of plot", kind, kinds)
     if ax is None:
-        return KINDS[kind](fit, canvas.window(fig))
+        return kinds[kind](result, canvas.window(fig))
     if fig is not None:
         raise OptionError("Give ax or fig, not both.")
     if kind not in _ONE_PANEL:
         raise OptionError(f"The plot {kind!r} has several panels, so it takes fig= and not ax=.")
-    _ONE_PANEL[kind](canvas.own_axes(ax), fit)
+    _ONE_PANEL[kind](canvas.own_axes(ax), result)
     return ax.figure
 
 
-def draw_fit(fit: Fit, figure: Figure) -> Figure:
-    """Draw the data and the model above the input and the residuals; a column for each record.
+def draw_fit(result: Result, figure: Figure) -> Figure:
+    """Draw the data and the model above the inputs; a column for each record.
 
-    An actuator is drawn beside them.
+    One channel also has its residuals, and any actuator beside it. Several inputs have shares.
     """
-    count, part = len(fit.records), figure
-    width = 4.5 + 4 * count
-    canvas.resize(figure, (width + _ELEMENT_WIDTH * bool(fit.actuator), 6))
-    if fit.actuator:
+    fit = result if isinstance(result, Fit) else None
+    part, (width, height) = figure, size(result.records)
+    canvas.resize(figure, (width + _ELEMENT_WIDTH * bool(fit and fit.actuator), height))
+    if fit and fit.actuator:
         ratios = width, _ELEMENT_WIDTH
         part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=ratios).flat
         draw_element(panels(beside, None, 1, subplot_kw={"box_aspect": 1})[0, 0], fit)
-    grid = panels(part, None, 3, count, sharex="col", height_ratios=_HEIGHTS)
-    for index, (record, output) in enumerate(zip(fit.records, fit.outputs, strict=True)):
-        u = input_signal(record, fit.own("t0", index) or 0.0)
-        _draw_record(grid[:, index], record, output, u, passed_input(fit, index))
-        if count > 1:
-            grid[0, index].set_title(f"record {index + 1}", loc="right", fontsize="medium")
-    figure.suptitle(label(f"{summaries.structure(fit)}: {summaries.verdict(fit)}"))
+    for index, column in enumerate(columns(part, result.records)):
+        record, outputs = result.records[index], result.output_names
+        own = {y: shares(result, record, y) for y in outputs if result.input_names[1:]}
+        u = input_signal(record, result.onset(index, outputs[0]))
+        passed = passed_input(fit, index) if fit else None
+        draw_record(column, record, result.modelled[index], u, own, passed)
+        if result.records[1:]:
+            column[0].set_title(f"record {index + 1}", loc="right", fontsize="medium")
+    verdict = summaries.verdict(result)
+    figure.suptitle(label(f"{summaries.structure(fit)}: {verdict}" if fit else verdict), wrap=True)
     return figure
 
 
@@ -67,10 +73,16 @@ def draw_validation(validation: Validation, figure: Figure) -> Figure:
     """Draw the data against the model, beside the residual tests."""
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
     canvas.resize(figure, (11, 6))
-    column = panels(left, None, 3, sharex=True, height_ratios=_HEIGHTS)[:, 0]
-    _draw_record(column, validation.record, validation.simulated, validation.input)
-    left.suptitle(f"Validation: fit {validation.fit_percent:.2f} %")
+    _draw_validated(validation, validation.input, left)
     _draw_tests(panels(right, None, len(summaries.residual_tests(validation))), validation)
+    return figure
+
+
+def draw_matrix_validation(validation: MatrixValidation, figure: Figure) -> Figure:
+    """Draw each output against the model, above the inputs."""
+    record = validation.record
+    canvas.resize(figure, size([record]))
+    _draw_validated(validation, input_signal(record, record.t[0]), figure)
     return figure
 
 
@@ -81,21 +93,30 @@ def draw_tests(validation: Validation, figure: Figure) -> Figure:
     return figure
 
 
-def draw_step(fit: Fit, figure: Figure) -> Figure:
-    """Draw the unit step response with its band."""
-    _draw_step(panels(figure, (8.5, 3.6), 1)[0, 0], fit)
+def draw_step(result: Result, figure: Figure) -> Figure:
+    """Draw each channel's unit step response with its band."""
+    if isinstance(result, Fit):
+        _draw_step(panels(figure, (8.5, 3.6), 1)[0, 0], result)
+    else:
+        _draw_grid(result, figure, step_band, label("time", result.time_unit), "linear")
+        figure.suptitle("Unit step responses, with 95 % bands")
     return figure
 
 
-def draw_bode(fit: Fit, figure: Figure) -> Figure:
-    """Draw the gain and the phase with their bands."""
+def draw_bode(result: Result, figure: Figure) -> Figure:
+    """Draw each channel's gain with its band and, if there is only one, its phase."""
+    frequency = label("frequency", f"rad/{result.time_unit or 'unit of time'}")
+    if not isinstance(result, Fit):
+        _draw_grid(result, figure, lambda fit: bode_bands(fit)[0], frequency, "log")
+        figure.suptitle("Gains in dB, with 95 % bands")
+        return figure
     upper, lower = panels(figure, (8.5, 5), 2, sharex=True).ravel()
-    gain, phase = bode_bands(fit)
+    gain, phase = bode_bands(result)
     for axes, band, name in ((upper, gain, "gain (dB)"), (lower, phase, "phase (°)")):
         _draw_band(axes, band)
         axes.set(xscale="log", ylabel=name)
     lower.set_ylim(bottom=max(lower.get_ylim()[0], phase.y.max() - 720))  # a delay has no floor
-    lower.set_xlabel(label("frequency", f"rad/{fit.time_unit or 'unit of time'}"))
+    lower.set_xlabel(frequency)
     upper.legend()
     return figure
 
@@ -111,59 +132,20 @@ def draw_actuator(fit: Fit, figure: Figure) -> Figure:
     return figure
 
 
-KINDS = {
+KINDS: dict[str, Callable[[Any, Figure], Figure]] = {
     "fit": draw_fit,
     "step": draw_step,
     "bode": draw_bode,
-    "trace": draw_trace,
-    "actuator": draw_actuator,
 }
+_ONE_CHANNEL = {"trace": draw_trace, "actuator": draw_actuator}
 
 
-def _draw_record(
-    column: Array, record: Record, output: Array, u: Array, passed: Array | None = None
-) -> None:
-    top, middle, bottom = column
-    names, units, t = record.names, record.units, record.t
-    origin = t[0] if abs(t[0]) > 1e3 * np.ptp(t) else 0.0  # as with Unix times
-    t = t - origin
-    dots = {"color": DATA, "marker": ".", "linestyle": "", "markersize": 5 if len(t) < 300 else 2.5}
-    top.plot(*envelope(t, record.y), label="data", **dots)
-    top.plot(*envelope(t, output), color=MODEL, linewidth=1.6, label="model")
-    if record.setpoint is not None:
-        style = {"color": GUIDE, "linewidth": 1, "linestyle": "--", "drawstyle": "steps-post"}
-        top.plot(*envelope(t, record.setpoint), label="set point", **style)
-    name_panel(top, names.output, units.output, 36)
-    top.legend()
-    held = "steps-post" if record.hold == "zero" else "default"
-    drive = {"color": INPUT, "linewidth": 1.2, "drawstyle": held}
-    middle.plot(*envelope(t, u), **drive)
-    if passed is not None:
-        middle.plot(*envelope(t, passed), label=PASSED, **drive | {"color": MODEL, "linewidth": 1})
-        middle.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
-    if record.history is not None:
-        earlier = _recent_history(record, origin)
-        middle.plot(*envelope(*earlier), alpha=0.6, **drive)
-        for axes in column:
-            axes.axvspan(earlier[0][0], t[0], color=GUIDE, alpha=0.12, linewidth=0)
-        bottom.annotate("history", (earlier[0][0], 0), (3, 3), textcoords="offset points")
-    name_panel(middle, "step" if record.u is None else names.input, units.input, 15)
-    bottom.axhline(0, color=GUIDE, linewidth=0.8)
-    bottom.plot(*envelope(t, record.y - output), **dots)
-    name_panel(bottom, "residual", units.output, 17)
-    time = canvas.shortened(names.time, 50)
-    bottom.set_xlabel(label(f"{time} − {origin:.13g}" if origin else time, units.time))
-    bottom.ticklabel_format(axis="x", scilimits=(-2, 5))
-    top.figure.align_ylabels(column)
-
-
-def _recent_history(record: Record, origin: float) -> tuple[Array, Array]:
-    """Return the input up to the first sample, from at most the record's own length before it."""
-    assert record.history is not None and record.u is not None
-    t, u = np.append(record.history.t, record.t[0]), np.append(record.history.u, record.u[0])
-    earliest = record.t[0] - np.ptp(record.t)
-    first = max(int(np.searchsorted(t, earliest, "right")) - 1, 0)
-    return np.maximum(t[first:], earliest) - origin, u[first:]
+def _draw_validated(validation: Validation | MatrixValidation, u: Array, figure: Any) -> None:
+    record = validation.record
+    modelled = validation.simulated.reshape(len(record), -1)
+    draw_record(columns(figure, [record])[0], record, modelled, u, {})
+    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
+    figure.suptitle(f"Validation: fit {fits}", wrap=True)
 
 
 def _draw_step(axes: Axes, fit: Fit) -> None:
@@ -186,6 +168,26 @@ def _draw_tests(grid: Array, validation: Validation) -> None:
         axes.use_sticky_edges = False
         axes.set_title(f"{test.title}: {'pass' if test.passed else 'fail'}", fontsize="medium")
         axes.set_xlabel("lag (samples)")
+
+
+def _draw_grid(
+    result: Result, figure: Figure, band_of: Callable[[Fit], Band], along: str, scale: str
+) -> None:
+    outputs, inputs = result.output_names, result.input_names
+    inches = 2.5 + 3 * len(inputs), 1 + 2 * len(outputs)
+    grid = panels(figure, inches, len(outputs), len(inputs))
+    for (i, j), axes in np.ndenumerate(grid):
+        if fit := result.channels.get((outputs[i], inputs[j])):
+            _draw_band(axes, band_of(fit))
+            axes.set_xscale(scale)
+        else:
+            axes.text(0.5, 0.5, "no effect", color=GUIDE, ha="center", va="center")
+            axes.set(xticks=[], yticks=[])
+    for axes, name in zip(grid[:, 0], outputs, strict=True):
+        axes.set_ylabel(label(f"to {shortened(name, 20)}"))
+    for top, bottom, name in zip(grid[0], grid[-1], inputs, strict=True):
+        top.set_title(label(f"from {shortened(name, 28)}"), fontsize="medium")
+        bottom.set_xlabel(along)
 
 
 def _draw_band(axes: Axes, band: Band) -> None:

@@ -12,6 +12,7 @@ from sysid.lti.systems import polynomials_of
 from sysid.records.record import input_names, output_names
 from sysid.views.formulas import factored
 from sysid.views.markup import render
+from sysid.views.matrix_summaries import matrix_validation_summary, sections
 from sysid.views.settings import tuning_summary
 from sysid.views.summaries import Summary, fit_summary, validation_summary
 
@@ -23,7 +24,9 @@ def as_html(result: object) -> str:
     """Return a result's summary as a piece of HTML."""
     # By name, so that showing one kind of result imports no other.
     kind = next(kind for kind in type(result).__mro__ if kind.__name__ in _SUMMARIES)
-    return render("summary.html", summary=_SUMMARIES[kind.__name__](result))
+    found = _SUMMARIES[kind.__name__](result)
+    parts = found if isinstance(found, list) else [found]
+    return "".join(render("summary.html", summary=part) for part in parts)
 
 
 def _record_summary(record: Record) -> Summary:
@@ -73,8 +76,10 @@ def _solution_summary(solution: Solution) -> Summary:
     )
 
 
-_SUMMARIES: dict[str, Callable[[Any], Summary]] = {
+_SUMMARIES: dict[str, Callable[[Any], Summary | list[Summary]]] = {
     "Fit": fit_summary,
+    "FitMatrix": sections,
+    "MatrixValidation": matrix_validation_summary,
     "Record": _record_summary,
     "Reduction": _reduction_summary,
     "Solution": _solution_summary,

@@ -3,58 +3,83 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import sysid
+from sysid.identification.result import Fit, Result
+from sysid.identification.several.options import label
+from sysid.identification.several.result import FitMatrix
+from sysid.identification.validation import own_validations
 from sysid.views import canvas, fit_plots, summaries
 from sysid.views.actuator_views import describe
 from sysid.views.markup import render
+from sysid.views.matrix_summaries import channel_summary, gain_summaries
 from sysid.views.settings import tuning_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sysid import Fit, Tuning, Validation
+    from sysid import Tuning
 
 
-def render_report(fit: Fit, validations: Sequence[Validation], tuning: Tuning | None = None) -> str:
-    """Return the page. It suggests the settings in `tuning`, or else those of `sysid.tune`."""
-    try:
-        settings, refusal = tuning_summary(tuning or sysid.tune(fit)), ""
-    except sysid.SysidError as error:
-        settings, refusal = None, str(error)
+def render_report(result: Result, tuning: Tuning | None = None) -> str:
+    """Return the page. A `Fit` suggests the settings in `tuning`, or else those of `sysid.tune`."""
     return render(
         "report.html",
         version=sysid.__version__,
         date=date.today().isoformat(),
-        output=fit.records[0].names.output,
-        sources=list(dict.fromkeys(record.source for record in fit.records if record.source)),
-        quality=fit.quality,
-        advice=summaries.ADVICE[fit.quality],
-        about_process=summaries.ABOUT_PROCESS,
-        process=summaries.process_figures(fit),
-        actuator=fit.actuator and describe(fit.actuator, fit.records[0].units.input),
-        about_percent=summaries.about_percent(fit),
-        summary=summaries.fit_summary(fit),
-        data=_embedded(fit_plots.draw_fit, fit),
-        settings=settings,
-        refusal=refusal,
+        result=result,
+        sources=list(dict.fromkeys(record.source for record in result.records if record.source)),
+        advice=summaries.ADVICE[result.quality],
+        lone=_lone_answer(result, tuning) if isinstance(result, Fit) else None,
+        matrix=_matrix_answer(result) if isinstance(result, FitMatrix) else None,
+        about_percent=summaries.about_percent(result),
+        pictures={kind: _embedded(draw, result) for kind, draw in fit_plots.KINDS.items()},
+        channels=[_channel(label(pair), fit) for pair, fit in result.channels.items()],
         tests=[
-            (summaries.validation_summary(v).rows, _embedded(fit_plots.draw_tests, v))
-            for v in validations
+            (
+                index + 1,
+                test.record.names.output,
+                summaries.validation_summary(test).rows,
+                _embedded(fit_plots.draw_tests, test),
+            )
+            for index, test in own_validations(result)
         ],
-        step=_embedded(fit_plots.draw_step, fit),
-        bode=_embedded(fit_plots.draw_bode, fit),
-        candidates=(summaries.CANDIDATE_HEADINGS, summaries.candidate_rows(fit)),
         about_scores=summaries.ABOUT_SCORES,
-        python=python_code(fit),
-        matlab=matlab_code(fit),
     )
 
 
-def python_code(fit: Fit) -> list[str]:
+def _lone_answer(fit: Fit, tuning: Tuning | None) -> dict[str, Any]:
+    try:
+        settings, refusal = tuning_summary(tuning or sysid.tune(fit)), ""
+    except sysid.SysidError as error:
+        settings, refusal = None, str(error)
+    return {
+        "process": summaries.process_figures(fit),
+        "about_process": summaries.ABOUT_PROCESS,
+        "actuator": fit.actuator and describe(fit.actuator, fit.records[0].units.input),
+        "settings": settings,
+        "refusal": refusal,
+    }
+
+
+def _matrix_answer(matrix: FitMatrix) -> dict[str, Any]:
+    return {"channels": channel_summary(matrix), "gains": gain_summaries(matrix)}
+
+
+def _channel(name: str, fit: Fit) -> dict[str, Any]:
+    return {
+        "name": name,
+        "summary": summaries.fit_summary(fit),
+        "candidates": (summaries.CANDIDATE_HEADINGS, summaries.candidate_rows(fit)),
+        "python": _python_code(fit),
+        "matlab": _matlab_code(fit),
+    }
+
+
+def _python_code(fit: Fit) -> list[str]:
     """Return the lines that make the plant with python-control alone."""
     num, den = (polynomial.tolist() for polynomial in (fit.plant.num, fit.plant.den))
     lines = ["import control", "", f"num = {num}", f"den = {den}", "G = control.tf(num, den)"]
@@ -65,7 +90,7 @@ def python_code(fit: Fit) -> list[str]:
     return [*lines, delay, "plant = G * control.tf(*control.pade(delay, 5))"]
 
 
-def matlab_code(fit: Fit) -> list[str]:
+def _matlab_code(fit: Fit) -> list[str]:
     """Return the lines that make the plant, with its exact delay, in MATLAB."""
     options = f", 'InputDelay', {float(fit.delay)!r}" if fit.delay else ""
     if unit := _MATLAB_TIME_UNITS.get(fit.time_unit):

@@ -15,7 +15,7 @@ from sysid.views.formulas import Fraction, amount, duration, factored, root_list
 
 if TYPE_CHECKING:
     from sysid.identification.assessment.residual_tests import Correlation
-    from sysid.identification.result import Fit
+    from sysid.identification.result import Fit, Result
     from sysid.identification.validation import Validation
 
 _WIDTH = 100
@@ -83,7 +83,8 @@ def fit_summary(fit: Fit) -> Summary:
     formula, *facts = model_facts(fit)
     process = ", ".join(f"{name} {text}" for name, text in process_figures(fit).items())
     facts = [formula, ("process", process), *facts]
-    return Summary(headline(fit), facts, table[0], table[1:], fit.notes, fit.warnings)
+    title = headline(fit, f"{structure(fit)},")
+    return Summary(title, facts, table[0], table[1:], fit.notes, fit.warnings)
 
 
 def validation_summary(validation: Validation) -> Summary:
@@ -96,11 +97,6 @@ def validation_summary(validation: Validation) -> Summary:
     return Summary(title, rows=rows, notes=validation.notes, warnings=validation.warnings)
 
 
-def summarize_validation(validation: Validation) -> str:
-    """Return a validation's summary as text."""
-    return str(validation_summary(validation))
-
-
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
     """Wrap notes and warnings for a terminal."""
     texts = [*(f"Note: {note}" for note in notes), *(f"Warning: {text}" for text in warnings)]
@@ -108,20 +104,20 @@ def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
     return [wrapper.fill(text) for text in texts]
 
 
-def headline(fit: Fit) -> str:
-    """Say what was fitted to what, and how well."""
-    first, count = fit.records[0], sum(map(len, fit.records))
-    source = "a step" if first.u is None else first.names.input
-    records = f" in {len(fit.records)} records" if fit.records[1:] else ""
+def headline(result: Result, model: str) -> str:
+    """Say what was fitted to what, and how well. `model` leads up to the signals' names."""
+    records = result.records
+    source = "a step" if records[0].u is None else ", ".join(result.input_names)
+    among = f" in {len(records)} records" if records[1:] else ""
     return (
-        f"Model {structure(fit)}, {source} → {first.names.output}: "
-        f"{verdict(fit)} on {count} samples{records}"
+        f"Model {model} {source} → {', '.join(result.output_names)}: "
+        f"{verdict(result)} on {sum(map(len, records))} samples{among}"
     )
 
 
-def about_percent(fit: Fit) -> list[str]:
+def about_percent(result: Result) -> list[str]:
     """Return the notes without which the fit % would mislead, as a low one of a good model does."""
-    return [note for note in fit.notes if "fit %" in note]
+    return [note for note in result.notes if "fit %" in note]
 
 
 def structure(fit: Fit) -> str:
@@ -131,9 +127,10 @@ def structure(fit: Fit) -> str:
     return f"{fit.model} with {' and '.join(extras)}" if extras else fit.model
 
 
-def verdict(fit: Fit) -> str:
-    """Say how good the fit is."""
-    return f"quality {fit.quality}, fit {fit.fit_percent:.2f} %"
+def verdict(result: Result) -> str:
+    """Say how good the fit is, with each output's fit %."""
+    fits = ", ".join(f"{value:.2f} %" for value in result.percent_by_output.values())
+    return f"quality {result.quality}, fit {fits}"
 
 
 def process_figures(fit: Fit) -> dict[str, str]:

@@ -10,10 +10,10 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
-from sysid.identification.validation import Validation
-from sysid.records.record import Record
+from sysid.identification.prediction import shares
+from sysid.records.record import Record, channel, input_names, output_names
 from sysid.views.actuator_views import PASSED, passed_input
-from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, shortened
+from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, input_colour, shortened
 
 Figure = dict[str, Any]
 Zoom = tuple[float, float] | None
@@ -49,7 +49,8 @@ class Panel(NamedTuple):
     """One of the stacked panels of signals."""
 
     name: str
-    unit: str = ""
+    unit: str
+    curves: list[Figure]
     is_main: bool = False
 
 
@@ -59,46 +60,97 @@ def plain(text: str) -> str:
 
 
 def signals(state: State) -> Figure:
-    """Draw the data and the model above the residuals and the input."""
+    """Draw each output with the model, above one channel's residuals and the inputs."""
     if (record := state.view.record) is None:
         return {"data": [], "layout": _LAYOUT}
-    draw = partial(curve, zoom=state.zoom)
-    # Wide and pale, the data still show under a model that fits them well.
-    name, y = as_fitted(record, state.view.current and state.view.current.fit.records[0])
-    curves = [draw(name, record.t, y, "y", DATA, width=4.5) | {"opacity": 0.55}]
-    if starting := state.view.starting:
-        t, fit = starting.window.t, starting.fit
-        curves.append(draw("starting values", t, fit.fitted, "y", GUIDE, dash="dash"))
-    if record.setpoint is not None:
-        curves.append(
-            draw("set point", record.t, record.setpoint, "y", GUIDE, dash="dot", shape="hv")
+    panels = []
+    for place, name in enumerate(output_names(record)):
+        unit = channel(record, place, 0).units.output
+        panels.append(Panel(name, unit, _outputs(state, record, place), is_main=True))
+    current, draw = state.view.current, partial(_curve, zoom=state.zoom)
+    residuals = [
+        draw(name, own.window.t, own.fit.residuals, colour, width=0.8)
+        for name, own, colour in (
+            ("residual", current, DATA),
+            ("its residual", state.candidate, _CANDIDATE),
         )
-    onset = record.step_time
-    if current := state.view.current:
-        t, fit = current.window.t, current.fit
-        name, onset = f"model: fit {fit.fit_percent:.2f} %", fit.params.get("t0", onset)
-        curves.append(draw(name, t, fit.fitted, "y", MODEL, width=1.8))
-        curves.append(draw("residual", t, fit.residuals, "y2", DATA, width=0.8))
-    if candidate := state.candidate:
-        t, fit = candidate.window.t, candidate.fit
-        curves.append(draw("candidate", t, fit.fitted, "y", _CANDIDATE, width=1.8, dash="dash"))
-        curves.append(draw("its residual", t, fit.residuals, "y2", _CANDIDATE, width=0.8))
-    if record.u is not None:
-        shape = "hv" if record.hold == "zero" else "linear"
-        curves.append(draw("input", record.t, record.u, "y3", INPUT, shape=shape))
-        if current and (passed := passed_input(current.fit)) is not None:
-            through = draw(PASSED, current.window.t, passed, "y3", GUIDE, shape=shape)
-            curves.append(through | {"showlegend": True})
-    elif isinstance(onset, float):
+        if own
+    ]
+    if not state.is_several:
+        panels.append(Panel("residual", "", residuals))
+    figure = _over_time(state, [*panels, _inputs(state, record)])
+    if state.is_several:
+        figure["layout"]["margin"] = figure["layout"]["margin"] | {"t": 48}  # a long legend
+    return figure
+
+
+def _outputs(state: State, record: Record, place: int) -> list[Figure]:
+    """Return one output's curves: the data, and all that is set against them."""
+    draw, own = partial(_curve, zoom=state.zoom), channel(record, place, 0)
+    last = state.matrix if state.matrix and state.matrix.record is record else state.view.current
+    name, y = _as_fitted(own, last and channel(last.fit.records[0], place, 0))
+    # Wide and pale, the data still show under a model that fits them well.
+    curves = [draw(name, record.t, y, DATA, width=4.5) | {"opacity": 0.55, "legendrank": 1}]
+    if starting := state.view.starting:
+        curves.append(
+            draw("starting values", starting.window.t, starting.fit.fitted, GUIDE, dash="dash")
+        )
+    if own.setpoint is not None and not state.is_several:
+        curves.append(draw("set point", record.t, own.setpoint, GUIDE, dash="dot", shape="hv"))
+    if last:
+        fit, output, inputs = last.fit, last.fit.output_names[place], last.fit.input_names
+        window, fitted = fit.records[0], fit.modelled[0][:, place]
+        for name, share in shares(fit, window, output).items() if inputs[1:] else ():
+            colour, y = input_colour(inputs.index(name)), fitted[0] + share - share[0]
+            curves.append(draw(_legend(name, inputs), window.t, y, colour))
+        name = "model" if state.is_several else f"model: fit {fit.fit_percent:.2f} %"
+        curves.append(draw(name, window.t, fitted, MODEL, width=1.8) | {"legendrank": 2})
+    if (candidate := state.candidate) and not state.is_several:
+        t, y = candidate.window.t, candidate.fit.fitted
+        curves.append(draw("candidate", t, y, _CANDIDATE, width=1.8, dash="dash"))
+    return curves
+
+
+def _inputs(state: State, record: Record) -> Panel:
+    """Inputs share a panel, so unlike ones are each drawn over their own range."""
+    draw, current, names = partial(_curve, zoom=state.zoom), state.view.current, input_names(record)
+    if record.u is None:
+        onset = current.fit.params.get("t0", record.step_time) if current else record.step_time
+        if not isinstance(onset, float):
+            return Panel("step", "", [])
         t = np.array([record.t[0], max(onset, record.t[0]), record.t[-1]])
-        curves.append(draw("step", t, record.step * np.array([0, 1, 1]), "y3", INPUT, shape="hv"))
-    names, units = record.names, record.units
-    drive = Panel("step" if record.u is None else names.input, units.input)
-    output = Panel(names.output, units.output, is_main=True)
-    return over_time(state, curves, [output, Panel("residual"), drive])
+        step = draw("step", t, record.step * np.array([0, 1, 1]), INPUT, shape="hv")
+        return Panel("step", record.units.input, [step])
+    u, shape = record.u.reshape(len(record), -1), "hv" if record.hold == "zero" else "linear"
+    title, ranges = "inputs" if names[1:] else names[0], np.ptp(u, axis=0)
+    unit, *others = {channel(record, 0, name).units.input for name in names}
+    if others or np.ptp(u) > 4 * ranges.min():
+        title, unit = "inputs, each over its range", ""
+        u = (u - u.min(axis=0)) / np.where(ranges, ranges, 1)
+    curves = [
+        draw(
+            _legend(name, names) if names[1:] else "input",
+            record.t,
+            u[:, place],
+            input_colour(place),
+            shape=shape,
+        )
+        | {"showlegend": bool(names[1:])}
+        for place, name in enumerate(names)
+    ]
+    if current and (passed := passed_input(current.fit)) is not None:
+        curves.append(
+            draw(PASSED, current.window.t, passed, GUIDE, shape=shape) | {"showlegend": True}
+        )
+    return Panel(title, unit, curves)
 
 
-def as_fitted(record: Record, used: Record | None) -> tuple[str, Array]:
+def _legend(name: str, inputs: tuple[str, ...]) -> str:
+    """An input and its shares have one colour, and one entry."""
+    return plain(shortened(name, max(60 // len(inputs), 10))) + " "  # never "data"
+
+
+def _as_fitted(record: Record, used: Record | None) -> tuple[str, Array]:
     """Name the output, and blank what a fit has left out: a dropout would flatten all the rest."""
     if used is None:
         return "data", record.y
@@ -107,16 +159,14 @@ def as_fitted(record: Record, used: Record | None) -> tuple[str, Array]:
     return name, np.where(is_out, np.nan, record.y)
 
 
-def curve(name: str, t: Array, y: Array, axis: str, colour: str, zoom: Zoom, **line: Any) -> Figure:
-    """Return one signal, on the panel "y", "y2", …."""
+def _curve(name: str, t: Array, y: Array, colour: str, zoom: Zoom, **line: Any) -> Figure:
     t, y = _thinned(t, y, zoom)
     is_dots = colour == DATA and len(t) <= _MOST_MARKERS
     return {
         "name": name,
         "x": t,
         "y": y,
-        "yaxis": axis,
-        "showlegend": axis == "y",
+        "legendgroup": name,
         "mode": "markers" if is_dots else "lines",
         "marker": {"color": colour, "size": 5 if len(t) < 300 else 3.5},
         "line": {"color": colour, "width": 1.2, **line},
@@ -124,7 +174,7 @@ def curve(name: str, t: Array, y: Array, axis: str, colour: str, zoom: Zoom, **l
     }
 
 
-def over_time(state: State, curves: list[Figure], panels: Sequence[Panel]) -> Figure:
+def _over_time(state: State, panels: Sequence[Panel]) -> Figure:
     """Stack the panels that have a curve on the record's time axis, with the window marked."""
     record, window = state.view.record, state.view.window
     assert record is not None
@@ -134,12 +184,17 @@ def over_time(state: State, curves: list[Figure], panels: Sequence[Panel]) -> Fi
         shortened(names.time, 50), record.units.time, anchor="free", position=0, zeroline=False
     )
     time["autorangeoptions"] = {"minallowed": ends[0], "maxallowed": ends[1]}
-    axes = {f"y{i + 1 if i else ''}": panel for i, panel in enumerate(panels)}
-    used = {each["yaxis"] for each in curves}
+    axes = {f"y{i + 1 if i else ''}": panel for i, panel in enumerate(panels) if panel.curves}
+    curves: list[Figure] = []
+    for axis, panel in axes.items():
+        for curve in panel.curves:
+            is_new = all(curve["name"] != earlier["name"] for earlier in curves)
+            is_listed = is_new and curve.get("showlegend", panel.is_main)
+            curves.append(curve | {"yaxis": axis, "showlegend": is_listed})
     layout = {
         **_LAYOUT,
         "xaxis": time | {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else time,
-        **_stacked({axis: panel for axis, panel in axes.items() if axis in used}),
+        **_stacked(axes),
         "shapes": _shades(ends, window.t[[0, -1]].tolist()) if window else [],
         "showlegend": True,
         "dragmode": "select",
@@ -153,14 +208,11 @@ def over_time(state: State, curves: list[Figure], panels: Sequence[Panel]) -> Fi
 
 
 def validation(state: State) -> Figure:
-    """Draw the second file's output against the model's."""
-    if isinstance(result := state.validation, str):
+    """Draw the second file's output against the model's; of several, the picked channel's."""
+    if isinstance(state.validation, str):
         return {"data": [], "layout": _LAYOUT}
-    if not isinstance(result, Validation):  # of a matrix, whose picked channel has its output drawn
-        picked = state.matrix and state.matrix.pair
-        result = result.by_output.get(
-            picked[0] if picked else "", next(iter(result.by_output.values()))
-        )
+    by_output, picked = state.validation.by_output, state.matrix and state.matrix.pair
+    result = by_output.get(picked[0] if picked else "", next(iter(by_output.values())))
     record = result.record
     t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
     data = [
@@ -250,7 +302,7 @@ def _stacked(panels: Mapping[str, Panel]) -> Figure:
     layout: Figure = {"annotations": []}
     floor, mains = 0.0, sum(panel.is_main for panel in panels.values())
     left = 1 - _GAP * (len(panels) - 1) - _MINOR * (len(panels) - mains)
-    for axis, (name, unit, is_main) in reversed(list(panels.items())):
+    for axis, (name, unit, _, is_main) in reversed(list(panels.items())):
         height = left / mains if is_main else _MINOR
         top = min(floor + height, 1.0)
         options = {"domain": [floor, top], "nticks": 0 if height > 0.4 else 4}

@@ -122,10 +122,6 @@ def _further(role: str) -> Callable[[State], list[str]]:
     return options
 
 
-def _signals(state: State) -> figures.Figure:
-    return matrix.signals(state) if state.is_several else figures.signals(state)
-
-
 def _fit_label(state: State) -> str:
     return "Fit all channels" if state.is_several else "Fit from starting values"
 
@@ -177,7 +173,7 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ({"action": "several"}, "className", lambda state: "pressed" * state.picks_several),
     ("cards", "children", picker.cards),
     ("plot", "hidden", lambda state: state.view.record is None or state.is_picking),
-    ("signals", "figure", _signals),
+    ("signals", "figure", figures.signals),
     ("offer", "hidden", lambda state: state.candidate is None),
     ("offered", "children", results.offer),
     ("formula", "children", _formula),

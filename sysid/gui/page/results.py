@@ -10,11 +10,9 @@ from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import FinishedFit, State
 from sysid.identification.result import Fit
 from sysid.identification.validation import Validation
-from sysid.records.record import input_names, output_names
-from sysid.views import summaries
+from sysid.views import matrix_summaries, summaries
 from sysid.views.actuator_views import describe
 from sysid.views.canvas import shortened
-from sysid.views.matrix import summaries as matrix_summaries
 
 _MOST_ITERATIONS = 200  # rows of the trace; the plot has them all
 
@@ -27,13 +25,11 @@ def verdict(state: State) -> list[Component]:
     fit = state.finished.fit
     badge = html.Span(fit.quality, className=f"badge {fit.quality}")
     if isinstance(fit, Fit):
-        headline, figures = (
-            summaries.headline(fit),
-            _figures(fit, "actuator" in state.finished.call.options),
-        )
+        headline = summaries.headline(fit, f"{summaries.structure(fit)},")
+        figures = _figures(fit, "actuator" in state.finished.call.options)
     else:
-        headline, figures = matrix_summaries.headline(fit), matrix.gains(state)
-    for name in (*input_names(fit.records[0]), *output_names(fit.records[0])):
+        headline, figures = summaries.headline(fit, "of"), matrix.gains(state)
+    for name in (*fit.input_names, *fit.output_names):
         headline = headline.replace(name, shortened(name, 32))
     parts = [
         heading("Result", badge, html.Span(summaries.ADVICE[fit.quality], className="quiet")),

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from sysid.arrays import Array
 from sysid.errors import OptionError, require_choice
-from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
 from sysid.identification.result import Fit, Result
 from sysid.identification.several.data import MatrixData
@@ -173,26 +172,9 @@ class FitMatrix(MatrixData, Result):
         --------
         Fit.plot : The same for one channel, with an example.
         """
-        from sysid.views.matrix.plots import plot_matrix
+        from sysid.views.fit_plots import plot_fit
 
-        return plot_matrix(self, kind, fig)
-
-    def report(self, path: PathLike, force: bool = False) -> None:
-        """Write one self-contained HTML page: the verdict, gains, pairing, plots and channels.
-
-        Parameters
-        ----------
-        path : path
-        force : bool
-            Whether to replace a file that may hold measured data.
-
-        See Also
-        --------
-        Fit.report : The same for one channel, with an example.
-        """
-        from sysid.views.matrix.report import render_matrix_report
-
-        write_atomically(path, render_matrix_report(self), force=force)
+        return plot_fit(self, kind, None, fig)
 
     def _driving(self, record: Record) -> Record:
         return matched(record, self.inputs, output_names(record))
@@ -210,14 +192,9 @@ class FitMatrix(MatrixData, Result):
         return pd.DataFrame(values, list(self.outputs), list(self.inputs))
 
     def _text(self) -> str:
-        from sysid.views.matrix.summaries import matrix_text
+        from sysid.views.matrix_summaries import matrix_text
 
         return matrix_text(self)
-
-    def _repr_html_(self) -> str:
-        from sysid.views.matrix.report import matrix_html
-
-        return matrix_html(self)
 
     def __repr__(self) -> str:
         fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())

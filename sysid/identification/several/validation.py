@@ -90,20 +90,14 @@ class MatrixValidation(Displayed):
         -------
         matplotlib.figure.Figure
         """
-        from sysid.views.matrix.plots import plot_validation
+        from sysid.views import canvas, fit_plots
 
-        return plot_validation(self, fig)
+        return fit_plots.draw_matrix_validation(self, canvas.window(fig))
 
     def _text(self) -> str:
-        from sysid.views.matrix.summaries import matrix_validation_summary
+        from sysid.views.matrix_summaries import matrix_validation_summary
 
         return str(matrix_validation_summary(self))
-
-    def _repr_html_(self) -> str:
-        from sysid.views.matrix.report import as_html
-        from sysid.views.matrix.summaries import matrix_validation_summary
-
-        return as_html(matrix_validation_summary(self))
 
     def __repr__(self) -> str:
         fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())
@@ -137,7 +131,4 @@ def _validated(matrix: MatrixData, record: Record, output: str, request: Request
     start = estimate_start(rest, modes if is_moving else modes[:0])
     notes = (*first.notes, start.note, f"Estimated for this record: offset = {start.offset:.6g}.")
     simulated = read_only(start.offset + start.transient + forced)
-    expected = matrix.fit_percent[output]
-    tests = [assess(part, simulated, 0.0, notes, expected) for part in parts.values()]
-    # The residuals must be independent of every input, so the least favourable one speaks.
-    return min(tests, key=lambda test: test.independence.p_value)
+    return assess(list(parts.values()), simulated, 0.0, notes, matrix.fit_percent[output])

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from sysid.identification.several.interaction import relative_gains, steady_gains
-from sysid.identification.several.options import label
 from sysid.views.formulas import amount, factored
-from sysid.views.summaries import Summary, parameter_rows, process_figures, structure
+from sysid.views.summaries import Summary, headline, parameter_rows, process_figures, structure
 
 if TYPE_CHECKING:
     from sysid.arrays import Array
@@ -31,36 +29,27 @@ def sections(matrix: FitMatrix) -> list[Summary]:
     return [*parts[:-1], parts[-1]._replace(notes=matrix.notes, warnings=matrix.warnings)]
 
 
-def headline(matrix: FitMatrix) -> str:
-    """Say what was fitted to what, and how well."""
-    records = f" in {len(matrix.records)} records" if matrix.records[1:] else ""
-    fits = ", ".join(f"{value:.2f} %" for value in matrix.fit_percent.values())
-    return (
-        f"Model of {', '.join(matrix.inputs)} → {', '.join(matrix.outputs)}: quality "
-        f"{matrix.quality}, fit {fits} on {sum(map(len, matrix.records))} samples{records}"
-    )
-
-
 def channel_summary(matrix: FitMatrix) -> Summary:
     """Write each G(s), and its nearest first-order description."""
     facts = [
-        (label(pair), factored(fit.plant.num, fit.plant.den, fit.delay))
+        ("/".join(pair), factored(fit.plant.num, fit.plant.den, fit.delay))
         for pair, fit in matrix.channels.items()
     ]
     rows = [
-        (label((output, input)), *_described(matrix[output, input]))
+        (f"{output}/{input}", *_described(matrix[output, input]))
         for output in matrix.outputs
         for input in matrix.inputs
     ]
     headings = ("channel", "model", "gain", "95 % interval", "lag", "dead time", "quality")
-    return Summary(headline(matrix), facts, headings, rows)
+    return Summary(headline(matrix, "of"), facts, headings, rows)
 
 
 def gain_summaries(matrix: FitMatrix) -> list[Summary]:
     """Return the gains and, for a square plant, the relative gain array with its advice."""
-    parts = [_table("Steady-state gains", matrix, steady_gains(matrix))]
-    if (array := relative_gains(matrix)) is None:
+    parts = [_table("Steady-state gains", matrix, matrix.gains.to_numpy())]
+    if (rga := matrix.rga) is None:
         return parts
+    array = rga.to_numpy()
     if math.isnan(array[0, 0]):
         why = "The gains are singular, so these inputs cannot set the outputs independently."
         return [*parts, Summary(f"No relative gain array (RGA) and no pairing. {why}")]
