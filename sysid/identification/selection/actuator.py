@@ -19,7 +19,7 @@ from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
-from sysid.identification.problem.experiment import Experiment, sample_count
+from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
 from sysid.identification.problem.predictor import Prediction
@@ -59,6 +59,7 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             "is linear. Test with moves of several sizes, in both directions."
         )
         return Finding(note=text) if is_auto else Finding(doubt=Doubt(text))
+    _require_room(request, task)
     guides = _guides(linear, task)
     trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
     best = min(trials, key=lambda trial: trial.score, default=None)
@@ -69,13 +70,40 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             "dead_band_upper, saturation_lower and saturation_upper, backlash and play, or "
             "curve_in_1, curve_out_1 and so on."
         )
-    margin = POLICY.margin * math.log(sample_count(linear.experiments)) * is_auto
+    margin = 2 * price(linear) if is_auto else 0.0  # for the search over kinds and corners
     is_shown = best is not None and best.score + margin < min(map(_score, guides))
     if best is None or not (is_given or (is_shown and (_matters(best.at) or not is_auto))):
         return Finding(
             note=f"The record shows no {wanted} before the plant, so the model is linear."
         )
     return Finding(best.at.space.element_at(best.at.values, 0))
+
+
+def _span(task: Task) -> tuple[float, float]:
+    """Return the least and the greatest input, in the user's units."""
+    ends = [
+        e.level + task.scales.input * f(e.input.u) for e in task.experiments for f in (min, max)
+    ]
+    return float(min(ends)), float(max(ends))
+
+
+def _require_room(request: Request, task: Task) -> None:
+    """Refuse limits on an element under which no move of the input would reach the plant."""
+    low, high = _span(task)
+    least, most = ({name: pair[side] for name, pair in request.bounds.items()} for side in (0, 1))
+    least, most = least | request.fixed, most | request.fixed
+    blocks = {
+        "backlash is wider than": least.get("backlash", 0.0) >= high - low,
+        "dead band covers": most.get("dead_band_lower", high) <= low
+        and least.get("dead_band_upper", low) >= high,
+        "saturation's limits lie beside": least.get("saturation_lower", low) >= high
+        or most.get("saturation_upper", high) <= low,
+    }
+    for cause in filter(blocks.get, blocks):
+        raise OptionError(
+            f"The {cause} the input's range, {low:g} to {high:g}, so nothing would reach the "
+            "plant. Check the fixed values and bounds, which are in the input's units."
+        )
 
 
 def _count_levels(task: Task) -> int:
@@ -116,10 +144,7 @@ def _guides(linear: Prediction, task: Task) -> list[Prediction]:
 def _trials(
     kind: str, guides: Sequence[Prediction], task: Task, request: Request, levels: float
 ) -> Iterator[_Trial]:
-    ends = [
-        e.level + task.scales.input * f(e.input.u) for e in task.experiments for f in (min, max)
-    ]
-    span = float(min(ends)), float(max(ends))
+    span = _span(task)
     if kind != "curve":
         for shapes in _shapes(kind, span):
             if len(shapes[0].params) + 2 <= levels + (kind == "backlash"):
@@ -133,7 +158,7 @@ def _trials(
         if trial is None:  # the options may name a later knot
             element = next(_with_another_knot(element))
             continue
-        if trial.score > last - POLICY.margin * math.log(sample_count(task.experiments)) / 2:
+        if trial.score > last - price(trial.at):
             return
         yield trial
         element, guides, last = (
@@ -216,4 +241,4 @@ def _matters(at: Prediction) -> bool:
         through = passed(at.space.element_at(at.values, index), experiment, at.space.scales.input).u
         return np.ptp(through - np.polyval(np.polyfit(u, through, 1), u)) / np.ptp(through)
 
-    return any(departure(*pair) > POLICY.matters / 2 for pair in enumerate(at.experiments))
+    return any(departure(*pair) > POLICY.tolerance for pair in enumerate(at.experiments))

@@ -1,4 +1,4 @@
-"""Readings that are pinned at a sensor's limit.
+"""Readings that only a fit shows to be false: spikes, and those pinned at a sensor's limit.
 
 A settled plant is flat too. So a flat stretch at the output's extreme counts as pinned only if
 the model fits the other samples far better without it, and then runs on past it.
@@ -10,6 +10,7 @@ from operator import is_not
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.evidence import misfit
 from sysid.identification.assessment.outliers import outliers, resolution, spikes
 from sysid.identification.policy import POLICY
@@ -23,11 +24,17 @@ from sysid.solvers.robust import robust_scale
 
 _BAND = 3.5  # standard deviations of the noise
 
+#: For spikes that the first fit bent to, and that only a simpler model left standing.
+BENT_BY_SPIKES = Doubt(
+    "The output has spikes where it responds, and they were left out. Check in the plot that they "
+    'are no part of the response. A robust loss, such as loss="cauchy", discounts them instead.'
+)
+
 
 def without_pinned(at: Prediction, task: Task) -> list[Record]:
     """Return the records with such readings missing, or nothing if there are none."""
     records, scales = task.records, task.scales
-    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.disturbance:
+    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.tolerance:
         return []
     sides = [(-1,), (1,), (-1, 1)]
     edges = {side: [_plateau(side * e.y) for e in at.experiments] for side in (-1, 1)}
@@ -42,12 +49,13 @@ def without_pinned(at: Prediction, task: Task) -> list[Record]:
     return []
 
 
-def without_outliers(at: Prediction, task: Task) -> list[Record]:
-    """Return the records with their spikes missing, or nothing if none pulls the fit."""
+def without_outliers(at: Prediction, task: Task, least: float = 0.0) -> list[Record]:
+    """Return the records with their spikes missing, if a fit leaves one that is larger than `least`."""
     records = list(task.records)
-    for i, (seen, whole) in enumerate(zip(at.experiments, task.experiments, strict=True)):
-        if task.is_auto and task.request.loss == "linear" and outliers(seen.y, errors(at)[i]).size:
-            places = np.flatnonzero(~np.isnan(records[i].y))[spikes(whole.y, resolution(whole.y))]
+    for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
+        rest = errors(at)[i]
+        if (abs(rest[outliers(at.experiments[i].y, rest)]) > least).any():
+            places = np.flatnonzero(~np.isnan(records[i].y))[spikes(e.y, resolution(e.y))]
             records[i] = left_out(records[i], places, "as spikes") if places.size else records[i]
     return records if any(map(is_not, records, task.records)) else []
 
@@ -76,7 +84,7 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
     rest = [e.sampled(rows) for e, rows in zip(plain, kept, strict=True)]
     free = at.terms._replace(level=any(at.space.levels))
     whole, found = refit(at, free, plain), refit(at, free, rest)
-    if not (whole and found) or misfit(found) > POLICY.pinned_gain * misfit(whole):
+    if not (whole and found) or misfit(found) > (1 - POLICY.most) * misfit(whole):
         return False
     # Before the first sample that is kept, a model is free to say anything.
     outputs = [
@@ -90,7 +98,7 @@ def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
         )
         for side in edges
     ]
-    return min(beyond) > POLICY.pinned_depth
+    return min(beyond) > POLICY.misfit
 
 
 def _masked(record: Record, edges: dict[int, float]) -> Record:

@@ -63,11 +63,11 @@ def _balanced(estimate: Estimate) -> Estimate:
     """Take from the whole record what a disturbance model hardly determines.
 
     It takes a constant or a steady ramp in its stride. That leaves loose the offset beside a free
-    state, and the input level that balances an integrator.
+    start, and the earlier input level.
     """
     at, space = estimate.at, estimate.space
-    loose = ["offset", "u0"] if 0 in at.poles and at.terms.level else ["offset"] * at.terms.state
-    if not (at.experiments[0].disturbance and loose):
+    loose = ["offset", "u0"] if at.terms.level else ["offset"]
+    if not (at.experiments[0].disturbance and (at.terms.level or at.terms.state)):
         return estimate
     free = space.free(at.terms) & np.isin(space.families, loose)
     plain = [replace(e, disturbance=None) for e in at.experiments]
@@ -122,13 +122,15 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     lag = 1 / max(min(map(abs, at.poles), default=0.0), 1 / watched(at))
     if unseen := unseen_starts(at):
         spreads[unseen + space.offsets] = np.inf
+    elif len(at.numerator) > len(at.poles):  # a jump is seen at the same sample, or it is not
+        spreads[space.delays] = space.interval / _BEYOND_DOUBT
     doubtful, small = [], []
     for name, scale in (("delay", lag), ("offset", 1.0)):
         own = space.families == name
         is_optional = getattr(space.request, name) == "auto" and getattr(terms, name)
         if is_optional and (sizes[own] <= _BEYOND_DOUBT * spreads[own] + 1e-5).all():
             doubtful.append(name)
-            small += [name] * bool((spreads[own] < POLICY.negligible * scale).all())
+            small += [name] * bool((spreads[own] < POLICY.misfit * scale).all())
     # That both vanish at once is no coincidence.
     ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
     simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]
