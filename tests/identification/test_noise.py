@@ -68,3 +68,13 @@ def test_each_output_of_a_matrix_has_its_own(inputs):
     assert system.input_labels == ["rough_noise", "calm_noise"]
     expected = [[COLOURED_GAIN, 0 * Z.real], [0 * Z.real, np.full(len(Z), 0.02)]]
     assert abs(system(Z)) == approx(np.array(expected), rel=0.2)
+
+
+def test_an_output_that_is_sampled_less_often_keeps_its_own_lag():
+    clean, is_seen = lagged(U, 2, 15, 3), np.arange(COUNT) % 2 == 0
+    slow = np.where(is_seen, COLOURED, np.nan)
+    y = {"slow": clean + slow, "calm": -clean + white(0.02, 6, COUNT)}
+    system = sysid.fit(sysid.Record(T, y, U), "fopdt", disturbance=True).disturbance
+    assert system.dt == approx(0.5)
+    every_other = 0.05 * np.hypot(1, 0.9) / abs(1 - 0.9**2 / Z)
+    assert abs(system(Z**0.5)[0, 0]) == approx(every_other, rel=0.2)
