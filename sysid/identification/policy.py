@@ -37,9 +37,9 @@ class Policy:
     most: float = 0.7
     #: The χ² that a nonlinearity must also reach. Linear plants under drift give up to 140.
     beyond_chance: float = 600.0
-    #: By how much whitening may raise the free run's squared error, in parameters per move. One
-    #: is what a plain fit absorbs of a disturbance on average, and under 5 % of the draws pass this.
-    absorbed: float = 8.0
+    #: By how much whitening may raise the size of a free run's errors, in parameters per move. A
+    #: plain fit absorbs half of one from a disturbance on average, and this leaves room for chance.
+    absorbed: float = 4.0
 
     # The verdict
 

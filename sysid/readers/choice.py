@@ -14,7 +14,7 @@ Tables: TypeAlias = dict[str, SourceTable]
 Loader: TypeAlias = Callable[[], SourceTable]
 
 
-class Scope(Enum):
+class Extent(Enum):
     """How much of a file is wanted."""
 
     ONE = auto()  # a single table
@@ -26,7 +26,7 @@ class Choice(NamedTuple):
     """What the user wants of a file."""
 
     sheet: str | int | None = None
-    scope: Scope = Scope.ONE
+    extent: Extent = Extent.ONE
     columns: Sequence[str] = ()  # that the user has named
 
     def among(
@@ -41,7 +41,7 @@ class Choice(NamedTuple):
         if (name := self.named(parts)) is not None:
             table = parts[name]()
             return {name: replace(table, options=[*table.options, "sheet"])}
-        if self.scope is Scope.PARTS or (self.scope is Scope.EXPERIMENTS and are_apart):
+        if self.extent is Extent.PARTS or (self.extent is Extent.EXPERIMENTS and are_apart):
             return _each(parts)
         table = whole()
         if usual:

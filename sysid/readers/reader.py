@@ -12,7 +12,7 @@ import numpy as np
 from sysid.arrays import Array, as_number
 from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
-from sysid.readers.choice import Choice, Scope, Tables
+from sysid.readers.choice import Choice, Extent, Tables
 from sysid.readers.clocks import find_clock
 from sysid.readers.labels import listed, time_unit
 from sysid.readers.roles import Roles, UnclearColumns, Wanted, assign_roles, doubts, other_signals
@@ -126,7 +126,7 @@ def read(
         *(step, step_time, hold, names, units),
     ).checked()
     with blamed_on(source):
-        (table,) = options.tables(source, Scope.ONE).values()
+        (table,) = options.tables(source, Extent.ONE).values()
         return options.record(source, table, options.roles(table))
 
 
@@ -162,13 +162,13 @@ class ReadOptions(NamedTuple):
             dt=dt, input=False if is_step else self.input, names=names, units=units
         )
 
-    def tables(self, source: Readable, scope: Scope) -> Tables:
-        """Return the tables of `source` that are in `scope`."""
+    def tables(self, source: Readable, extent: Extent) -> Tables:
+        """Return the tables of `source` that are in `extent`."""
         roles = (self.time, self.input, self.output, self.setpoint)
         named = [
             str(x) for role in roles for x in (role if isinstance(role, list | tuple) else [role])
         ]
-        choice = Choice(self.sheet, scope, named)
+        choice = Choice(self.sheet, extent, named)
         return _tables(source, Form(choice, self.encoding, self.separator, self.decimal))
 
     def roles(self, table: SourceTable) -> Roles:

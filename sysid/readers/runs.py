@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sysid.errors import DataError, OptionError, SysidError, require_choice
-from sysid.readers.choice import Scope, Tables, left_out
+from sysid.readers.choice import Extent, Tables, left_out
 from sysid.readers.labels import folded, listed
 from sysid.readers.reader import ReadOptions, blamed_on, read
 from sysid.readers.roles import Roles
@@ -63,7 +63,7 @@ def read_all(source: Readable, **options: Any) -> dict[str, Record]:
     (['up', 'down'], 'rpm')
     """
     with blamed_on(source):
-        records = _records(source, Scope.PARTS, options)
+        records = _records(source, Extent.PARTS, options)
     own = PurePath(name_of(source)).stem or "table"
     return {name or own: record for name, record in records.items()}
 
@@ -73,7 +73,7 @@ def read_together(
 ) -> list[Record]:
     """Return the records to fit one model to: each experiment in `source`, cut to `window`."""
     with blamed_on(source):
-        records = _records(source, Scope.EXPERIMENTS, options)
+        records = _records(source, Extent.EXPERIMENTS, options)
     if len(records) == 1:
         return [record.window(*window) if window else record for record in records.values()]
     with blamed_on(source):
@@ -93,11 +93,11 @@ def read_together(
     return [replaced(first, notes=(note, *first.notes)) if rest else first, *rest]
 
 
-def _records(source: Readable, scope: Scope, given: Mapping[str, Any]) -> dict[str, Record]:
+def _records(source: Readable, extent: Extent, given: Mapping[str, Any]) -> dict[str, Record]:
     for name in given:
         require_choice("option", name, _DEFAULTS)
     options = ReadOptions(**_DEFAULTS | dict(given)).checked()
-    tables = options.tables(source, scope)
+    tables = options.tables(source, extent)
     alike = _usual_roles(tables, options) if len(tables) > 1 else {}
     records, faults = {}, {}
     for name, table in tables.items():

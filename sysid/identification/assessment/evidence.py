@@ -11,7 +11,7 @@ from sysid.identification.assessment.outliers import resolution
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
-from sysid.identification.problem.experiment import LEAST_BASELINE
+from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
 from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
@@ -173,12 +173,27 @@ def is_nonlinear(at: Prediction) -> bool:
     regressors = np.vstack([rows[1:], *others, *(at.numerator @ effect for effect in effects)]).T
     regressors /= column_norms(regressors)
     rest = e.unexplained(rows[0])
+    if e.disturbance:
+        return _explains_whitened(e, regressors.T, rest, len(_KNOTS) + 1)
     part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
     noise, left = fit_ar(rest, EXACT**2), fit_ar(rest - part, EXACT**2)
     return bool(
         part @ part > POLICY.most * len(rest) * (noise.variance - noise.innovation)
         and part @ part > POLICY.beyond_chance * left.variance_along(part)
     )
+
+
+def _explains_whitened(e: Experiment, rows: Array, rest: Array, added: int) -> bool:
+    """Tell whether the last `added` rows pay twice over, and explain most of the free run's errors.
+
+    They are fitted behind the filter, since a few smooth signals can match any drift.
+    """
+    white = e.whiten(np.vstack([rows, rest]))
+    parts = triangle(white.T.copy(order="F"))[-added - 1 :, -1]
+    statistic = len(rest) * (parts[:-1] @ parts[:-1]) / (parts[-1] ** 2 + 1e-300)
+    left = rest - np.linalg.lstsq(white[:-1].T, white[-1], rcond=1e-7)[0] @ rows
+    is_beyond_chance = statistic > 2 * added * POLICY.penalty * math.log(len(rest))
+    return bool(is_beyond_chance and left.var() < (1 - POLICY.most) * rest.var())
 
 
 def _with_jacobian(at: Prediction, free: Array) -> list[Array]:

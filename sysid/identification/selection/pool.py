@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.request import Switch
 from sysid.identification.search.multistart import refit
 from sysid.identification.selection.score import Candidate, Hypothesis, price
 from sysid.identification.selection.task import Task
@@ -13,12 +14,11 @@ from sysid.identification.selection.task import Task
 class Pool:
     """The best fit so far of each structure, with each start, plain and whitened."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, disturbance: Switch) -> None:
         self.fits: dict[tuple[ParameterSpace, Terms, bool], Hypothesis] = {}
         self.plain = task.seeder.thinned
-        asked = task.request.disturbance
-        self.may_whiten = asked is not False
-        self.must_whiten = asked is True or (self.may_whiten and task.has_feedback)
+        self.may_whiten = disturbance is not False
+        self.must_whiten = disturbance is True or (self.may_whiten and task.has_feedback)
 
     @property
     def is_quiet(self) -> bool:

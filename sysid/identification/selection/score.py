@@ -141,7 +141,7 @@ class Hypothesis:
         experiment = self.at.experiments[0]
         if not self.is_whitened or experiment.observer:
             return False
-        most = 1 + POLICY.absorbed * unknowns(plain.at) / moves(plain.at)
+        most = 1 + (1 + POLICY.absorbed * unknowns(plain.at) / moves(plain.at)) ** 2
         (response, rest), (plain_response, plain_rest) = self.variances, plain.variances
         if experiment.has_feedback:
             return plain_response > most * response

@@ -12,6 +12,7 @@ import numpy as np
 
 from sysid.identification.assessment.control_band import distance
 from sysid.identification.assessment.evidence import (
+    is_nonlinear,
     leaves_only_noise,
     starts_badly,
     starts_steadily,
@@ -22,6 +23,7 @@ from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
+from sysid.identification.problem.request import Switch
 from sysid.identification.search.multistart import completed, converted, glance, refit, search
 from sysid.identification.selection.pool import Pool
 from sysid.identification.selection.score import Candidate, Hypothesis, price
@@ -35,10 +37,16 @@ def select(task: Task) -> list[Candidate]:
     """Return the hypotheses that the options allow, the best first."""
     if not task.is_auto and _leaves_nothing_to_ask(task.first_fit, task):
         return [Candidate(task.first_fit)]
-    stepwise = _Stepwise(task)
-    ranking = stepwise.any_structure() if task.is_auto else stepwise.named_structure()
-    allowed = [candidate for candidate in ranking if task.allows(candidate.at)]
+    allowed = _Stepwise(task, task.request.disturbance).candidates()
+    if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].at):
+        allowed = _Stepwise(task, disturbance=False).candidates()
     return allowed or [Candidate(task.required(task.first))]
+
+
+def _hides_nonlinearity(at: Prediction) -> bool:
+    """Tell whether what was taken as a disturbance is a gain that varies with the input."""
+    experiment = at.experiments[0]
+    return bool(experiment.disturbance and not experiment.observer and is_nonlinear(at))
 
 
 def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
@@ -51,12 +59,17 @@ def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
 
 
 class _Stepwise:
-    def __init__(self, task: Task) -> None:
-        self.task, self.pool, self.seeder = task, Pool(task), task.seeder
+    def __init__(self, task: Task, disturbance: Switch) -> None:
+        self.task, self.pool, self.seeder = task, Pool(task, disturbance), task.seeder
         #: The moves that have been made, each with the best score at the time.
         self.tried: dict[tuple[Shape | ParameterSpace, Terms], float] = {}
 
-    def any_structure(self) -> list[Candidate]:
+    def candidates(self) -> list[Candidate]:
+        """Search, and return the ranking."""
+        ranking = self._any_structure() if self.task.is_auto else self._named_structure()
+        return [candidate for candidate in ranking if self.task.allows(candidate.at)]
+
+    def _any_structure(self) -> list[Candidate]:
         """Rank the structures, starts and disturbance models."""
         self._survey([self.task.first_fit], self.task.spaces(Shape(2, 1))[:1])
         surveyed = [shape_of(hypothesis.at) for hypothesis in self.pool.fits.values()]
@@ -67,7 +80,7 @@ class _Stepwise:
         self._search_leader()
         return self.pool.candidates()
 
-    def named_structure(self) -> list[Candidate]:
+    def _named_structure(self) -> list[Candidate]:
         """Rank one structure's fits.
 
         Its own error could pass for a disturbance or a transient. So a structure of low order
@@ -212,6 +225,8 @@ class _Stepwise:
         # A transient can stand in for the whole response to a lone step or pulse.
         if all(e.moves <= 2 and starts_steadily(at, i) for i, e in enumerate(at.experiments)):
             return False
+        if self.pool.least_misfit > POLICY.gross_misfit:  # then this fit can tell nothing
+            return True
         if share(at.experiments, at.cost) * sample_count(at.experiments) > 1.5 * price(at):
             return True
         # A disturbance model takes in most of a transient, so the free run is asked too.
