@@ -213,3 +213,31 @@ def test_seeded_plants_with_three_correlated_inputs():
         found = sysid.fit(record)
         for pair, own in truth.items():
             assert several.error(found[pair], *own) < 0.15 if own else found[pair] is None
+
+
+def test_many_inputs_have_the_errors_of_the_joint_problem():
+    """The other channels then reach a channel's fit only as a few signals."""
+    inputs = {f"u{j}": levels(j, hold=12) + 0.7 * A for j in range(10, 19)}
+    truth = [x for j in range(9) for x in (1 + j / 5, 6 + j)]
+
+    def model(_, *values):
+        pairs = zip(inputs.values(), values[::2], values[1::2], strict=False)
+        return values[-1] + sum(lagged(u, gain, lag) for u, gain, lag in pairs)
+
+    y = model(T, *truth, 5) + noise(0, 0.05)
+    values, covariance = optimize.curve_fit(model, T, y, [*truth, 5])
+    found = sysid.fit(sysid.Record(T, {"y": y}, inputs), "inertial", delay=False)
+    names = [f"y/{name}.{parameter}" for name in inputs for parameter in "kT"]
+    errors = np.sqrt(covariance.diagonal())[:-1]
+    assert (abs([found.params[name] for name in names] - values[:-1]) < 0.2 * errors).all()
+    assert [found.stderr[name] for name in names] == approx(errors, rel=0.1)
+
+
+@pytest.mark.slow
+def test_step_tests_of_a_bent_plant_keep_their_signs_and_are_good_only_if_right():
+    for seed in range(4):
+        record, truth = several.step_test(seed, bend=0.2)
+        found = sysid.fit(record)
+        for pair, own in truth.items():
+            assert found[pair].process.gain > 0
+            assert found[pair].quality != "good" or several.error(found[pair], *own) < 0.2

@@ -1,6 +1,7 @@
 """The other channels as one channel's fit sees them: a few signals, however many they are."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -56,5 +57,9 @@ def estimate_in(state: State, name: str) -> Estimate:
             weights=weighed.weights,
         )
         experiments.append(own)
-    at = predictor_for(experiments)(space, experiments, channel.terms, values)
-    return Estimate(at, [*earlier.history, Move(values, at.cost, {})], earlier.status)
+    predict = partial(predictor_for(experiments), space, experiments, channel.terms)
+    # A disturbance model hardly determines the offset, so that of the free run is reported.
+    at = predict(predict(values, space.offsets if channel.terms.offset else ()).values)
+    estimate = Estimate(at, [*earlier.history, Move(at.values, at.cost, {})], earlier.status)
+    estimate.reported = predict(values)
+    return estimate

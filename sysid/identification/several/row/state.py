@@ -65,7 +65,7 @@ class State:
 
     def is_minor(self, name: str) -> bool:
         """Tell whether an input's share is small beside the largest."""
-        return self.size(name) < _MINOR * max(map(self.size, self.parts))
+        return self.size(name) < _MINOR * max(map(self.size, self.parts), default=math.inf)
 
     def rest(self, index: int, but: str | None = None) -> Array:
         """Return the output less the inputs' shares."""

@@ -25,6 +25,7 @@ from sysid.identification.several.row.evidence import (
     gain_over,
     is_suspect,
     is_usual,
+    is_well_excited,
     responds,
     whitening_agrees,
 )
@@ -167,8 +168,12 @@ class Row:
             return
         found = self._fit(name, self.plans[name].models, is_judge=is_judge)
         if not self._is_real(name, found):
-            self.state = self.state.with_effect(name, None).descended(_ROUGH)
-            return
+            without = self.state.with_effect(name, None).descended(_ROUGH)
+            # The test took it on trust that the others could make up for a well excited input.
+            is_missed = without.cost_under(without) > _OVERSHOOT * self.state.cost_under(without)
+            if not (is_missed and is_well_excited(found, self.state.is_minor(name))):
+                self.state = without
+                return
         if is_judge:
             is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
             self.state = replace(self.state, is_disturbed=is_disturbed)
