@@ -202,5 +202,5 @@ def test_simulate_has_the_right_level_after_a_record_that_began_with_a_move():
 )
 def test_an_element_that_lets_nothing_through_is_refused(kind, limits):
     data = logged(lags(2, [10], 1), staircase(300, {30: 1, 100: -2, 170: 3, 240: 0}))
-    with pytest.raises(sysid.OptionError, match=r"input's range, -2 to 3, so nothing would reach"):
+    with pytest.raises(sysid.SysidError, match=r"input's range, -2 to 3, so nothing would reach"):
         sysid.fit(data, "fopdt", actuator=kind, **limits)

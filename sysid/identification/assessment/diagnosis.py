@@ -81,7 +81,7 @@ def diagnose(
     explained = list(_model_error(estimate)) or list(hidden_error(estimate.at, set_aside))
     vague = [] if is_gain_unknown(estimate.at) else list(_vagueness(estimate, uncertainty, rivals))
     if explained:
-        doubts += [explained[0]._replace(quality=verdict([*explained, *vague]))]
+        doubts += [*explained, *disagreement(estimate.at, rivals)]
     elif vague and shown_share(estimate.at) < SETTLED:
         doubts[doubts.index(timescales[0])] = timescales[0]._replace(quality=verdict(vague))
     else:

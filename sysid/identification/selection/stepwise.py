@@ -14,6 +14,7 @@ from sysid.identification.assessment.control_band import distance
 from sysid.identification.assessment.evidence import (
     is_nonlinear,
     leaves_only_noise,
+    misfit,
     starts_badly,
     starts_steadily,
 )
@@ -39,7 +40,8 @@ def select(task: Task) -> list[Candidate]:
         return [Candidate(task.first_fit)]
     allowed = _Stepwise(task, task.request.disturbance).candidates()
     if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].at):
-        allowed = _Stepwise(task, disturbance=False).candidates()
+        plain = _Stepwise(task, disturbance=False).candidates()
+        allowed = plain if plain and misfit(plain[0].at) < POLICY.gross_misfit else allowed
     return allowed or [Candidate(task.required(task.first))]
 
 
