@@ -217,7 +217,7 @@ def test_seeded_plants_with_three_correlated_inputs():
 
 def test_many_inputs_have_the_errors_of_the_joint_problem():
     """The other channels then reach a channel's fit only as a few signals."""
-    inputs = {f"u{j}": levels(j, hold=12) + 0.7 * A for j in range(10, 19)}
+    inputs = {f"u{j}": (T > j) * (4 + levels(j, hold=12) + 0.7 * A) for j in range(10, 19)}
     truth = [x for j in range(9) for x in (1 + j / 5, 6 + j)]
 
     def model(_, *values):

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
@@ -66,13 +67,13 @@ class Row:
 
     def fit(self, on_turn: Callable[[], object]) -> None:
         """Sweep until a sweep changes nothing on which its own choices rested."""
-        count = -1
-        while count < (
-            count := len(self.state.effects)
-        ):  # a weak input shows once others are known
-            for name in filter(self.state.ladders.__contains__, self._by_size()):
+        while True:  # a weak input may show once the others are known
+            waiting = [name for name in self._by_size() if name in self.state.ladders]
+            for name in waiting:
                 self._probe(name)
                 on_turn()
+            if len(self.state.ladders) in (0, len(waiting)):
+                break
         self.state = replace(self.state, ladders={}).descended(_ROUGH)
         self._judge_start()
         for _ in range(SWEEPS - 1):
@@ -161,11 +162,10 @@ class Row:
 
     def _choose(self, name: str, is_judge: bool) -> None:
         """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
-        is_absent = self._is_open(name) and name not in self.state.effects
-        if is_absent and not self._is_real(
-            name, self._fit(name, [named.oscillatory], is_probe=True)
-        ):
-            return
+        if self._is_open(name) and name not in self.state.effects:
+            probe = self._fit(name, [named.oscillatory], is_probe=True)
+            if not self._is_real(name, probe):
+                return
         found = self._fit(name, self.plans[name].models, is_judge=is_judge)
         if not self._is_real(name, found):
             without = self.state.with_effect(name, None).descended(_ROUGH)
@@ -179,14 +179,12 @@ class Row:
             self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
         best = self._joined(name, found)
-        if self._is_open(name) and is_suspect(
-            best.effects[name].channel.found, best.is_minor(name)
-        ):
+        found = best.effects[name].channel.found
+        if self._is_open(name) and is_suspect(found, best.is_minor(name)):
             plain = self._plainest(name)
-            further = len(best.effects[name].x) - len(plain.effects[name].x)
-            best = (
-                best if gain_over(best, plain) > (max(further, 0) + _RARE) * best.price else plain
-            )
+            further = max(len(best.effects[name].x) - len(plain.effects[name].x), 0)
+            if gain_over(best, plain) < (further + _RARE) * best.price:
+                best = plain
         self.state = best
 
     def _plainest(self, name: str) -> State:
@@ -208,14 +206,14 @@ class Row:
 
     def _leave_out(self, name: str, found: Identified) -> None:
         """Leave out of the row the spikes that a channel's fit left out."""
-        plain, state = list(self.state.plain), self.state
+        plain = list(self.state.plain)
         places = [index for index, record in enumerate(self.records[name]) if moves(record)]
         for index, e in zip(places, found.estimate.at.experiments, strict=True):
             experiment, seen, unit = plain[index]
             t = (self.records[name][index].t - e.origin) / found.task.scales.time
             if not (kept := np.isin(t, e.t))[seen].all():
                 plain[index] = Target(experiment.sampled(kept[seen]), seen & kept, unit)
-                self.state = replace(state, plain=plain)
+                self.state = replace(self.state, plain=plain)
 
     def _judge_start(self) -> None:
         state, found = self.state, []
@@ -233,7 +231,7 @@ class Row:
             return False
         if self._disturbance() not in ("auto", now.is_disturbed):
             return False
-        earlier = replace(earlier, plain=now.plain)
+        earlier = replace(earlier, plain=now.plain)  # on the same samples
         return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
 
     def _with_ladders(self) -> State:
@@ -243,7 +241,7 @@ class Row:
             Target(replace(e, has_feedback=self.is_closed), ~np.isnan(record.y), scales.output)
             for e, record in zip(experiments, records, strict=True)
         ]
-        all_modes: list[np.ndarray] = []
+        all_modes: list[Array] = []
         parts, is_moving = {name: Ladder([], [], all_modes) for name in self.plans}, []
         for index, record in enumerate(records):
             own = [self.records[name][index] for name in parts]
