@@ -205,6 +205,8 @@ def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
     for number, (record, start) in enumerate(zip(records, row.state.starts, strict=True), 1):
         missing = np.isnan(record.y).sum()
         skipped = [f"Missing output samples were skipped: {missing}."] * bool(missing)
+        if unsound := np.isnan(row.state.outputs[number - 1]).sum() - missing:
+            skipped.append(f"Output samples left out as spikes or as pinned at a limit: {unsound}.")
         for note in (*record.notes, *skipped, start.note):
             yield f"Record {number}: {note}" if records[1:] else note
     if row.is_closed:

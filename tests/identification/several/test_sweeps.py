@@ -96,6 +96,14 @@ def test_missing_samples_and_spikes():
     assert found.params["y/a.offset"] == approx(5, abs=0.01)
 
 
+def test_spikes_are_left_out_of_the_whole_row_with_a_note():
+    y = 5 + lagged(A, 2, 15, 3) + lagged(B, 1, 25, 6) + noise(0)
+    y[50::90] = 12
+    found = fitted(y, model="auto")
+    assert found.gains.values[0] == approx([2, 1], rel=0.01) and found.fit_percent["y"] > 98
+    assert any("spikes" in note and note.endswith(": 7.") for note in found.notes)
+
+
 def test_records_in_which_one_input_moves_and_the_other_is_held():
     held = np.full(COUNT, 30.0)
     first = sysid.Record(T, {"y": 5 + lagged(A, 2, 15, 3) + noise(0)}, {"a": A, "b": held})
@@ -217,7 +225,7 @@ def test_seeded_plants_with_three_correlated_inputs():
 
 def test_many_inputs_have_the_errors_of_the_joint_problem():
     """The other channels then reach a channel's fit only as a few signals."""
-    inputs = {f"u{j}": (T > j) * (4 + levels(j, hold=12) + 0.7 * A) for j in range(10, 19)}
+    inputs = {f"u{j}": (j < T) * (4 + levels(j, hold=12) + 0.7 * A) for j in range(10, 19)}
     truth = [x for j in range(9) for x in (1 + j / 5, 6 + j)]
 
     def model(_, *values):

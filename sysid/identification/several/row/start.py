@@ -59,7 +59,8 @@ def was_moving(
     experiments, scales = normalise([record for record in channels if moves(record)] or channels)
     if not any(e.is_late and e.is_measured for e in experiments):
         return False
-    seen, whole = ~np.isnan(rest), experiments[0]
+    seen = ~np.isnan(rest)
+    whole = experiments[0].sampled(seen[~np.isnan(channels[0].y)])
     target, slopes, modes = rest[seen] / scales.output, slopes[:, seen], modes[:, seen]
     before, after = (unexplained(rows, target) for rows in (slopes, np.vstack([slopes, modes])))
     noise, part = fit_ar(after, EXACT**2), before - after

@@ -51,7 +51,7 @@ class State:
         modelled = replace(self, ladders={})
         ladders = {name: own._replace(shares=[]) for name, own in self.ladders.items()}
         for index in range(len(self.outputs) if ladders else 0):
-            rest = np.where(self.plain[index].seen, modelled.rest(index), np.nan)
+            rest = modelled.rest(index)
             modes = self.modes(index) if self.is_moving[index] else np.empty((0, len(rest)))
             shares = shared_out([own.slopes[index] for own in ladders.values()], modes, rest)
             for own, share in zip(ladders.values(), shares, strict=True):
@@ -85,8 +85,8 @@ class State:
     @cached_property
     def starts(self) -> list[Start]:
         starts, request = [], self.request
-        for index, (target, is_moving) in enumerate(zip(self.plain, self.is_moving, strict=True)):
-            rest = np.where(target.seen, self.rest(index), np.nan)
+        for index, is_moving in enumerate(self.is_moving):
+            rest = self.rest(index)
             modes = self.modes(index) if is_moving else np.empty((0, len(rest)))
             starts.append(
                 estimate_start(rest, modes, request.offset is not False, request.loss != "linear")

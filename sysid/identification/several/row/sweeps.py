@@ -205,15 +205,16 @@ class Row:
         return min(state, careful, key=lambda trial: trial.cost_under(self.state))
 
     def _leave_out(self, name: str, found: Identified) -> None:
-        """Leave out of the row the spikes that a channel's fit left out."""
-        plain = list(self.state.plain)
+        """Leave out of the row the readings that a channel's fit left out."""
+        plain, outputs = list(self.state.plain), list(self.state.outputs)
         places = [index for index, record in enumerate(self.records[name]) if moves(record)]
         for index, e in zip(places, found.estimate.at.experiments, strict=True):
             experiment, seen, unit = plain[index]
             t = (self.records[name][index].t - e.origin) / found.task.scales.time
             if not (kept := np.isin(t, e.t))[seen].all():
                 plain[index] = Target(experiment.sampled(kept[seen]), seen & kept, unit)
-                self.state = replace(self.state, plain=plain)
+                outputs[index] = np.where(kept, outputs[index], np.nan)
+                self.state = replace(self.state, plain=plain, outputs=outputs)
 
     def _judge_start(self) -> None:
         state, found = self.state, []
@@ -231,7 +232,7 @@ class Row:
             return False
         if self._disturbance() not in ("auto", now.is_disturbed):
             return False
-        earlier = replace(earlier, plain=now.plain)  # on the same samples
+        earlier = replace(earlier, plain=now.plain, outputs=now.outputs)  # on the same samples
         return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
 
     def _with_ladders(self) -> State:
