@@ -43,8 +43,8 @@ class Policy:
 
     # The verdict
 
-    #: The score by which a rival may be worse and still count: about the price of a parameter.
-    #: On the draws, more only turns right fits from good to fair.
+    #: The score by which a larger rival may be worse, and still count: about one parameter's price.
+    #: Any other gets half. On the draws, more only turns right fits from good to fair.
     rival: float = 12.0
     #: The gain's further deviation under a disturbance model or a chosen structure, over its own.
     #: Without it, the families' 95 % intervals hold the truth in 80 % of the runs.

@@ -67,7 +67,7 @@ def test_spikes_do_not_hide_the_motor_s_true_rise(measured, options):
     fit = sysid.fit(measured("motor_spikes.csv"), **options)
     assert warns(fit, "spikes") == (not options)
     assert abs(fit.residuals[102:108]).mean() < 1  # the six samples after the spikes
-    assert 0.02 < 1 / abs(fit.tf.poles()).min() < 0.2
+    assert 0.02 < 1 / abs(fit.tf.poles()).max() < 0.1
 
 
 def test_a_nonlinear_plant_fails_the_residual_tests(measured):

@@ -92,11 +92,11 @@ def diagnose(
 
 
 def _vagueness(estimate: Estimate, uncertainty: float, rivals: Sequence[Rival]) -> Iterator[Doubt]:
-    """Yield the gravest of what the fit's own errors and its rivals say of the plant."""
+    """Yield one doubt for all that the fit's own errors and its rivals say of the plant."""
     doubts = [
+        *excitation.either_sign(estimate),
         *excitation.weak_excitation(estimate, uncertainty),
         *disagreement(estimate.at, rivals),
-        *excitation.either_sign(estimate),
     ]
     yield from (doubt._replace(quality=verdict(doubts)) for doubt in doubts[:1])
 

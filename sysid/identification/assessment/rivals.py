@@ -10,7 +10,7 @@ from sysid.identification.assessment.control_band import gap
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import Prediction, plant_of
+from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
 from sysid.lti.plant import Plant
 
 
@@ -24,7 +24,7 @@ class Rival(NamedTuple):
 def contenders(chosen: Prediction, rivals: Sequence[Rival]) -> list[Plant]:
     """Return the normalised plants that a design must also suit, the most different first."""
     plant, finest = plant_of(chosen), finest_time(chosen)
-    near = [plant_of(rival.at) for rival in rivals if rival.behind < POLICY.rival]
+    near = list(map(plant_of, _near(chosen, rivals)))
     gaps = {other: gap(plant, other, finest) for other in near}
     different = [other for other in near if POLICY.misfit < gaps[other] < math.inf]
     return sorted(different, key=gaps.__getitem__, reverse=True)[:4]
@@ -42,12 +42,8 @@ def gain_spread(chosen: Prediction, rivals: Sequence[Rival]) -> float:
 def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]:
     """Doubt a model that a rival contradicts."""
     plant, finest = plant_of(chosen), finest_time(chosen)
-    near = [
-        (gap(plant, plant_of(at), finest), behind, at.space.model.name)
-        for at, behind in rivals
-        if behind < POLICY.rival
-    ]
-    size, _, name = max(near, default=(0.0, 0.0, ""))
+    gaps = [(gap(plant, plant_of(at), finest), at.space.model.name) for at in _near(chosen, rivals)]
+    size, name = max(gaps, default=(0.0, ""))
     close = [at for at, behind in rivals if behind < POLICY.rival / 2]
     if size > POLICY.good:
         is_void = any(gap(plant, plant_of(at), finest) > POLICY.poor for at in close)
@@ -80,6 +76,12 @@ def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Dou
 
 def percent(size: float) -> str:
     return f"{size:.0%}" if size < 1 else "over 100%"
+
+
+def _near(chosen: Prediction, rivals: Sequence[Rival]) -> list[Prediction]:
+    """Return those that the data do not reject. A larger one may be behind by its price alone."""
+    size = unknowns(chosen)
+    return [at for at, x in rivals if x < POLICY.rival / (1 if unknowns(at) > size else 2)]
 
 
 def _gain(at: Prediction) -> float:

@@ -101,6 +101,10 @@ class _Stepwise:
             if pool.may_whiten:
                 found = task.searched(task.first, start, pool.experiments, self.seeder)
                 pool.develop(found)
+                # With errors twice the size of the disturbance, most of what it filters is its own.
+                own = pool.fits.get((task.first, start, True))
+                if own and not pool.must_whiten and own.variances[1] > 4 * leader.variances[1]:
+                    pool.may_whiten = False
         return [
             c
             for c in pool.candidates()
