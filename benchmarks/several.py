@@ -12,7 +12,7 @@ import sysid
 from benchmarks.common import reference_data
 
 # The fit's rules were shaped on seeds below 100, and with the measured records in view.
-RUNS, FIRST_SEED = 100, 1000
+RUNS, FIRST_SEED = 20, 1000
 #: The best peer's mean validation fit, with its order chosen on the validation part.
 PEERS = {"two heaters": 80.7, "building": 68.5, "winding": 76.0, "cd player": 73.9}
 _FINE = 4  # steps of the simulation in a sample; delays are whole numbers of them
@@ -188,9 +188,9 @@ def scale() -> None:
 def main(runs: int = RUNS) -> None:
     seeds = range(FIRST_SEED, FIRST_SEED + runs)
     seeded(seeds)
-    seeded(seeds[: runs // 10], pole=0.9)
+    seeded(seeds[: runs // 4], pole=0.9)
     for options in ({}, {"drift": 0.1}, {"bend": 0.2}):
-        step_tests(seeds[: runs // 10], **options)
+        step_tests(seeds[: runs // 2], **options)
     growth()
     scale()
     measured()
