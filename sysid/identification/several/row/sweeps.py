@@ -228,7 +228,7 @@ class Row:
     def _is_as_assumed(self, earlier: State) -> bool:
         """Tell whether the turns saw the other channels about as they now are."""
         now = self.state
-        if now.is_moving != earlier.is_moving or now.effects.keys() - earlier.effects.keys():
+        if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
             return False
         if self._disturbance() not in ("auto", now.is_disturbed):
             return False
