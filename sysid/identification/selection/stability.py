@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sysid.arrays import Array
 from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.problem.objective import Objective
@@ -45,10 +46,8 @@ def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]
             ratios[order] = _ratio(task, order, lateness, delays)
         ratio = ratios[order]
         if ratio and (task.first.is_unstable or _is_like(ratio, space, least)):
-            values = _nearest(space, ratio)
-            fits.append(
-                _fit(task, space, effective_delay(plant_of(ratio), space.interval), [values])
-            )
+            own = effective_delay(plant_of(ratio), space.interval)
+            fits.append(_fit(task, space, own, [_nearest(space, ratio)], whiten=True))
     return list(filter(None, fits))
 
 
@@ -57,16 +56,22 @@ def _ratio(task: Task, order: int, lateness: float, delays: list[float]) -> Pred
     starts = [space.nearest(np.array(observer_poles(order, lateness))) for _ in delays]
     for values, delay in zip(starts, delays, strict=True):
         values[space.delays] = delay
-    found = _fit(task, space, lateness, starts)
-    return found and Hypothesis(found).settled(2).at
+    # A large load biases the plain fit, and a filter made for a poor start can mislead as well.
+    fits = (_fit(task, space, lateness, starts, whiten) for whiten in (False, True))
+    hypotheses = [Hypothesis(at).settled(2) for at in fits if at]
+    return min(hypotheses, key=lambda h: h.deviance).at if hypotheses else None
 
 
 def _fit(
-    task: Task, space: ParameterSpace, lateness: float, starts: list[np.ndarray]
+    task: Task, space: ParameterSpace, lateness: float, starts: list[Array], whiten: bool
 ) -> Prediction | None:
     poles = tuple(observer_poles(len(roots(space.polynomials(starts[0]).den)), lateness))
     observed = [replace(e, observer=poles) for e in task.seeder.thinned]
     problem, best = Objective(space, observed, task.terms, starts[0], separable=True), None
+    if whiten and (first := problem.evaluate(problem.point(starts[-1]))):
+        problem = Objective(
+            space, Hypothesis(first).whitened, task.terms, starts[0], separable=True
+        )
     for values in starts:
         reached = refine(problem, values, best.cost if best else np.inf, iterations=8)
         best = reached if reached and (best is None or reached.cost < best.cost) else best
@@ -79,7 +84,7 @@ def _is_like(ratio: Prediction, space: ParameterSpace, least: float) -> bool:
     return bool(growing) and bool(growing[0].imag) == (space.model is named.oscillatory)
 
 
-def _nearest(space: ParameterSpace, ratio: Prediction) -> np.ndarray:
+def _nearest(space: ParameterSpace, ratio: Prediction) -> Array:
     values, model = space.neutral.copy(), space.model
     poles = sorted(ratio.poles, key=lambda pole: -pole.real)
     if isinstance(model, Rational):

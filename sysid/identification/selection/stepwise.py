@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sysid.identification.assessment.control_band import distance
+from sysid.identification.assessment.control_band import distance, gap
 from sysid.identification.assessment.evidence import (
     is_nonlinear,
     leaves_only_noise,
@@ -41,7 +41,7 @@ def select(task: Task) -> list[Candidate]:
     allowed = _Stepwise(task, task.request.disturbance).candidates()
     if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].at):
         plain = _Stepwise(task, disturbance=False).candidates()
-        allowed = plain if plain and misfit(plain[0].at) < POLICY.gross_misfit else allowed
+        allowed = plain if plain and _is_average(plain[0].at, allowed[0].at) else allowed
     return allowed or [Candidate(task.required(task.first))]
 
 
@@ -49,6 +49,12 @@ def _hides_nonlinearity(at: Prediction) -> bool:
     """Tell whether what was taken as a disturbance is a gain that varies with the input."""
     experiment = at.experiments[0]
     return bool(experiment.disturbance and not experiment.observer and is_nonlinear(at))
+
+
+def _is_average(plain: Prediction, local: Prediction) -> bool:
+    """Tell whether a plain fit is a fair average of the same plant, and no other plant."""
+    apart = gap(plant_of(plain), plant_of(local), plain.space.interval)
+    return misfit(plain) < POLICY.gross_misfit and apart < POLICY.poor
 
 
 def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
@@ -165,8 +171,11 @@ class _Stepwise:
         is_slow = rates.min() * watched(at) < 6
         if is_slow:
             yield shape._replace(integrates=not shape.integrates)
-        if is_slow or leader.misfit > POLICY.gross_misfit:
+        is_lost = leader.misfit > POLICY.gross_misfit  # and its neighbours may be so too
+        if is_slow or is_lost:
             yield Shape(2, integrates=True)
+        if is_lost and not self.task.has_feedback:
+            yield Shape(1, 1)
 
     def _try_shapes(self, shapes: Iterable[Shape]) -> bool:
         """Fit those that are new, or were tried when far less was known. Tell if there were any."""

@@ -12,7 +12,7 @@ from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.predictor import plant_of
 from sysid.identification.selection.score import price
 from sysid.identification.several.row.effects import Identified
-from sysid.identification.several.row.state import State
+from sysid.identification.several.row.state import RowState
 from sysid.identification.several.signals import combination, unexplained
 
 USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
@@ -62,7 +62,7 @@ def is_suspect(found: Identified, is_minor: bool) -> bool:
     return not (is_usual(found, is_minor) or is_exact)
 
 
-def whitening_agrees(state: State) -> bool:
+def whitening_agrees(state: RowState) -> bool:
     """Whitening changes a right model only by chance, but a wrong one more (Hausman's test)."""
     statistic = freedom = 0.0
     for index, (target, errors) in enumerate(zip(state.plain, state.errors, strict=True)):
@@ -79,7 +79,7 @@ def whitening_agrees(state: State) -> bool:
     return bool(statistic < _AGREEMENT * freedom)
 
 
-def gain_over(bold: State, plain: State) -> float:
+def gain_over(bold: RowState, plain: RowState) -> float:
     """Return the fall in deviance from one row to another, as far as inexact models can show it.
 
     As in `selection.score`, the tolerance adds to the noise along the line between the two.

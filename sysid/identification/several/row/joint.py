@@ -19,7 +19,7 @@ from sysid.solvers.region import Region
 _ITERATIONS = 30
 
 
-class Target(NamedTuple):
+class RowTarget(NamedTuple):
     """One record of the output. The experiment's regressors are its offset and its transient."""
 
     experiment: Experiment
@@ -35,7 +35,7 @@ class Target(NamedTuple):
 class Joint:
     """The sum of squared weighted errors, over the parameters of all the channels."""
 
-    def __init__(self, effects: Mapping[str, Effect], targets: Sequence[Target]) -> None:
+    def __init__(self, effects: Mapping[str, Effect], targets: Sequence[RowTarget]) -> None:
         self.targets, self.channels = targets, {n: e.channel for n, e in effects.items()}
         self.start = np.concatenate([effect.x for effect in effects.values()])
         self._ends = np.cumsum([len(effect.x) for effect in effects.values()])[:-1]
@@ -79,7 +79,7 @@ class Joint:
 
 
 def descended(
-    effects: Mapping[str, Effect], targets: Sequence[Target], precision: float, iterations: int
+    effects: Mapping[str, Effect], targets: Sequence[RowTarget], precision: float, iterations: int
 ) -> tuple[dict[str, Effect], bool]:
     """Descend until the χ² that is left to gain is `precision`. Tell whether that was reached."""
     problem, count = Joint(effects, targets), sum(len(t.experiment.t) for t in targets)

@@ -8,7 +8,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.problem.objective import predictor_for
-from sysid.identification.several.row.state import State
+from sysid.identification.several.row.state import RowState
 from sysid.identification.several.signals import ladder, orthonormal
 from sysid.records.record import Record
 from sysid.solvers.loop import Move
@@ -16,7 +16,7 @@ from sysid.solvers.loop import Move
 _RUNGS = 8
 
 
-def regressors(state: State, name: str, index: int, record: Record) -> Array:
+def regressors(state: RowState, name: str, index: int, record: Record) -> Array:
     """Return what the other channels and the transient can imitate of one channel.
 
     That is the projection, on their slopes, of its own slopes, a ladder of lags, a constant and
@@ -39,7 +39,7 @@ def regressors(state: State, name: str, index: int, record: Record) -> Array:
     return rows if len(rows) else np.zeros((1, len(record)))
 
 
-def estimate_in(state: State, name: str) -> Estimate:
+def estimate_in(state: RowState, name: str) -> Estimate:
     """Return a channel at the row's joint minimum, with its block of the joint covariance."""
     effect = state.effects[name]
     channel, values, experiments = effect.channel, effect.values, []

@@ -13,7 +13,7 @@ from sysid.identification.assessment.outliers import resolution
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.request import Request
 from sysid.identification.several.row.effects import Effect, Ladder
-from sysid.identification.several.row.joint import Target, descended
+from sysid.identification.several.row.joint import RowTarget, descended
 from sysid.identification.several.row.score import penalty
 from sysid.identification.several.row.start import Start, estimate_start
 from sysid.identification.several.signals import orthonormal, shared_out, stacked
@@ -24,11 +24,11 @@ _ROUNDS = 6  # turns of the weights and the plant
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class RowState:
     """The channels of one output at one point, and how its errors are weighed."""
 
     outputs: Sequence[Array]  # for each record, as the next two
-    plain: Sequence[Target]
+    plain: Sequence[RowTarget]
     is_moving: Sequence[bool]
     request: Request
     effects: Mapping[str, Effect]
@@ -102,7 +102,7 @@ class State:
         ]
 
     @cached_property
-    def targets(self) -> list[Target]:
+    def targets(self) -> list[RowTarget]:
         """The records, weighed by the disturbance model and the loss that these errors imply."""
         targets = []
         for target, start, errors in zip(self.plain, self.starts, self.errors, strict=True):
@@ -129,7 +129,7 @@ class State:
         pairs = zip((target.experiment for target in self.targets), self.errors, strict=True)
         return sum(e.disturbance_in(e.unexplained(errors)).deviance for e, errors in pairs)
 
-    def cost_under(self, other: "State") -> float:
+    def cost_under(self, other: "RowState") -> float:
         """Return the sum of the squared errors, as another hypothesis weighs them."""
         pairs = zip(other.targets, self.errors, strict=True)
         return float(sum(np.square(t.experiment.weigh(errors[None])).sum() for t, errors in pairs))

@@ -30,10 +30,10 @@ from sysid.identification.several.row.evidence import (
     responds,
     whitening_agrees,
 )
-from sysid.identification.several.row.joint import Target
+from sysid.identification.several.row.joint import RowTarget
 from sysid.identification.several.row.others import regressors
 from sysid.identification.several.row.start import was_moving
-from sysid.identification.several.row.state import State
+from sysid.identification.several.row.state import RowState
 from sysid.identification.several.signals import ladders, moves
 from sysid.models import named
 from sysid.models.structure import Model
@@ -130,7 +130,7 @@ class Row:
         others = [] if holds_others else [regressors(state, name, *x) for x in records.items()]
         return self._identify(list(records.values()), models, request, None, others)
 
-    def _with(self, name: str, found: Identified) -> State:
+    def _with(self, name: str, found: Identified) -> RowState:
         return self.state.with_effect(name, Channel(found, self.records[name]).fitted())
 
     def _is_real(self, name: str, found: Identified) -> bool:
@@ -187,7 +187,7 @@ class Row:
                 best = plain
         self.state = best
 
-    def _plainest(self, name: str) -> State:
+    def _plainest(self, name: str) -> RowState:
         """Return the row with one lag in this channel, or two, and a usual delay."""
         one, two = (
             self._joined(name, self._fit(name, [model], is_plain=True), is_plain=True)
@@ -195,7 +195,7 @@ class Row:
         )
         return two if two.deviance + two.price < one.deviance else one
 
-    def _joined(self, name: str, found: Identified, is_plain: bool = False) -> State:
+    def _joined(self, name: str, found: Identified, is_plain: bool = False) -> RowState:
         """Descend from a turn. If the others cannot go where their slopes led, hold them."""
         state = self._with(name, found).descended(self.state.price)
         if state.cost_under(self.state) < _OVERSHOOT * self.state.cost_under(self.state):
@@ -212,7 +212,7 @@ class Row:
             experiment, seen, unit = plain[index]
             t = (self.records[name][index].t - e.origin) / found.task.scales.time
             if not (kept := np.isin(t, e.t))[seen].all():
-                plain[index] = Target(experiment.sampled(kept[seen]), seen & kept, unit)
+                plain[index] = RowTarget(experiment.sampled(kept[seen]), seen & kept, unit)
                 outputs[index] = np.where(kept, outputs[index], np.nan)
                 self.state = replace(self.state, plain=plain, outputs=outputs)
 
@@ -225,7 +225,7 @@ class Row:
         if found != state.is_moving:
             self.state = replace(state, is_moving=found).descended(_ROUGH)
 
-    def _is_as_assumed(self, earlier: State) -> bool:
+    def _is_as_assumed(self, earlier: RowState) -> bool:
         """Tell whether the turns saw the other channels about as they now are."""
         now = self.state
         if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
@@ -235,11 +235,11 @@ class Row:
         earlier = replace(earlier, plain=now.plain, outputs=now.outputs)  # on the same samples
         return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
 
-    def _with_ladders(self) -> State:
+    def _with_ladders(self) -> RowState:
         records = next(iter(self.records.values()))
         experiments, scales = normalise(records)
         plain = [
-            Target(replace(e, has_feedback=self.is_closed), ~np.isnan(record.y), scales.output)
+            RowTarget(replace(e, has_feedback=self.is_closed), ~np.isnan(record.y), scales.output)
             for e, record in zip(experiments, records, strict=True)
         ]
         all_modes: list[Array] = []
@@ -256,7 +256,7 @@ class Row:
         asked = self.request.disturbance
         is_disturbed = self.is_closed if asked == "auto" else asked
         outputs = [record.y for record in records]
-        return State(outputs, plain, is_moving, self.request, {}, parts, is_disturbed).reshared()
+        return RowState(outputs, plain, is_moving, self.request, {}, parts, is_disturbed).reshared()
 
 
 def _score(found: Identified) -> float:
