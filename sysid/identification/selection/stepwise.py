@@ -137,8 +137,9 @@ class _Stepwise:
             for hypothesis in first:
                 pool.add(hypothesis.settled(2))
             # A filter favours the fit that it was made for, so one is also made for no model.
+            lag = task.neutral_space(named.inertial)  # whose neutral gain is 0
             silent = predictor_for(pool.plain)(
-                space, pool.plain, task.terms, space.neutral, space.offsets
+                lag, pool.plain, task.terms, lag.neutral, lag.offsets
             )
             self.seeder = task.seeder.whitened(silent)
             if not task.is_local_for(space):

@@ -154,3 +154,10 @@ def test_a_resonance_that_the_pilot_lacks_is_not_taken_for_a_disturbance(seed):
     fit = sysid.fit(record)
     assert not notes(fit, "disturbance model")
     assert np.std(fit.fitted - clean) < 0.03 * clean.std()
+
+
+def test_a_named_model_of_high_order_allows_for_drift():
+    plant = lags(1, [30, 12, 8, 5], 0)
+    fit = sysid.fit(logged(plant, BUMPS, walk(0, 0.2), 0.005), "rational(4, 0)", delay=False)
+    assert has_disturbance(fit)
+    assert error(fit, plant) < 0.2
