@@ -151,7 +151,11 @@ class _Stepwise:
         if self._try_starts(is_global=True) and not pool.is_quiet:
             for other in further:
                 self._fit(other, pool.likeliest.at.terms)
-        is_likely = task.request.unstable is True or pool.least_misfit > POLICY.gross_misfit
+        # Under feedback a plain fit can look close, and only the whitened one runs away.
+        left = pool.likeliest.misfit if task.has_feedback else pool.least_misfit
+        is_likely = (
+            task.request.unstable is True or max(left, pool.least_misfit) > POLICY.gross_misfit
+        )
         is_possible = task.has_feedback and pool.least_misfit > POLICY.misfit
         if task.request.unstable is not False and (is_likely or is_possible):
             for at in unstable_fits(task, plant_of(pool.leader.at).delay, is_likely):
