@@ -224,9 +224,12 @@ def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
         assert namespace["plant"] == (num, den, "InputDelay", own.delay)
 
 
+@pytest.mark.slow
 def test_other_units_change_only_the_units(name, fit):
     scales = {"time": 1e3, "amplitude": -0.5}
-    again = sysid.fit(sysid.rescale(record(name), **scales), **KINDS[name].options)
+    # Only the user can put a custom model's start into the new units.
+    start = None if KINDS[name].has_dimensions else {"r": -0.5, "c": -2e3}
+    again = sysid.fit(sysid.rescale(record(name), **scales), start=start, **KINDS[name].options)
     assert response(again, OMEGA / 1e3) == approx(-0.5 * response(fit), rel=1e-3)
     assert noise_response(again) == approx(0.5 * noise_response(fit), rel=1e-2)
     assert again.quality == fit.quality

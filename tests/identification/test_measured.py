@@ -62,6 +62,7 @@ def test_dnls_finds_the_heater_s_optimum_from_afar(measured):
     assert {"mu", "phi2", "delta2"} <= set(fit.trace)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"loss": "cauchy"}])
 def test_spikes_do_not_hide_the_motor_s_true_rise(measured, options):
     fit = sysid.fit(measured("motor_spikes.csv"), **options)
@@ -117,7 +118,7 @@ def test_auto_is_near_the_best_known_fit(unaided, name):
     assert 100 - unaided(name).fit_percent <= 1.1 * (100 - BEST_KNOWN[name])
 
 
-@pytest.mark.parametrize("model", ["auto", "fopdt"])
+@pytest.mark.parametrize("model", [slowly("auto"), "fopdt"])
 @pytest.mark.parametrize("name", ["heater_early_step.csv", "oven_pulse.log"])
 def test_an_early_move_starts_at_rest(measured, name, model):
     fit = sysid.fit(measured(name), model)
@@ -126,6 +127,7 @@ def test_an_early_move_starts_at_rest(measured, name, model):
     assert notes(fit, "start at rest")
 
 
+@pytest.mark.slow
 def test_a_sensor_s_floor_is_left_out_and_the_settings_are_sane(unaided):
     fit = unaided("rc_sensor_floor.csv")
     assert notes(fit, "pinned", "lower limit")

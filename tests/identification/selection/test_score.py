@@ -8,7 +8,7 @@ import sysid
 from benchmarks import factors, mixed
 from benchmarks.families import Truth, error, lags, respond, sampled
 from sysid.identification.problem.disturbance import fit_disturbance
-from tests.helpers import logged, notes, seeds, staircase, warns, white
+from tests.helpers import logged, notes, seeds, slowly, staircase, warns, white
 
 BUMPS = staircase(900, {60: 1, 280: -0.6, 500: 0.8, 720: 0})
 
@@ -42,6 +42,7 @@ def test_a_heater_with_a_fast_and_a_slow_mode(seed):
     assert fit.process.gain == pytest.approx(50, rel=0.05)
 
 
+@pytest.mark.slow
 def test_feedthrough_beside_a_lag_and_an_integrator():
     u = staircase(1500, {100: 1, 160: 0, 500: -2, 540: 0, 900: 1.5, 1000: 0})
     y = 1.5 * u + respond(lags(1, [25], 0), u) + 0.004 * np.append(0, u.cumsum()[:-1])
@@ -51,7 +52,7 @@ def test_feedthrough_beside_a_lag_and_an_integrator():
     assert (fit.delay, fit.quality) == (0, "good")
 
 
-@pytest.mark.parametrize("model", ["auto", "double_inertial"])
+@pytest.mark.parametrize("model", ["auto", slowly("double_inertial")])
 @pytest.mark.parametrize("seed", seeds(1, 5))
 def test_an_inverted_pendulum_under_pd_control(model, seed):
     rate = np.random.default_rng(seed).uniform(0.02, 0.06)
