@@ -58,9 +58,9 @@ def assemble(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
-    others = {Rival(c.at, c.score - ranking[0].score): c.is_credible for c in candidates[1:]}
-    rivals = [rival for rival, is_credible in others.items() if is_credible]
-    set_aside = [rival for rival in others if rival not in rivals]
+    others, best = candidates[1:], ranking[0].score
+    rivals = [Rival(c.at, c.score - best) for c in others if c.is_credible]
+    set_aside = [Rival(c.at, c.score - best) for c in others if not c.is_credible]
     gain_doubt = _gain_doubt(estimate, rivals, task.is_auto)
     uncertainty = replace(
         uncertainty_of(estimate, reported, plant, gain_doubt),

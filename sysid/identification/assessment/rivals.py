@@ -13,6 +13,11 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
 from sysid.lti.plant import Plant
 
+EITHER_SIGN = (
+    "The record does not show the sign of the steady-state gain. Hold a step until the output has "
+    "settled."
+)
+
 
 class Rival(NamedTuple):
     """Another fit, and by how much its score is worse."""
@@ -55,12 +60,6 @@ def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]
         )
     elif any(-math.inf < _gain(at) * _gain(chosen) < 0 for at in close):
         yield Doubt(EITHER_SIGN)
-
-
-EITHER_SIGN = (
-    "The record does not show the sign of the steady-state gain. Hold a step until the output has "
-    "settled."
-)
 
 
 def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Doubt]:

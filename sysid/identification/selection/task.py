@@ -107,13 +107,20 @@ class Task:
         """Lay out those structures of a shape that the options allow."""
         if shape not in self._shaped:
             spaces = [self.space(model, shape.is_unstable) for model in models_of(shape)]
-            self._shaped[shape] = found = list(filter(None, spaces))
-            held = "a0" if found and "a0" in found[0].names else "T" * (shape.poles == 1)
-            if found and shape.integrates and held:
-                request = replace(self.request, fixed=self.request.fixed | {held: 0.0})
-                is_free = held not in self.request.named
-                found[:] = [self._checked(found[0].model, request, False)] if is_free else []
+            found = list(filter(None, spaces))
+            self._shaped[shape] = self._integrating(found, shape) if shape.integrates else found
         return self._shaped[shape]
+
+    def _integrating(self, spaces: list[ParameterSpace], shape: Shape) -> list[ParameterSpace]:
+        """A ratio integrates if its a0 is 0, and a pure integrator has a lag T of 0."""
+        is_ratio = bool(spaces) and "a0" in spaces[0].names
+        if not spaces or not (is_ratio or shape.poles == 1):
+            return spaces
+        name = "a0" if is_ratio else "T"
+        if name in self.request.named:
+            return []
+        request = replace(self.request, fixed=self.request.fixed | {name: 0.0})
+        return [self._checked(spaces[0].model, request, False)]
 
     @cached_property
     def unstable_spaces(self) -> list[ParameterSpace]:
