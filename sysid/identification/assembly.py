@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import Array, read_only
+from sysid.findings import verdict
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.control_band import spread
 from sysid.identification.assessment.diagnosis import diagnose
-from sysid.identification.assessment.doubts import verdict
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import drift_share, gain_shift
 from sysid.identification.assessment.rivals import Rival, contenders, gain_spread
@@ -22,7 +22,7 @@ from sysid.identification.noise import noise_filter
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
 from sysid.identification.problem.predictor import Prediction, errors, unknowns
-from sysid.identification.selection.actuator import Finding
+from sysid.identification.selection.actuator import ElementChoice
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
 from sysid.lti.plant import Plant
@@ -32,7 +32,10 @@ from sysid.solvers.loop import trace_rows
 
 
 def assemble(
-    estimate: Estimate, ranking: Sequence[Candidate], task: Task, finding: Finding | None = None
+    estimate: Estimate,
+    ranking: Sequence[Candidate],
+    task: Task,
+    choice: ElementChoice | None = None,
 ) -> FitData:
     """Assemble the result."""
     records, candidates = task.records, ranking if task.is_auto else []
@@ -53,27 +56,27 @@ def assemble(
         for note in (*record.notes, *_assumptions(estimate, index, record))
     ]
     count = sample_count(task.experiments)
-    if candidates and (compared := sample_count(candidates[0].at.experiments)) < count:
+    if candidates and (compared := sample_count(candidates[0].run.experiments)) < count:
         notes.append(
             f"Structures were compared on {compared} samples, "
             f"and the chosen one was fitted to all {count}."
         )
     others, best = candidates[1:], ranking[0].score
-    rivals = [Rival(c.at, c.score - best) for c in others if c.is_credible]
-    set_aside = [Rival(c.at, c.score - best) for c in others if not c.is_credible]
+    rivals = [Rival(c.run, c.score - best) for c in others if c.is_credible]
+    set_aside = [Rival(c.run, c.score - best) for c in others if not c.is_credible]
     gain_doubt = _gain_doubt(estimate, rivals, task.is_auto)
     uncertainty = replace(
         uncertainty_of(estimate, reported, plant, gain_doubt),
-        rivals=tuple(_in_user_units(other, task) for other in contenders(estimate.at, rivals)),
+        rivals=tuple(_in_user_units(other, task) for other in contenders(estimate.run, rivals)),
     )
-    finest = finest_time(estimate.at) * space.scales.time
+    finest = finest_time(estimate.run) * space.scales.time
     own_deviations = uncertainty.deviations[: estimate.spread.root.shape[1]]
     in_band = uncertainty.band_width * spread(plant, own_deviations, finest)
     doubts = diagnose(estimate, records, task.loops, in_band, rivals, set_aside, task.is_auto)
     doubts += task.doubts
-    if finding:
-        notes += filter(None, [finding.note])
-        doubts += filter(None, [finding.doubt])
+    if choice:
+        notes += filter(None, [choice.note])
+        doubts += filter(None, [choice.doubt])
     element = space.request.element and space.element_at(estimate.values, 0)
     return FitData(
         actuator=element and replace(element, params=FrozenDict(element.params)),
@@ -82,7 +85,7 @@ def assemble(
         converged=estimate.converged,
         notes=tuple(notes),
         quality=verdict(doubts),
-        doubts=tuple(doubt.text for doubt in doubts),
+        doubts=tuple(doubts),
         plant=plant,
         dimensions=tuple(space.parameters[index].dimension for index in reported),
         uncertainty=uncertainty,
@@ -90,7 +93,7 @@ def assemble(
         outputs=tuple(_output(estimate, index, record) for index, record in enumerate(records)),
         trace_rows=trace_rows(estimate.history, named, space.scales.output**2),
         candidate_rows=_table(estimate, candidates),
-        noise=noise_filter(estimate.at),
+        noise=noise_filter(estimate.run),
     )
 
 
@@ -106,19 +109,19 @@ def _gain_doubt(estimate: Estimate, rivals: Sequence[Rival], was_chosen: bool) -
     That is the disturbance model, and the structure if it was chosen.
     """
     doubt = 0.0
-    if (was_chosen or estimate.at.experiments[0].disturbance) and "k" in estimate.space.names:
+    if (was_chosen or estimate.run.experiments[0].disturbance) and "k" in estimate.space.names:
         index = estimate.space.names.index("k")
         doubt = (
             POLICY.gain_doubt * estimate.covariance[index, index] ** 0.5 / estimate.values[index]
         )
     if was_chosen:
-        doubt = math.hypot(doubt, max(gain_spread(estimate.at, rivals), gain_shift(estimate.at)))
-    doubt = math.hypot(doubt, drift_share(estimate.at) / 1.5)
+        doubt = math.hypot(doubt, max(gain_spread(estimate.run, rivals), gain_shift(estimate.run)))
+    doubt = math.hypot(doubt, drift_share(estimate.run) / 1.5)
     return min(abs(doubt), 1.0) if math.isfinite(doubt) else 0.0
 
 
 def _output(estimate: Estimate, index: int, record: Record) -> Array:
-    experiment, scales = estimate.at.experiments[index], estimate.space.scales
+    experiment, scales = estimate.run.experiments[index], estimate.space.scales
     if len(experiment.t) == len(record):
         return read_only(record.y - scales.output * estimate.reported.residuals[index])
     output = estimate.reported.output(index, (record.t - experiment.origin) / scales.time)
@@ -127,7 +130,7 @@ def _output(estimate: Estimate, index: int, record: Record) -> Array:
 
 def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str]:
     experiment, space, terms = (
-        estimate.at.experiments[index],
+        estimate.run.experiments[index],
         estimate.space,
         estimate.terms,
     )
@@ -166,7 +169,7 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
         yield "The plant was not at rest: its initial state was estimated" + (
             ", with the earlier input level u0." if has_level else "."
         )
-    elif has_level and 0 in estimate.at.poles:
+    elif has_level and 0 in estimate.run.poles:
         yield "The plant was not at rest: it is in balance when the input is at u0."
     elif has_level:
         yield (
@@ -181,39 +184,45 @@ def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str
 
 def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
     """Describe the final fit, then the best of each other structure, all on the same samples."""
-    final, compared = estimate.at, candidates[0].at if candidates else estimate.at
+    final, compared = estimate.run, candidates[0].run if candidates else estimate.run
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
     rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
     listed = {final.space}
-    for at, score, note, _ in candidates[1:]:
-        if at.space not in listed:
-            listed.add(at.space)
-            rows.append(_row(at, at, score - candidates[0].score, note or _differences(at, final)))
+    for run, score, note, _ in candidates[1:]:
+        if run.space not in listed:
+            listed.add(run.space)
+            rows.append(
+                _row(run, run, score - candidates[0].score, note or _differences(run, final))
+            )
     return rows
 
 
-def _differences(at: Prediction, final: Prediction) -> str:
+def _differences(run: Prediction, final: Prediction) -> str:
     """Say what else sets a hypothesis apart from the chosen one."""
     differences = []
-    if at.space.is_unstable:
+    if run.space.is_unstable:
         differences.append("unstable")
-    elif "a0" in at.space.request.fixed or (0 in at.poles and len(at.poles) == 1):
-        differences.append("with an integrator" if at.poles[1:] or at.space.size > 2 else "no lag")
-    if at.terms[2:] != final.terms[2:]:
-        differences.append("not at rest" if any(at.terms[2:]) else "at rest")
-    if (own := at.experiments[0].disturbance is None) != (final.experiments[0].disturbance is None):
+    elif "a0" in run.space.request.fixed or (0 in run.poles and len(run.poles) == 1):
+        differences.append(
+            "with an integrator" if run.poles[1:] or run.space.size > 2 else "no lag"
+        )
+    if run.terms[2:] != final.terms[2:]:
+        differences.append("not at rest" if any(run.terms[2:]) else "at rest")
+    if (own := run.experiments[0].disturbance is None) != (
+        final.experiments[0].disturbance is None
+    ):
         differences.append("no disturbance model" if own else "with a disturbance model")
     return ", ".join(differences)
 
 
-def _row(at: Prediction, compared: Prediction, score: float, note: str) -> dict[str, Any]:
+def _row(run: Prediction, compared: Prediction, score: float, note: str) -> dict[str, Any]:
     variation = sum(len(e.y) * e.y.var() for e in compared.experiments)
     error = sum(residuals @ residuals for residuals in errors(compared))
     return {
-        "model": at.space.model.name,
-        "delay": at.terms.delay,
-        "poles": len(at.poles),
-        "parameters": unknowns(at),
+        "model": run.space.model.name,
+        "delay": run.terms.delay,
+        "poles": len(run.poles),
+        "parameters": unknowns(run),
         "fit_percent": 100 * (1 - float(np.sqrt(error / variation))),
         "score": score,
         "note": note,

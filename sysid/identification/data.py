@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sysid.arrays import Array, read_only
+from sysid.findings import Quality
 from sysid.frozen import FrozenDict
-from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.noise import NoiseFilter
 from sysid.identification.process import FirstOrder, first_order

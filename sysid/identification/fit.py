@@ -170,15 +170,15 @@ def identify(
     """
     task = Task(records, models, request.linear, progress, regressors=regressors)
     task, ranking = _select_on_sound_readings(task)
-    finding = find_element(ranking[0].at, task, request) if request.actuator else None
-    if finding and finding.element:
-        task = task.again(request=replace(request, element=finding.element))
+    choice = find_element(ranking[0].run, task, request) if request.actuator else None
+    if choice and choice.element:
+        task = task.again(request=replace(request, element=choice.element))
         ranking = select(task)
     estimate, ranking = finish(ranking, task)
     if request.loss != "linear":
         estimate = polish_robustly(estimate, task.with_spikes)
     task.report()
-    return Identified(estimate, ranking, task, finding)
+    return Identified(estimate, ranking, task, choice)
 
 
 def _select_on_sound_readings(task: Task) -> tuple[Task, list[Candidate]]:
@@ -189,9 +189,9 @@ def _select_on_sound_readings(task: Task) -> tuple[Task, list[Candidate]]:
     if task.is_auto and (records := without_outliers(task.first_fit, task)):
         task = task.again(records=records)
     ranking = select(task)
-    if records := without_pinned(ranking[0].at, task):
+    if records := without_pinned(ranking[0].run, task):
         task = task.again(records=records)
-    elif task.is_auto and (records := without_outliers(ranking[0].at, task, POLICY.good)):
+    elif task.is_auto and (records := without_outliers(ranking[0].run, task, POLICY.good)):
         task = task.again(records=records)
         task.doubts.append(BENT_BY_SPIKES)
     if records:

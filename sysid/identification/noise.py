@@ -29,18 +29,18 @@ class NoiseFilter(NamedTuple):
         return Realization(a, b, (num - num[0] * den)[1:], num[0])
 
 
-def noise_filter(at: Prediction) -> NoiseFilter | None:
+def noise_filter(run: Prediction) -> NoiseFilter | None:
     """Describe the disturbance in the longest experiment, if the fit had a model of it.
 
     A steady ramp is no filtered noise, so the filter describes what lies around it.
     """
-    disturbed = [i for i, experiment in enumerate(at.experiments) if experiment.disturbance]
+    disturbed = [i for i, experiment in enumerate(run.experiments) if experiment.disturbance]
     if not disturbed:
         return None
-    index = max(disturbed, key=lambda i: len(at.experiments[i].t))
-    experiment, scales = at.experiments[index], at.space.scales
+    index = max(disturbed, key=lambda i: len(run.experiments[i].t))
+    experiment, scales = run.experiments[index], run.space.scales
     # The fit's own filter has white noise added, so that it trusts no frequency too far.
-    found = fit_disturbance(experiment.t, errors(at)[index], experiment.disturbance)
+    found = fit_disturbance(experiment.t, errors(run)[index], experiment.disturbance)
     gaps = np.diff(experiment.t)
     dt = float(np.median(gaps[gaps > 0]))
     num, den = np.array([found.innovation * scales.output]), found.polynomial
@@ -51,5 +51,5 @@ def noise_filter(at: Prediction) -> NoiseFilter | None:
     if experiment.observer:
         # The errors have passed through N/F, which has to be undone.
         num = np.convolve(num, np.poly(np.exp(np.multiply(experiment.observer, dt))).real)
-        den = np.convolve(den, np.poly(np.exp(np.multiply(at.poles, dt))).real)
+        den = np.convolve(den, np.poly(np.exp(np.multiply(run.poles, dt))).real)
     return NoiseFilter(num, den, dt * scales.time)

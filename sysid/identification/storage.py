@@ -20,8 +20,8 @@ import numpy as np
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError, FileError, OptionError
 from sysid.files import PathLike
+from sysid.findings import Quality
 from sysid.frozen import FrozenDict
-from sysid.identification.assessment.doubts import Quality
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData, ResultData
 from sysid.identification.noise import NoiseFilter

@@ -82,7 +82,7 @@ def outline(values: Array) -> Array:
     return picked.clip(2 * low - high, 2 * high - low) if high > low else picked
 
 
-def unexplained(drive: Array, outputs: Array) -> Array:
+def unexplained_share(drive: Array, outputs: Array) -> Array:
     """Return the share of each output that no linear response to `drive` explains.
 
     All are outlines, the outputs in columns. Each is regressed on a bank of lags of the input.
@@ -104,12 +104,12 @@ def unexplained(drive: Array, outputs: Array) -> Array:
 
 def left_by(drive: Array, output: Array) -> float:
     """Return `unexplained` for one output, whether `drive` was steady before the log or off."""
-    share = unexplained(drive, output[:, None])[0]
+    share = unexplained_share(drive, output[:, None])[0]
     if is_white(drive):  # slow lags of noise fit much of any smooth curve
         return float(share) if share < 0.02 else 1.0
     if 3 * np.ptp(drive) > abs(drive[0]) > 0:  # or else the start would be all that explains
         from_off = np.append(0, drive), np.append(output[0], output)[:, None]
-        share = min(share, unexplained(*from_off)[0])
+        share = min(share, unexplained_share(*from_off)[0])
     return float(share)
 
 

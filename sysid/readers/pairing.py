@@ -18,7 +18,7 @@ from sysid.readers.behaviour import (
     outline,
     rises,
     switches,
-    unexplained,
+    unexplained_share,
     varies,
 )
 from sysid.readers.table import Column
@@ -214,7 +214,9 @@ def _ranked(
     shares = {}
     for drive in inputs:
         u = outline(drive.values) if drive else np.ones(len(responses))
-        for response, y, share in zip(outputs, responses.T, unexplained(u, responses), strict=True):
+        for response, y, share in zip(
+            outputs, responses.T, unexplained_share(u, responses), strict=True
+        ):
             if response is not drive:
                 is_copy = np.ptp(u) and np.ptp(y) and abs(np.corrcoef(u, y)[0, 1]) > 0.9999
                 shares[drive, response] = 1.0 if is_copy or response in mute else float(share)
@@ -250,7 +252,7 @@ def _leads(drive: Column | None, response: Column) -> bool:
     u, y = outline(drive.values), outline(response.values)
     if np.count_nonzero(np.diff(u > u.mean())) < _LEAST_SWINGS:
         return False
-    return bool(_AHEAD * unexplained(u, y[:, None])[0] < unexplained(y, u[:, None])[0])
+    return bool(_AHEAD * unexplained_share(u, y[:, None])[0] < unexplained_share(y, u[:, None])[0])
 
 
 def _is_plausible(drive: Column | None, response: Column, signals: Sequence[Column]) -> bool:
@@ -262,7 +264,7 @@ def _is_plausible(drive: Column | None, response: Column, signals: Sequence[Colu
     if not varies(drive.values):
         return _role(drive) is Hint.ACTUATOR
     u, y = outline(drive.values), outline(response.values)
-    if unexplained(y, u[:, None]) < unexplained(u, y[:, None]):
+    if unexplained_share(y, u[:, None]) < unexplained_share(u, y[:, None]):
         return _is_named(drive, response) and _role(response) is Hint.OUTPUT
     is_first = len(signals) == 2 and drive is signals[0] and _role(drive) not in MEASUREMENTS
     return is_first or _role(drive) is Hint.ACTUATOR

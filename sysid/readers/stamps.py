@@ -79,7 +79,7 @@ def seconds_of(
             days = by_year
             notes.append("Dates were read with the year first. dayfirst=True can change that.")
         else:
-            days = _settled(by_day, by_month, stamps)
+            days = _decided(by_day, by_month, stamps)
     elif is_duration:
         return np.asarray(clock).round(9), notes, True
     else:
@@ -234,7 +234,7 @@ def _has_year_first(by_year: Array, *others: Array) -> bool:
     return faults < len(by_year) and all(faults <= own and span < far for own, far in rivals)
 
 
-def _settled(by_day: Array, by_month: Array, stamps: Array) -> Array:
+def _decided(by_day: Array, by_month: Array, stamps: Array) -> Array:
     """Choose the reading under which more dates exist. If they tie, they must agree on spacing."""
     surplus = np.isnan(by_month).sum() - np.isnan(by_day).sum()
     if surplus:

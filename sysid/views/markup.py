@@ -8,6 +8,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sysid.display import visible
+from sysid.findings import Finding
 from sysid.views.formulas import Fraction
 
 _TOKEN = re.compile(
@@ -63,7 +64,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: visible(value) if type(value) is str else value,
+        finalize=lambda value: visible(value) if type(value) in (str, Finding) else value,
     )
     pages.filters["typeset"] = typeset
     return pages

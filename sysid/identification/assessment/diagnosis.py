@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from sysid.findings import Finding, verdict
 from sysid.identification.assessment import excitation, parameter_doubts
-from sysid.identification.assessment.doubts import Doubt, time_text, verdict
+from sysid.identification.assessment.doubts import Doubt, time_text
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import (
     comes_with_moves,
@@ -21,7 +22,7 @@ from sysid.identification.assessment.timescales import (
     shown_share,
 )
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import Prediction, moves
+from sysid.identification.problem.predictor import Prediction, move_count
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
@@ -35,7 +36,7 @@ def diagnose(
     rivals: Sequence[Rival],
     set_aside: Sequence[Rival],
     was_chosen: bool,
-) -> list[Doubt]:
+) -> list[Finding]:
     """Return the doubts, the gravest first.
 
     `uncertainty` is the plant's, at 95 %, over the band that a controller needs. If the structure
@@ -52,7 +53,7 @@ def diagnose(
         ]
     doubts = list(_convergence(estimate))
     if not excitation.responds(estimate):
-        cause = "the output's own drift" if estimate.at.experiments[0].disturbance else "chance"
+        cause = "the output's own drift" if estimate.run.experiments[0].disturbance else "chance"
         no_response = Doubt(
             f"The model finds no real response to the input: it explains no more than {cause} "
             "would, and means nothing. Check the choice of columns and of model, or repeat the "
@@ -62,7 +63,7 @@ def diagnose(
         return [
             *doubts,
             *_spikes(estimate, records),
-            *_ignored_feedback(estimate.at),
+            *_ignored_feedback(estimate.run),
             no_response,
             *excitation.assumed_input(estimate, records),
         ]
@@ -78,31 +79,33 @@ def diagnose(
     if was_chosen:
         doubts += excitation.unproven_integrator(estimate)
     # Larger moves are no cure for a model's own error, nor for a record that is too short.
-    explained = list(_model_error(estimate)) or list(hidden_error(estimate.at, set_aside))
-    vague = [] if is_gain_unknown(estimate.at) else list(_vagueness(estimate, uncertainty, rivals))
+    explained = list(_model_error(estimate)) or list(hidden_error(estimate.run, set_aside))
+    vague = [] if is_gain_unknown(estimate.run) else list(_vagueness(estimate, uncertainty, rivals))
     if explained:
-        doubts += [*explained, *disagreement(estimate.at, rivals)]
-    elif vague and shown_share(estimate.at) < SETTLED:
-        doubts[doubts.index(timescales[0])] = timescales[0]._replace(quality=verdict(vague))
+        doubts += [*explained, *disagreement(estimate.run, rivals)]
+    elif vague and shown_share(estimate.run) < SETTLED:
+        doubts[doubts.index(timescales[0])] = timescales[0].graded(verdict(vague))
     else:
         doubts += vague
     for spikes in _spikes(estimate, records):  # the other doubts may be their doing
-        return [spikes._replace(quality="poor" if timescales else verdict([spikes, *doubts]))]
+        return [spikes.graded("poor" if timescales else verdict([spikes, *doubts]))]
     return sorted(doubts, key=lambda doubt: doubt.quality != "poor")
 
 
-def _vagueness(estimate: Estimate, uncertainty: float, rivals: Sequence[Rival]) -> Iterator[Doubt]:
+def _vagueness(
+    estimate: Estimate, uncertainty: float, rivals: Sequence[Rival]
+) -> Iterator[Finding]:
     """Yield one doubt for all that the fit's own errors and its rivals say of the plant."""
     doubts = [
         *excitation.either_sign(estimate),
         *excitation.weak_excitation(estimate, uncertainty),
-        *disagreement(estimate.at, rivals),
+        *disagreement(estimate.run, rivals),
     ]
-    yield from (doubt._replace(quality=verdict(doubts)) for doubt in doubts[:1])
+    yield from (doubt.graded(verdict(doubts)) for doubt in doubts[:1])
 
 
-def _convergence(estimate: Estimate) -> Iterator[Doubt]:
-    is_undamped = any(pole.imag and abs(pole.real) < 1e-2 for pole in estimate.at.poles)
+def _convergence(estimate: Estimate) -> Iterator[Finding]:
+    is_undamped = any(pole.imag and abs(pole.real) < 1e-2 for pole in estimate.run.poles)
     if estimate.status is Status.STALLED and is_undamped:
         yield Doubt(
             "Not converged: two poles have run to the edge of stability. Unless the plant is "
@@ -111,15 +114,15 @@ def _convergence(estimate: Estimate) -> Iterator[Doubt]:
         )
     elif not estimate.converged:
         yield Doubt(estimate.status.value, "poor")
-    if any(pole.real > 1e-6 for pole in estimate.at.poles) and not estimate.space.is_unstable:
+    if any(pole.real > 1e-6 for pole in estimate.run.poles) and not estimate.space.is_unstable:
         yield Doubt("The fitted model is unstable. If the plant is not, bound the parameters.")
 
 
-def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Doubt]:
+def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
     if estimate.space.request.loss != "linear":
         return
     for experiment, residuals, record in zip(
-        estimate.at.experiments, estimate.residuals, records, strict=True
+        estimate.run.experiments, estimate.residuals, records, strict=True
     ):
         found = outliers(experiment.y, residuals)
         if found.size:
@@ -130,51 +133,51 @@ def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Doubt]:
             )
 
 
-def _ignored_feedback(at: Prediction) -> Iterator[Doubt]:
-    if at.experiments[0].has_feedback and at.space.request.disturbance is False:
+def _ignored_feedback(run: Prediction) -> Iterator[Finding]:
+    if run.experiments[0].has_feedback and run.space.request.disturbance is False:
         yield Doubt(
             "The record shows feedback, which biases a fit that has no disturbance model. "
             'Use disturbance="auto".',
-            "poor" if misfit(at) > POLICY.misfit else "fair",
+            "poor" if misfit(run) > POLICY.misfit else "fair",
         )
 
 
-def _answers_the_input(at: Prediction) -> bool:
-    if moves(at) >= POLICY.many_moves:
-        return input_share(at) > POLICY.tolerance
-    return misfit(at) > POLICY.misfit and comes_with_moves(at)
+def _answers_the_input(run: Prediction) -> bool:
+    if move_count(run) >= POLICY.many_moves:
+        return input_share(run) > POLICY.tolerance
+    return misfit(run) > POLICY.misfit and comes_with_moves(run)
 
 
-def _model_error(estimate: Estimate) -> Iterator[Doubt]:
+def _model_error(estimate: Estimate) -> Iterator[Finding]:
     """Unless they are known to be a disturbance, large correlated residuals are model error."""
-    at = estimate.at
-    is_free_run = not (at.space.request.actuator or at.experiments[0].observer)
-    if (ignored := list(_ignored_feedback(at))) and not leaves_only_noise(at):
+    run = estimate.run
+    is_free_run = not (run.space.request.actuator or run.experiments[0].observer)
+    if (ignored := list(_ignored_feedback(run))) and not leaves_only_noise(run):
         yield from ignored
-    elif is_free_run and misfit(at) > POLICY.tolerance and is_nonlinear(at):
-        is_gross = misfit(at) > POLICY.gross_misfit and not at.experiments[0].disturbance
+    elif is_free_run and misfit(run) > POLICY.tolerance and is_nonlinear(run):
+        is_gross = misfit(run) > POLICY.gross_misfit and not run.experiments[0].disturbance
         yield Doubt(
             "Structure is left in the residuals, and depends on the input's level or direction: "
             "the plant or its actuator is nonlinear, and the model is an average. Use "
             'actuator="auto", or test with smaller moves around the working point.',
             "poor" if is_gross else "fair",
         )
-    elif at.experiments[0].disturbance:
-        if at.experiments[0].has_feedback or at.experiments[0].observer:
+    elif run.experiments[0].disturbance:
+        if run.experiments[0].has_feedback or run.experiments[0].observer:
             return
-        if (share := drift_share(at)) > POLICY.good / 2:
+        if (share := drift_share(run)) > POLICY.good / 2:
             yield Doubt(
                 f"The output moves by a further {share:.0%} of the response, which was taken as "
                 "drift. With so few moves it may be a slow part of the response, so the gain is "
                 "in doubt. Step back and forth a few times, or record for longer.",
                 "poor" if share > POLICY.poor else "fair",
             )
-        elif _answers_the_input(at):
+        elif _answers_the_input(run):
             yield Doubt(
                 "Structure is left in the residuals that answers the input, so the disturbance "
                 "model hides dynamics that the plant's lacks. Try a higher order."
             )
-    elif (size := misfit(at)) > POLICY.misfit and not leaves_only_noise(at):
+    elif (size := misfit(run)) > POLICY.misfit and not leaves_only_noise(run):
         yield Doubt(
             f"Structure is left in the residuals, {size:.0%} of the response in size: a "
             "nonlinearity, dynamics that the model lacks, or a disturbance. Look at the plot. If "

@@ -1,24 +1,11 @@
-"""A warning, and what it means for the verdict."""
+"""What warnings have in common."""
 
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
-
+from sysid.findings import Finding, Quality, as_finding
 from sysid.records.record import Record
 
-Quality = Literal["good", "fair", "poor"]
 
-
-class Doubt(NamedTuple):
-    """What was seen and what to do about it, with the best quality that a fit can then have."""
-
-    text: str
-    quality: Quality = "fair"
-
-
-def verdict(doubts: Iterable[Doubt]) -> Quality:
-    """Return the lowest quality among the doubts."""
-    qualities = {doubt.quality for doubt in doubts}
-    return "poor" if "poor" in qualities else "fair" if qualities else "good"
+def Doubt(text: str, quality: Quality = "fair") -> Finding:
+    return as_finding(text, quality)
 
 
 def time_text(value: float, record: Record, digits: int = 3) -> str:

@@ -24,13 +24,13 @@ class Estimate:
     """A minimum, how it was reached, and its uncertainty. `history` has whole parameter vectors."""
 
     def __init__(
-        self, at: Prediction, history: Sequence[Move] = (), status: Status = Status.CONVERGED
+        self, run: Prediction, history: Sequence[Move] = (), status: Status = Status.CONVERGED
     ) -> None:
-        self.at, self.history, self.status = at, list(history), status
-        self.space, self.terms, self.values = at.space, at.terms, at.values
-        self.reported = at  # or the same plant, with other values of what is loosely determined
+        self.run, self.history, self.status = run, list(history), status
+        self.space, self.terms, self.values = run.space, run.terms, run.values
+        self.reported = run  # or the same plant, with other values of what is loosely determined
         self.free = np.flatnonzero(self.space.free(self.terms))
-        self.inverse = invert(at.jacobian(self.free))
+        self.inverse = invert(run.jacobian(self.free))
 
     @property
     def converged(self) -> bool:
@@ -39,7 +39,7 @@ class Estimate:
     @cached_property
     def samples(self) -> list[Array]:
         """For each record: its residuals, above the Jacobian in orthonormal coordinates."""
-        return self.at.samples(self.free, self.inverse.root.T)
+        return self.run.samples(self.free, self.inverse.root.T)
 
     @property
     def residuals(self) -> list[Array]:
@@ -48,13 +48,13 @@ class Estimate:
     @cached_property
     def _effective(self) -> list[Array]:
         """The samples of a plain fit that would be as uncertain as this one."""
-        experiments, loss = self.at.experiments, self.space.request.loss
+        experiments, loss = self.run.experiments, self.space.request.loss
         effective = [e.weigh(rows) for e, rows in zip(experiments, self.samples, strict=True)]
         if loss == "linear":
             return effective
         effective = [rows.copy() for rows in effective]
         for e, rows, rest in zip(experiments, effective, self.residuals, strict=True):
-            white = e.whiten(e.unexplained(rest)[None])[0]
+            white = e.whiten(e.less_regressors(rest)[None])[0]
             robust = _influence(loss, e, white)
             rows[0] = robust.pseudo_residuals(white) * np.sqrt(robust.weights.mean())
         return effective
@@ -73,7 +73,7 @@ class Estimate:
         """The uncertainty of the free parameters, in the directions that the data determine."""
         if not self.inverse.rank:
             return Spread(self.inverse.root, np.ones(len(self.free)))
-        unknowns = self.inverse.rank + self.at.states
+        unknowns = self.inverse.rank + self.run.states
         return sandwich(self.inverse.root, self._effective, self.noises, unknowns)
 
     @cached_property
@@ -87,9 +87,11 @@ class Estimate:
 
 def appraise(found: Prediction) -> Estimate:
     """Return the uncertainty where a search ended, of the parameters that it solved for too."""
-    at = predictor_for(found.experiments)(found.space, found.experiments, found.terms, found.values)
-    at.path = found.path
-    return Estimate(at)
+    run = predictor_for(found.experiments)(
+        found.space, found.experiments, found.terms, found.values
+    )
+    run.path = found.path
+    return Estimate(run)
 
 
 def polish(
@@ -100,17 +102,17 @@ def polish(
     earlier: Sequence[Move] = (),
 ) -> Estimate:
     """Minimise the plain sum of squares from `values`, to which the `earlier` iterates led."""
-    at, descent = _descend(Objective(space, experiments, terms, values), values)
-    return Estimate(at, [*earlier, *descent.history], descent.status)
+    run, descent = _descend(Objective(space, experiments, terms, values), values)
+    return Estimate(run, [*earlier, *descent.history], descent.status)
 
 
 def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estimate:
     """Minimise the robust loss on `experiments`, from a fit that outliers have not spoilt."""
     space, terms = start.space, start.terms
-    if start.at.experiments[0].disturbance:  # its filter would smear each spike over many samples
-        experiments = start.at.experiments
+    if start.run.experiments[0].disturbance:  # its filter would smear each spike over many samples
+        experiments = start.run.experiments
     sizes = np.cumsum([len(experiment.t) for experiment in experiments])[:-1]
-    latest = start.at
+    latest = start.run
 
     def weigh(_: Array) -> Array:
         residuals = _residuals_on(latest, experiments)
@@ -127,13 +129,13 @@ def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estim
         latest, descent = _descend(Objective(space, weighted, terms, values), values)
         return descent
 
-    begun = Descent(start.values, start.at.cost, np.empty(0), start.status, start.history)
+    begun = Descent(start.values, start.run.cost, np.empty(0), start.status, start.history)
     descent = reweight(begun, weigh, solve, tolerance=1e-4)
     return Estimate(latest, descent.history, descent.status)
 
 
-def _residuals_on(at: Prediction, experiments: Sequence[Experiment]) -> list[Array]:
-    return [e.y - at.output(i, e.t) for i, e in enumerate(experiments)]
+def _residuals_on(run: Prediction, experiments: Sequence[Experiment]) -> list[Array]:
+    return [e.y - run.output(i, e.t) for i, e in enumerate(experiments)]
 
 
 def _influence(loss: str, experiment: Experiment, errors: Array) -> Influence:
@@ -149,22 +151,22 @@ def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
     space, solver = problem.space, problem.space.request.solver
     kinked = {*space.delays, *(index for own in space.elements for index in own.values())}
     kinks = sorted(kinked & set(problem.varied.tolist()))
-    at, descent = _run(problem, values, solver)
+    run, descent = _run(problem, values, solver)
     for _ in range(3):
         left = solver.max_iterations - len(descent.history)
         if descent.status is not Status.STALLED or not kinks or left < 2:
             break
         free = space.free(problem.terms)
         free[kinks] = False
-        held = Objective(space, problem.experiments, problem.terms, at.values, free=free)
-        rest, second = _run(held, at.values, replace(solver, max_iterations=left))
+        held = Objective(space, problem.experiments, problem.terms, run.values, free=free)
+        rest, second = _run(held, run.values, replace(solver, max_iterations=left))
         left = max(left - len(second.history), 0)
-        at, third = _run(problem, rest.values, replace(solver, max_iterations=left))
-        is_minimum = second.converged and at.cost >= rest.cost * (1 - 1e-7)
+        run, third = _run(problem, rest.values, replace(solver, max_iterations=left))
+        is_minimum = second.converged and run.cost >= rest.cost * (1 - 1e-7)
         status = Status.CONVERGED if is_minimum and third.status is Status.STALLED else third.status
         history = descent.history[:-1] + second.history[:-1] + third.history
         descent = third._replace(status=status, history=history)
-    return at, descent
+    return run, descent
 
 
 def _run(problem: Objective, values: Array, solver: Solver) -> tuple[Prediction, Descent]:

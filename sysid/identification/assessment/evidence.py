@@ -16,7 +16,7 @@ from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
     Prediction,
     errors,
-    moves,
+    move_count,
     plant_of,
     weighted_errors,
 )
@@ -30,10 +30,10 @@ _MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
 
-def leaves_only_noise(at: Prediction) -> bool:
+def leaves_only_noise(run: Prediction) -> bool:
     """Tell whether the weighted errors are white, in the short run and in the long."""
     short = long = blocks = 0.0
-    for rest in weighted_errors(at):
+    for rest in weighted_errors(run):
         noise, width = fit_ar(rest, EXACT**2), len(rest) // _BLOCKS
         short += noise.samples * noise.predictable - 3 * noise.order - 2
         # A weak, slow error hides under white noise, but it shows in the means of blocks.
@@ -44,7 +44,7 @@ def leaves_only_noise(at: Prediction) -> bool:
     return bool(short <= 12 and long <= blocks + 3 * math.sqrt(2 * blocks))
 
 
-def starts_badly(at: Prediction) -> bool:
+def starts_badly(run: Prediction) -> bool:
     """Tell whether the first errors of a record stand out, over any of a few lengths."""
 
     def largest(errors: Array) -> float:
@@ -55,25 +55,25 @@ def starts_badly(at: Prediction) -> bool:
             (abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max()
         )
 
-    return max(map(largest, weighted_errors(at))) > 3 + math.log(len(at.experiments)) / 2
+    return max(map(largest, weighted_errors(run))) > 3 + math.log(len(run.experiments)) / 2
 
 
-def starts_steadily(at: Prediction, index: int) -> bool:
+def starts_steadily(run: Prediction, index: int) -> bool:
     """Tell whether one record's output keeps its course until the input first moves."""
-    e = at.experiments[index]
+    e = run.experiments[index]
     lead_in = int(e.t.searchsorted(e.first_move))
     if lead_in < LEAST_BASELINE:  # too short to show otherwise
         return True
-    start = (at.residuals[index] if e.input_start < 0 else e.y)[:lead_in]
+    start = (run.residuals[index] if e.input_start < 0 else e.y)[:lead_in]
     thirds = [part.mean() for part in np.array_split(start, 3)]
     noise = np.diff(start).std() / np.sqrt(2 * lead_in / 3)
-    return bool(np.ptp(thirds) < max(POLICY.floor, (5 + math.log(len(at.experiments))) * noise))
+    return bool(np.ptp(thirds) < max(POLICY.floor, (5 + math.log(len(run.experiments))) * noise))
 
 
-def misfit(at: Prediction) -> float:
+def misfit(run: Prediction) -> float:
     """Return the size of the errors that are neither white nor rounding, over the response's."""
     systematic = response = 0.0
-    for experiment, rest in zip(at.experiments, errors(at), strict=True):
+    for experiment, rest in zip(run.experiments, errors(run), strict=True):
         noise = fit_ar(
             rest if experiment.weights is None else rest * experiment.weights**2, EXACT**2
         )
@@ -83,44 +83,44 @@ def misfit(at: Prediction) -> float:
     return math.sqrt(systematic / (response + 1e-300))
 
 
-def drift_share(at: Prediction) -> float:
+def drift_share(run: Prediction) -> float:
     """Return how far a disturbance goes that a lone step or pulse cannot tell from its response."""
-    if not at.experiments[0].disturbance or moves(at) > 2:
+    if not run.experiments[0].disturbance or move_count(run) > 2:
         return 0.0
-    e, rest = at.experiments[0], errors(at)[0]
+    e, rest = run.experiments[0], errors(run)[0]
     first, *_, last = (part.mean() for part in np.array_split(rest, min(8, len(rest))))
     return float(abs(last - first) / np.ptp(e.y - rest))
 
 
-def comes_with_moves(at: Prediction) -> bool:
+def comes_with_moves(run: Prediction) -> bool:
     """Tell whether most of the errors lie in the quarter of the record that changes fastest."""
     busy = total = 0.0
-    for e, rest in zip(at.experiments, errors(at), strict=True):
+    for e, rest in zip(run.experiments, errors(run), strict=True):
         squares = (rest - np.median(rest)) ** 2
         busy += squares[np.argsort(-abs(np.gradient(e.y - rest)))[: len(rest) // 4]].sum()
         total += squares.sum()
     return busy > POLICY.most * total
 
 
-def input_share(at: Prediction) -> float:
+def input_share(run: Prediction) -> float:
     """Return the share of the weighted errors that the input explains, or 0 if chance could.
 
     The input is taken through lags of all time scales and, if it moves often, at nearby delays.
     """
     statistic, freedom, count = 0.0, 0, 0
-    free = np.flatnonzero(at.space.free(at.terms))
-    for index, rows in enumerate(_with_jacobian(at, free)):
-        e, delay = at.experiments[index], at.values[at.space.delays[index]]
+    free = np.flatnonzero(run.space.free(run.terms))
+    for index, rows in enumerate(_with_jacobian(run, free)):
+        e, delay = run.experiments[index], run.values[run.space.delays[index]]
         t = e.t[:_MOST_SAMPLES]
-        fastest = min(0.5 / e.interval, 4 * max(map(abs, at.poles), default=0.0))
+        fastest = min(0.5 / e.interval, 4 * max(map(abs, run.poles), default=0.0))
         rates = np.geomspace(2, max(fastest, 20), _LAGS).tolist()
         lags = (power_responses([-rate], e.trains, e.t - delay / 2)[0] for rate in rates)
         white = [e.weigh(row[None])[0, : len(t)].copy() for row in chain(rows, lags)]
         known, tried = white[1 : len(rows)], white[len(rows) :]
-        if e.moves >= POLICY.many_moves:
+        if e.move_count >= POLICY.many_moves:
             # An ARX model of the errors, which can hold a resonance where lags cannot.
             shifts = np.arange(_TAPS)[:, None]
-            past = np.append(np.zeros(_TAPS), e.unexplained(rows[0])[: len(t)])
+            past = np.append(np.zeros(_TAPS), e.less_regressors(rows[0])[: len(t)])
             known += list(past[np.arange(len(t)) + shifts])
             delays = max(delay - _TAPS // 4 * e.interval, e.interval) + e.interval * shifts
             tried += list(e.changes.u[(e.changes.t.searchsorted(t - delays, "right") - 1).clip(0)])
@@ -130,16 +130,16 @@ def input_share(at: Prediction) -> float:
     return (statistic - freedom) / count if chdtrc(freedom, statistic) < 1e-4 else 0.0
 
 
-def gain_shift(at: Prediction) -> float:
+def gain_shift(run: Prediction) -> float:
     """Return how far a few more lags would move the gain, relative to it. It takes no new fit."""
-    plant, free = plant_of(at), np.flatnonzero(at.space.free(at.terms))
-    slowest = min(map(abs, at.poles), default=0.0)
-    if not (slowest and plant.num[-1]) or at.experiments[0].observer:
+    plant, free = plant_of(run), np.flatnonzero(run.space.free(run.terms))
+    slowest = min(map(abs, run.poles), default=0.0)
+    if not (slowest and plant.num[-1]) or run.experiments[0].observer:
         return 0.0
     parts = []
-    for index, rows in enumerate(_with_jacobian(at, free)):
-        e, rates = at.experiments[index], slowest * np.array([0.6, 2.5])
-        t = e.t - at.values[at.space.delays[index]]
+    for index, rows in enumerate(_with_jacobian(run, free)):
+        e, rates = run.experiments[index], slowest * np.array([0.6, 2.5])
+        t = e.t - run.values[run.space.delays[index]]
         lags = [rate * power_responses([-rate], e.trains, t)[0] for rate in rates.tolist()]
         # A delay may stand for further fast lags, whose response begins before it is over.
         rate = 2 / (plant.delay + e.interval)
@@ -148,31 +148,31 @@ def gain_shift(at: Prediction) -> float:
     system, gain = np.concatenate(parts), plant.num[-1] / plant.den[-1]
     norms = column_norms(system[:, :-1])
     step = ridge(system[:, :-1] / norms, system[:, -1], 1e-8) / norms
-    by_num, by_den = (slopes[:, -1] for slopes in at.space.derivatives(at.values))
-    own = free[free < at.space.size]
+    by_num, by_den = (slopes[:, -1] for slopes in run.space.derivatives(run.values))
+    own = free[free < run.space.size]
     shift = step[: len(own)] @ (by_num - gain * by_den)[own] / plant.den[-1] + step[-3:-1].sum()
     return abs(shift / gain)
 
 
-def is_nonlinear(at: Prediction) -> bool:
+def is_nonlinear(run: Prediction) -> bool:
     """Tell whether a gain that varies with the input's level or direction explains the errors.
 
     It must explain much of them, and far more than a disturbance of their colour would allow.
     Of several records, that with the largest errors decides.
     """
-    free = np.flatnonzero(at.space.free(at.terms))
-    index = int(np.argmax([rest @ rest for rest in errors(at)]))
-    e, rows = at.experiments[index], _with_jacobian(at, free)[index]
-    driving, t = e.changes, e.t - at.values[at.space.delays[index]]
+    free = np.flatnonzero(run.space.free(run.terms))
+    index = int(np.argmax([rest @ rest for rest in errors(run)]))
+    e, rows = run.experiments[index], _with_jacobian(run, free)[index]
+    driving, t = e.changes, e.t - run.values[run.space.delays[index]]
     bends = [np.maximum(driving.u, knot) for knot in driving.u.min() + np.ptp(driving.u) * _KNOTS]
     effects = (
-        power_responses(at.poles, driving._replace(u=u).trains(), t)[: len(at.numerator)]
+        power_responses(run.poles, driving._replace(u=u).trains(), t)[: len(run.numerator)]
         for u in (*bends, np.sign(np.diff(driving.u, prepend=0)))
     )
     others = [] if e.regressors is None else list(e.regressors)
-    regressors = np.vstack([rows[1:], *others, *(at.numerator @ effect for effect in effects)]).T
+    regressors = np.vstack([rows[1:], *others, *(run.numerator @ effect for effect in effects)]).T
     regressors /= column_norms(regressors)
-    rest = e.unexplained(rows[0])
+    rest = e.less_regressors(rows[0])
     if e.disturbance:
         return _explains_whitened(e, regressors.T, rest, len(_KNOTS) + 1)
     part = regressors @ np.linalg.lstsq(regressors, rest, rcond=1e-7)[0]
@@ -196,7 +196,7 @@ def _explains_whitened(e: Experiment, rows: Array, rest: Array, added: int) -> b
     return bool(is_beyond_chance and left.var() < (1 - POLICY.most) * rest.var())
 
 
-def _with_jacobian(at: Prediction, free: Array) -> list[Array]:
+def _with_jacobian(run: Prediction, free: Array) -> list[Array]:
     """Return each experiment's residuals above its slopes, by the solved parameters too."""
-    whole = predictor_for(at.experiments)(at.space, at.experiments, at.terms, at.values)
+    whole = predictor_for(run.experiments)(run.space, run.experiments, run.terms, run.values)
     return whole.samples(free, np.eye(len(free)))

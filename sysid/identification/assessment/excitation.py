@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.findings import Finding
 from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.doubts import Doubt, time_text
 from sysid.identification.assessment.estimate import Estimate
@@ -34,9 +35,9 @@ _FAST = 1.5  # a pole's rate times the sample interval
 
 def responds(estimate: Estimate) -> bool:
     """Tell whether the model's own response is larger than noise of this colour would fake."""
-    at, size, likelihood = estimate.at, 0.0, 0.0
-    for e, rest, noise in zip(at.experiments, errors(at), estimate.noises, strict=True):
-        measured = e.unexplained(e.y - e.y.mean())
+    run, size, likelihood = estimate.run, 0.0, 0.0
+    for e, rest, noise in zip(run.experiments, errors(run), estimate.noises, strict=True):
+        measured = e.less_regressors(e.y - e.y.mean())
         response = measured - rest
         if response.var() > 15 * (rest.var() if e.disturbance else noise.variance):
             return True
@@ -53,13 +54,13 @@ def responds(estimate: Estimate) -> bool:
         # A fit that ignored the noise's colour falls well short of the greatest likelihood.
         likelihood += 4 * len(rest) * math.log(fit_ar(measured).innovation / noise.innovation)
     # What a search can explain of pure noise, as χ²: more samples offer more delays and shapes.
-    count = sample_count(at.experiments)
-    return min(size, likelihood) > 4 * math.log(max(count, 100)) + 3 * unknowns(at)
+    count = sample_count(run.experiments)
+    return min(size, likelihood) > 4 * math.log(max(count, 100)) + 3 * unknowns(run)
 
 
-def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Doubt]:
+def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
     """Doubt a step that was assumed and not recorded, or that came too late to show."""
-    if all(e.is_measured and e.first_move >= e.end for e in estimate.at.experiments):
+    if all(e.is_measured and e.first_move >= e.end for e in estimate.run.experiments):
         yield Doubt(
             "The input first moves as the record ends, so the output shows nothing of its effect. "
             "Record for longer, or end the window later.",
@@ -74,7 +75,7 @@ def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Dou
         )
         break
     for e, residuals, record in zip(
-        estimate.at.experiments, estimate.residuals, records, strict=True
+        estimate.run.experiments, estimate.residuals, records, strict=True
     ):
         off = _switched_off(e)
         if off is not None:
@@ -114,38 +115,38 @@ def _comes_back(measured: Array, modelled: Array) -> bool:
     return is_clear and fall.max() > rise.max() / 2 and abs(y - model).max() > rise.max() / 4
 
 
-def time_scales(estimate: Estimate, record: Record) -> Iterator[Doubt]:
-    at, space, unit = estimate.at, estimate.space, estimate.space.scales.time
-    share = shown_share(at)
+def time_scales(estimate: Estimate, record: Record) -> Iterator[Finding]:
+    run, space, unit = estimate.run, estimate.space, estimate.space.scales.time
+    share = shown_share(run)
     if share < SETTLED:
         remedy = (
             "Record for longer, fix the gain, or, if the plant never settles, use "
             'model="integrating"'
-            if all(_switched_off(e) is None for e in at.experiments)
+            if all(_switched_off(e) is None for e in run.experiments)
             else "Leave the input on for longer, or log it"
         )
         yield Doubt(
             "The record is too short to show the gain: in the "
-            f"{time_text(watched(at) * unit, record)} after the input moves, the model's step "
+            f"{time_text(watched(run) * unit, record)} after the input moves, the model's step "
             f"response reaches {share:.0%} of its final value. {remedy}."
         )
-    rate = max(map(abs, at.poles), default=0.0)
+    rate = max(map(abs, run.poles), default=0.0)
     is_free = any(index < space.size and not space.is_linear[index] for index in estimate.free)
     if rate * space.interval > _FAST and is_free:
         yield Doubt(
             "The dynamics are faster than the sampling: a time constant of "
             f"{time_text(unit / rate, record)} against a sample interval of "
             f"{time_text(space.interval * unit, record)}. Sample faster"
-            + (", or use a model with fewer poles." if len(at.poles) > 1 else ".")
+            + (", or use a model with fewer poles." if len(run.poles) > 1 else ".")
         )
 
 
-def one_frequency(estimate: Estimate) -> Iterator[Doubt]:
+def one_frequency(estimate: Estimate) -> Iterator[Finding]:
     """A steady sine gives a gain and a phase, which is too little for more than two parameters."""
-    at = estimate.at
-    if not (at.terms.level or at.terms.state) or estimate.free.min(initial=99) >= at.space.size:
+    run = estimate.run
+    if not (run.terms.level or run.terms.state) or estimate.free.min(initial=99) >= run.space.size:
         return
-    for e, rest in zip(at.experiments, estimate.residuals, strict=True):
+    for e, rest in zip(run.experiments, estimate.residuals, strict=True):
         if e.has_feedback or len(e.changes.t) < len(e.t) / 2:
             return
         later, earlier = (np.interp(e.t + lag * e.interval, *e.input[:2]) for lag in (2, -2))
@@ -160,9 +161,9 @@ def one_frequency(estimate: Estimate) -> Iterator[Doubt]:
     )
 
 
-def unproven_integrator(estimate: Estimate) -> Iterator[Doubt]:
-    at = estimate.at
-    if 0 in at.poles and watched(at) < 5 * effective_delay(plant_of(at), at.space.interval):
+def unproven_integrator(estimate: Estimate) -> Iterator[Finding]:
+    run = estimate.run
+    if 0 in run.poles and watched(run) < 5 * effective_delay(plant_of(run), run.space.interval):
         yield Doubt(
             "The record is too short to tell an integrator from a lag: it ends while the response "
             "is still gathering pace. Record for longer.",
@@ -170,10 +171,10 @@ def unproven_integrator(estimate: Estimate) -> Iterator[Doubt]:
         )
 
 
-def weak_excitation(estimate: Estimate, uncertainty: float) -> Iterator[Doubt]:
+def weak_excitation(estimate: Estimate, uncertainty: float) -> Iterator[Finding]:
     if not uncertainty > POLICY.good:
         return
-    experiment, rest = estimate.at.experiments[0], errors(estimate.at)[0]
+    experiment, rest = estimate.run.experiments[0], errors(estimate.run)[0]
     cause, remedy = "the noise", "Make larger moves of the input, or more of them"
     if experiment.has_feedback:
         cause = "the disturbances under feedback"
@@ -191,7 +192,7 @@ def weak_excitation(estimate: Estimate, uncertainty: float) -> Iterator[Doubt]:
     )
 
 
-def either_sign(estimate: Estimate) -> Iterator[Doubt]:
+def either_sign(estimate: Estimate) -> Iterator[Finding]:
     """Doubt a gain that is within two standard errors of 0."""
     for index, parameter in enumerate(estimate.space.parameters):
         error = estimate.covariance[index, index] ** 0.5

@@ -57,17 +57,17 @@ class _Profile:
     """The lowest cost with one parameter held, as a share of the `rise` that ends its interval."""
 
     def __init__(self, estimate: Estimate, index: int, rise: float) -> None:
-        self.at, self.index, self.rise = estimate.at, index, rise
-        self.free = self.at.space.free(self.at.terms)
+        self.run, self.index, self.rise = estimate.run, index, rise
+        self.free = self.run.space.free(self.run.terms)
         self.free[index] = False
 
     def reach(self, side: int, linear: float) -> float:
         """Find where the root of that share is 1, by secants that stay in a bracket."""
-        space, value = self.at.space, self.at.values[self.index]
+        space, value = self.run.space, self.run.values[self.index]
         room = abs((space.high if side > 0 else space.low)[self.index] - value)
         size = abs(value) if self.index < space.size and value else 0.2
         near, far = (0.0, 0.0), (math.inf, math.inf)
-        distance, values = min(linear, size / 2, room), self.at.values
+        distance, values = min(linear, size / 2, room), self.run.values
         for _ in range(_TRIALS):
             height, reached = self._height(values, value + side * distance)
             if abs(height - 1) < 0.03:
@@ -86,15 +86,15 @@ class _Profile:
         return distance if far[0] < math.inf else math.inf
 
     def _height(self, values: Array, held: float) -> tuple[float, Array]:
-        at, values = self.at, values.copy()
+        run, values = self.run, values.copy()
         values[self.index] = held
         try:
             problem = Objective(
-                at.space, at.experiments, at.terms, values, separable=True, free=self.free
+                run.space, run.experiments, run.terms, values, separable=True, free=self.free
             )
             reached = refine(problem, values)
         except SolverError:  # the constraints allow nothing here
             reached = None
         if reached is None:
             return math.inf, values
-        return math.sqrt(max(reached.cost - at.cost, 0) / self.rise), reached.values
+        return math.sqrt(max(reached.cost - run.cost, 0) / self.rise), reached.values

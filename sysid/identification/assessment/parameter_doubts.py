@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sysid.findings import Finding
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.timescales import is_gain_unknown, unseen_starts
 from sysid.solvers.covariance import describe_unidentifiable
 
 
-def unidentifiable(estimate: Estimate) -> Iterator[Doubt]:
+def unidentifiable(estimate: Estimate) -> Iterator[Finding]:
     space = estimate.space
-    if is_gain_unknown(estimate.at):
+    if is_gain_unknown(estimate.run):
         name = space.names[space.delays[0]]
         remedy = "Give step_time" if name != "delay" else "Start the record or its window earlier"
         yield Doubt(
@@ -25,7 +26,7 @@ def unidentifiable(estimate: Estimate) -> Iterator[Doubt]:
         yield Doubt(describe_unidentifiable([space.names[i] for i in estimate.free[list(group)]]))
 
 
-def vague(estimate: Estimate) -> Iterator[Doubt]:
+def vague(estimate: Estimate) -> Iterator[Finding]:
     space, values = estimate.space, estimate.values
     errors = np.sqrt(estimate.covariance.diagonal())
     # A numerator's coefficient, an offset or a delay may well be zero. The others may not.
@@ -53,7 +54,7 @@ def vague(estimate: Estimate) -> Iterator[Doubt]:
         )
 
 
-def on_limits(estimate: Estimate) -> Iterator[Doubt]:
+def on_limits(estimate: Estimate) -> Iterator[Finding]:
     space, values = estimate.space, estimate.values
     for index, side in _on_bounds(estimate):
         name = space.names[index]
@@ -72,10 +73,10 @@ def on_limits(estimate: Estimate) -> Iterator[Doubt]:
             )
 
 
-def on_built_in_limits(estimate: Estimate) -> Iterator[Doubt]:
+def on_built_in_limits(estimate: Estimate) -> Iterator[Finding]:
     space = estimate.space
     for index, side in _on_bounds(estimate):
-        if index not in space.bounds and index not in unseen_starts(estimate.at):
+        if index not in space.bounds and index not in unseen_starts(estimate.run):
             yield Doubt(
                 f"{space.names[index]} has run to its {side} bound. Fix it, or try another model."
             )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sysid.findings import Finding
 from sysid.identification.assessment.control_band import gap
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import finest_time
@@ -22,7 +23,7 @@ EITHER_SIGN = (
 class Rival(NamedTuple):
     """Another fit, and by how much its score is worse."""
 
-    at: Prediction
+    run: Prediction
     behind: float
 
 
@@ -40,32 +41,36 @@ def gain_spread(chosen: Prediction, rivals: Sequence[Rival]) -> float:
     gain = _gain(chosen)
     if not 0 < abs(gain) < math.inf:
         return 0.0
-    shifts = (abs(_gain(at) / gain - 1) * math.exp(min(1 - behind / 4, 0)) for at, behind in rivals)
+    shifts = (
+        abs(_gain(run) / gain - 1) * math.exp(min(1 - behind / 4, 0)) for run, behind in rivals
+    )
     return max(filter(math.isfinite, shifts), default=0.0)
 
 
-def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Doubt]:
+def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a rival contradicts."""
     plant, finest = plant_of(chosen), finest_time(chosen)
-    gaps = [(gap(plant, plant_of(at), finest), at.space.model.name) for at in _near(chosen, rivals)]
+    gaps = [
+        (gap(plant, plant_of(run), finest), run.space.model.name) for run in _near(chosen, rivals)
+    ]
     size, name = max(gaps, default=(0.0, ""))
-    close = [at for at, behind in rivals if behind < POLICY.rival / 2]
+    close = [run for run, behind in rivals if behind < POLICY.rival / 2]
     if size > POLICY.good:
-        is_void = any(gap(plant, plant_of(at), finest) > POLICY.poor for at in close)
+        is_void = any(gap(plant, plant_of(run), finest) > POLICY.poor for run in close)
         yield Doubt(
             f"The record does not decide the model: another ({name}) explains it nearly as well, "
             f"and differs by {percent(size)} at the frequencies that a controller needs. Add "
             "steps that are held for short and for long times, or name the model if you know it.",
             "poor" if is_void or size > 1 else "fair",
         )
-    elif any(-math.inf < _gain(at) * _gain(chosen) < 0 for at in close):
+    elif any(-math.inf < _gain(run) * _gain(chosen) < 0 for run in close):
         yield Doubt(EITHER_SIGN)
 
 
-def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Doubt]:
+def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a likelier one contradicts, whose disturbance followed the input."""
     plant, finest = plant_of(chosen), finest_time(chosen)
-    if any(b < 0 and gap(plant, plant_of(at), finest) > POLICY.good for at, b in set_aside):
+    if any(b < 0 and gap(plant, plant_of(run), finest) > POLICY.good for run, b in set_aside):
         yield Doubt(
             "Structure is left in the residuals: the quick changes of the output call for another "
             "model than the slow ones do. The plant may be nonlinear, or have dynamics that the "
@@ -80,8 +85,8 @@ def percent(size: float) -> str:
 def _near(chosen: Prediction, rivals: Sequence[Rival]) -> list[Prediction]:
     """Return those that the data do not reject. A larger one may be behind by its price alone."""
     size = unknowns(chosen)
-    return [at for at, x in rivals if x < POLICY.rival / (1 if unknowns(at) > size else 2)]
+    return [run for run, x in rivals if x < POLICY.rival / (1 if unknowns(run) > size else 2)]
 
 
-def _gain(at: Prediction) -> float:
-    return plant_of(at).rational_response(np.zeros(1)).item()
+def _gain(run: Prediction) -> float:
+    return plant_of(run).rational_response(np.zeros(1)).item()

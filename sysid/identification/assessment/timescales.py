@@ -11,53 +11,53 @@ from sysid.lti.responses import step_responses
 SETTLED = 0.85
 
 
-def watched(at: Prediction) -> float:
+def watched(run: Prediction) -> float:
     """Return the longest time for which a response to the input was recorded."""
-    pairs = zip(at.experiments, at.space.delays, strict=True)
-    return max(max(e.end - e.first_move - at.values[delay], e.interval) for e, delay in pairs)
+    pairs = zip(run.experiments, run.space.delays, strict=True)
+    return max(max(e.end - e.first_move - run.values[delay], e.interval) for e, delay in pairs)
 
 
-def finest_time(at: Prediction) -> float:
+def finest_time(run: Prediction) -> float:
     """Return the shortest time that matters to a loop: a sample, or a thirtieth of the lag."""
-    slowest = min((-pole.real for pole in at.poles), default=0.0)
-    return max(at.space.interval, 1 / (30 * slowest) if slowest * watched(at) > 1 else 0.0)
+    slowest = min((-pole.real for pole in run.poles), default=0.0)
+    return max(run.space.interval, 1 / (30 * slowest) if slowest * watched(run) > 1 else 0.0)
 
 
-def shown_share(at: Prediction) -> float:
+def shown_share(run: Prediction) -> float:
     """Return how much of its way to its final value a step response goes in that time.
 
     An integrator or an unstable plant has no final value, and leaves nothing more to be shown.
     """
-    time = watched(at)
-    if all(pole.real * time < -6 for pole in at.poles) or max(p.real for p in at.poles) >= 0:
+    time = watched(run)
+    if all(pole.real * time < -6 for pole in run.poles) or max(p.real for p in run.poles) >= 0:
         return 1.0
-    num, den = (trimmed(polynomial) for polynomial in at.space.polynomials(at.values))
+    num, den = (trimmed(polynomial) for polynomial in run.space.polynomials(run.values))
     response, final = step_responses(num, den, np.linspace(0, time, 300)), num[-1] / den[-1]
     nearest = np.clip(final, response[200:].min(), response[200:].max())
     return float(1 - abs(final - nearest) / max(abs(final), abs(response).max(), 1e-300))
 
 
-def unseen_starts(at: Prediction) -> list[int]:
+def unseen_starts(run: Prediction) -> list[int]:
     """Index the delays after which a response starts so early that the record may have missed it.
 
     A kink at the first samples then pins the delay, though a shorter one would fit as well, with
     another gain and offset. If the only move came before the record, a model's own error can
     carry that kink some way in.
     """
-    lag = 1 / max(min(map(abs, at.poles), default=0.0), 1.0)
+    lag = 1 / max(min(map(abs, run.poles), default=0.0), 1.0)
 
     def is_unseen(e: Experiment, delay: float) -> bool:
-        if e.moves == 1 and e.first_move < e.t[0] - 2.5 * e.interval:
+        if e.move_count == 1 and e.first_move < e.t[0] - 2.5 * e.interval:
             return e.first_move + delay < e.t[0] + max(LEAST_BASELINE * e.interval, lag / 5)
         return e.has_onset and e.first_move + delay < e.t[2]
 
-    pairs = list(zip(at.experiments, at.space.delays, strict=True))
-    seen = {index for e, index in pairs if not is_unseen(e, at.values[index])}
-    return sorted(set(at.space.delays) - seen)
+    pairs = list(zip(run.experiments, run.space.delays, strict=True))
+    seen = {index for e, index in pairs if not is_unseen(e, run.values[index])}
+    return sorted(set(run.space.delays) - seen)
 
 
-def is_gain_unknown(at: Prediction) -> bool:
+def is_gain_unknown(run: Prediction) -> bool:
     """Tell whether every record misses the start of its response, and nothing else pins it."""
-    free = at.space.free(at.terms)
-    is_unseen = set(unseen_starts(at)) == set(at.space.delays) and 0 not in at.poles
-    return is_unseen and bool(free[at.space.delays].all() and free[at.space.offsets].all())
+    free = run.space.free(run.terms)
+    is_unseen = set(unseen_starts(run)) == set(run.space.delays) and 0 not in run.poles
+    return is_unseen and bool(free[run.space.delays].all() and free[run.space.offsets].all())

@@ -99,17 +99,17 @@ def uncertainty_of(
     limits = np.sort(limits * np.sign(space.unit)[:, None])
     for index, (low, high) in space.bounds.items():
         limits[index] = max(low, limits[index, 0]), min(high, limits[index, 1])
-    moves = np.zeros((spread.root.shape[1], len(space.names)))
-    moves[:, free] = spread.root.T * space.unit[free]
+    shifts = np.zeros((spread.root.shape[1], len(space.names)))
+    shifts[:, free] = spread.root.T * space.unit[free]
     extra = np.zeros(len(space.names))
     scaled = [index for index in free if index < space.size and space.is_linear[index]]
     extra[scaled] = gain_doubt * estimate.values[scaled] * space.unit[scaled]
-    moves, extra = np.vstack([moves, extra]) if gain_doubt else moves, extra[reported]
+    shifts, extra = np.vstack([shifts, extra]) if gain_doubt else shifts, extra[reported]
     num, den = space.model.derivatives(space.own(estimate.values))
     slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
-    delays = moves[:, space.families == "delay"].sum(axis=1)
+    delays = shifts[:, space.families == "delay"].sum(axis=1)
 
-    unknown = np.isin(reported, scaled) & is_gain_unknown(estimate.at)
+    unknown = np.isin(reported, scaled) & is_gain_unknown(estimate.run)
     covariance = estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit)
     covariance[unknown, unknown] = np.inf
 
@@ -122,7 +122,7 @@ def uncertainty_of(
         covariance=covariance + np.outer(extra, extra),
         freedom=freedom[reported],
         limits=limits[reported],
-        deviations=np.column_stack([moves[:, : space.size] @ slopes, delays]),
+        deviations=np.column_stack([shifts[:, : space.size] @ slopes, delays]),
         reach=cache(partial(reach, profiled_reaches))
         if is_curved(estimate)
         else reach(linear_reaches),

@@ -55,7 +55,7 @@ class Experiment:
     interval: float  # the sample interval where the response begins
     input_start: float  # below 0 if the record has a history
     first_move: float  # the first that the record sees, or else the last before it
-    moves: int  # how many it sees
+    move_count: int  # how many it sees
     end: float  # the last stamp, which thinning does not change
     is_late: bool  # whether the input moves late enough to tell its effect from the past's
     is_measured: bool  # whether the input is a varying column, with a level before it
@@ -96,7 +96,7 @@ class Experiment:
         floor = EXACT if self.has_feedback else POLICY.floor * max(len(self.t) / 1000, 1) ** 0.5
         return fit_disturbance(self.t, residuals, self.disturbance, floor)
 
-    def unexplained(self, residuals: Array) -> Array:
+    def less_regressors(self, residuals: Array) -> Array:
         """Return `residuals`, less what the regressors make of them."""
         if self.regressors is None:
             return residuals
@@ -210,7 +210,7 @@ def _experiment(record: Record, level: float, scales: Scales) -> Experiment:
         interval=_interval(t, moves[0]),
         input_start=float(start - origin) / scales.time,
         first_move=float(moves[0]),
-        moves=len(moves),
+        move_count=len(moves),
         end=float(t[-1]),
         is_late=bool(t.searchsorted(moves[-1]) >= LEAST_BASELINE),
         is_measured=is_measured,
@@ -243,13 +243,13 @@ def _moves(u: Array) -> Array:
     length = _MOVE * np.ptp(u)
     moves = [int((abs(u - u[0]) > length).argmax())]
     changes = np.flatnonzero(u[moves[0] + 1 :] != u[moves[0] : -1]) + moves[0] + 1
-    changes, settled = changes[:: len(changes) // _MOST_CHANGES + 1], u[moves[0]]
+    changes, level = changes[:: len(changes) // _MOST_CHANGES + 1], u[moves[0]]
     for index, value in zip(changes.tolist(), u[changes].tolist(), strict=True):
         if index - moves[-1] <= _EDGE:
-            settled = value
-        elif abs(value - settled) > length:
+            level = value
+        elif abs(value - level) > length:
             moves.append(index)
-            settled = value
+            level = value
     return np.array(moves)
 
 

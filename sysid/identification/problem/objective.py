@@ -42,7 +42,7 @@ class Objective:
         free: Array | None = None,
     ) -> None:
         self.space, self.experiments, self.terms = space, experiments, terms
-        self.base = space.settled(values, terms) if free is None else values.copy()
+        self.base = space.with_held(values, terms) if free is None else values.copy()
         free = space.free(terms) if free is None else free
         plain = free & ~space.is_limited & separable
         self.solved = np.flatnonzero(plain & space.is_linear).tolist()

@@ -72,7 +72,7 @@ class OutputError:
         return [rows[0] for rows in self._sample(np.empty((0, len(self._error))))]
 
     def output(self, index: int, t: Array) -> Array:
-        return self._signals[index].at(self._error[None, self._spans[index]], t)[0]
+        return self._signals[index].evaluated(self._error[None, self._spans[index]], t)[0]
 
     def with_levels_guessed(self) -> Array:
         # A level multiplies the numerator, and a descent cannot carry that product through a

@@ -129,7 +129,7 @@ class ParameterSpace:
         free[list(self.fixed)] = False
         return free
 
-    def settled(self, values: Array, terms: Terms) -> Array:
+    def with_held(self, values: Array, terms: Terms) -> Array:
         """Return `values` with what is not estimated at its fixed or neutral value."""
         values = np.where(self.present(terms), values, self.neutral)
         values[list(self.fixed)] = list(self.fixed.values())

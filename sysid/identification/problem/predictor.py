@@ -46,30 +46,30 @@ class Prediction(Protocol):
         """Return the values with each earlier input level near its best, wherever it was."""
 
 
-def errors(at: Prediction) -> list[Array]:
+def errors(run: Prediction) -> list[Array]:
     """Return what is left of each experiment's output, once the regressors have had their say."""
-    return [e.unexplained(r) for e, r in zip(at.experiments, at.residuals, strict=True)]
+    return [e.less_regressors(r) for e, r in zip(run.experiments, run.residuals, strict=True)]
 
 
-def weighted_errors(at: Prediction) -> list[Array]:
+def weighted_errors(run: Prediction) -> list[Array]:
     """Return the errors whose squares make up the cost."""
-    return [e.weigh(r[None])[0] for e, r in zip(at.experiments, at.residuals, strict=True)]
+    return [e.weigh(r[None])[0] for e, r in zip(run.experiments, run.residuals, strict=True)]
 
 
-def plant_of(at: Prediction) -> Plant:
+def plant_of(run: Prediction) -> Plant:
     """Return the normalised plant, with the first record's delay or onset."""
-    num, den = at.space.polynomials(at.values)
-    return Plant(trimmed(num), trimmed(den), at.values[at.space.delays[0]])
+    num, den = run.space.polynomials(run.values)
+    return Plant(trimmed(num), trimmed(den), run.values[run.space.delays[0]])
 
 
-def moves(at: Prediction) -> int:
+def move_count(run: Prediction) -> int:
     """Count the input's moves in all the experiments."""
-    return sum(experiment.moves for experiment in at.experiments)
+    return sum(experiment.move_count for experiment in run.experiments)
 
 
-def unknowns(at: Prediction) -> int:
+def unknowns(run: Prediction) -> int:
     """Count what a fit has estimated."""
-    return int(at.space.free(at.terms).sum()) + at.states
+    return int(run.space.free(run.terms).sum()) + run.states
 
 
 class Predictor(Protocol):

@@ -78,7 +78,7 @@ class Signals:
             triangles += [triangle(weighted[:, i : i + _BLOCK].T) for i in starts]
         return triangle(np.concatenate(triangles)) if triangles[1:] else triangles[0]
 
-    def at(self, combinations: Array, t: Array) -> Array:
+    def evaluated(self, combinations: Array, t: Array) -> Array:
         """Evaluate combinations of the signals, without the measured output, at the times `t`."""
         samples = np.empty((len(combinations), len(t)))
         for block, signals in self._blocks(t, _BLOCK):
@@ -87,7 +87,7 @@ class Signals:
 
     def at_samples(self, combinations: Array) -> Array:
         """Evaluate combinations at the samples. Only the first may hold the measured output."""
-        samples = self.at(combinations, self.experiment.t)
+        samples = self.evaluated(combinations, self.experiment.t)
         samples[0] += combinations[0, self.MEASURED] * self.experiment.y
         return samples
 

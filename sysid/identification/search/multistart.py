@@ -70,7 +70,7 @@ def refit(
 ) -> Prediction | None:
     """Descend from one fit to another: with other terms, on other data, or under other limits."""
     space, terms = space or found.space, terms or found.terms
-    values = space.settled(found.values if values is None else values, terms)
+    values = space.with_held(found.values if values is None else values, terms)
     problem = Objective(space, experiments or found.experiments, terms, values, separable=True)
     if terms[2:] != found.terms[2:]:  # beside a free state, a level can be anything
         values = completed(problem, values)
@@ -157,8 +157,8 @@ def completed(problem: Objective, values: Array) -> Array:
     space = problem.space
     if (space.is_linear & space.is_limited).any():
         values = with_linear_solved(problem, values, space.free(problem.terms) & space.is_linear)
-    if problem.terms.level and (at := problem.evaluate(problem.point(values))):
-        return at.with_levels_guessed()
+    if problem.terms.level and (run := problem.evaluate(problem.point(values))):
+        return run.with_levels_guessed()
     return values
 
 

@@ -20,7 +20,7 @@ from sysid.identification.problem.autoregression import divided_backwards
 from sysid.identification.search.grid import Grid
 
 _ROUNDS = 12
-_SETTLED = 0.02
+_CONVERGED = 0.02
 
 
 def spread_poles(grid: Grid, order: int, *, oscillating: bool) -> list[complex]:
@@ -45,7 +45,7 @@ def relocate(grid: Grid, trial: Sequence[complex], delay: float) -> tuple[comple
             old, poles = poles, _usable(_better_poles(signals, poles), grid.count)
         except np.linalg.LinAlgError:
             break
-        if (abs(poles - old) <= _SETTLED * (1 - abs(old))).all():
+        if (abs(poles - old) <= _CONVERGED * (1 - abs(old))).all():
             break
     rates = [cmath.log(pole) / grid.width for pole in poles]
     return tuple(rate if rate.imag else rate.real for rate in rates)

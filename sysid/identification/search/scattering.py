@@ -25,7 +25,7 @@ def scattered(
         factors = spread ** random.uniform(-1, 1, space.size)
         points.append(centre.copy())
         points[-1][own] = np.where(centre[own] == 0, factors - 1 / factors, centre[own] * factors)
-    points = [space.settled(point.clip(space.low, space.high), terms) for point in points]
+    points = [space.with_held(point.clip(space.low, space.high), terms) for point in points]
     starts = [points[0]]
     for grid in grids:
         spectra = {

@@ -42,12 +42,12 @@ class Seeder:
         ]
         self.forget()
 
-    def whitened(self, at: Prediction) -> "Seeder":
+    def whitened(self, run: Prediction) -> "Seeder":
         """Return a seeder for a search that whitens the disturbance which `at` leaves."""
 
         def filtered(all_grids: list[list[Grid]]) -> list[list[Grid]]:
             return [
-                [g.whitened(at.output(i, g.times)) if i in self.searched else g for g in grids]
+                [g.whitened(run.output(i, g.times)) if i in self.searched else g for g in grids]
                 for i, grids in enumerate(all_grids)
             ]
 
@@ -83,7 +83,7 @@ class Seeder:
         if space.start and starts:
             starts.append(starts[0].copy())
             starts[-1][list(space.start)] = list(space.start.values())
-        return [space.settled(values, terms) for values in starts]
+        return [space.with_held(values, terms) for values in starts]
 
     def other_delays(self, best: Prediction) -> Iterator[Array]:
         """Yield the best fit at other delays: the scan's other peaks, and the next samples."""
@@ -117,7 +117,7 @@ class Seeder:
             shorter = (delay - share * lag for share in (0.1, 0.3))
             seeds += [Seed(relocate(grid, best.poles, other), other) for other in shorter]
         dynamics = _dynamics_of(space.model)
-        return [space.settled(self._values(space, terms, dynamics, s), terms) for s in seeds]
+        return [space.with_held(self._values(space, terms, dynamics, s), terms) for s in seeds]
 
     @cached_property
     def fine_grids(self) -> list[list[Grid]]:

@@ -73,7 +73,7 @@ def _stretch(experiment: Experiment) -> Array | None:
     count, first = len(experiment.t), int(experiment.t.searchsorted(experiment.first_move))
     for length in (_MOST_SAMPLES // 2, 2 * _MOST_SAMPLES, 6 * _MOST_SAMPLES):
         start = max(min(first - length // 10, count - length), 0)
-        if start + length >= count or experiment.moves * length >= 8 * (count - first):
+        if start + length >= count or experiment.move_count * length >= 8 * (count - first):
             return np.arange(start, min(start + length, count))
     return None
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from sysid.choices import ACTUATORS
 from sysid.errors import OptionError
+from sysid.findings import Finding
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
@@ -34,20 +35,20 @@ _SHARES = np.linspace(0, 1, 9)[1:-1]  # of the input's range, at which corners a
 _MOST_KNOTS = 5
 
 
-class Finding(NamedTuple):
+class ElementChoice(NamedTuple):
     """The element that was found, or why there is none."""
 
     element: Actuator | None = None
     note: str = ""
-    doubt: Doubt | None = None
+    doubt: Finding | None = None
 
 
 class _Trial(NamedTuple):
     score: float
-    at: Prediction
+    run: Prediction
 
 
-def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
+def find_element(linear: Prediction, task: Task, request: Request) -> ElementChoice:
     """Return the best element of the kind that is asked for, with values to start from."""
     is_auto, is_given = request.actuator == "auto", request.named != task.request.named
     kinds = ACTUATORS[1:] if is_auto else [str(request.actuator)]
@@ -58,7 +59,7 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
             f"The record cannot show a {wanted}, since its input has only two levels, so the model "
             "is linear. Test with moves of several sizes, in both directions."
         )
-        return Finding(note=text) if is_auto else Finding(doubt=Doubt(text))
+        return ElementChoice(note=text) if is_auto else ElementChoice(doubt=Doubt(text))
     _require_room(request, task)
     guides = _guides(linear, task)
     trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
@@ -72,11 +73,11 @@ def find_element(linear: Prediction, task: Task, request: Request) -> Finding:
         )
     margin = 2 * price(linear) if is_auto else 0.0  # for the search over kinds and corners
     is_shown = best is not None and best.score + margin < min(map(_score, guides))
-    if best is None or not (is_given or (is_shown and (_matters(best.at) or not is_auto))):
-        return Finding(
+    if best is None or not (is_given or (is_shown and (_matters(best.run) or not is_auto))):
+        return ElementChoice(
             note=f"The record shows no {wanted} before the plant, so the model is linear."
         )
-    return Finding(best.at.space.element_at(best.at.values, 0))
+    return ElementChoice(best.run.space.element_at(best.run.values, 0))
 
 
 def _span(task: Task) -> tuple[float, float]:
@@ -158,12 +159,12 @@ def _trials(
         if trial is None:  # the options may name a later knot
             element = next(_with_another_knot(element))
             continue
-        if trial.score > last - price(trial.at):
+        if trial.score > last - price(trial.run):
             return
         yield trial
         element, guides, last = (
-            trial.at.space.element_at(trial.at.values, 0),
-            [trial.at],
+            trial.run.space.element_at(trial.run.values, 0),
+            [trial.run],
             trial.score,
         )
 
@@ -220,25 +221,29 @@ def _best(
         starts = [space.with_element(values, shape) for shape in shapes]
         if shapes[0].kind == "curve":  # a new knot changes nothing until it has moved
             moved = filter(None, (refine(problem, start, iterations=2) for start in starts))
-            starts = [at.values for at in moved] or starts
+            starts = [run.values for run in moved] or starts
         start = min(starts, key=lambda start: problem.cost(problem.point(start)))
         if found := refine(problem, start):
-            found = Hypothesis(found).settled().at if found.experiments[0].disturbance else found
+            found = (
+                Hypothesis(found).alternated().run if found.experiments[0].disturbance else found
+            )
             trials.append(_Trial(_score(found), found))
     return min(trials, key=lambda trial: trial.score, default=None)
 
 
-def _score(at: Prediction) -> float:
+def _score(run: Prediction) -> float:
     # A lag that never settles turns any element into a staircase.
-    return Hypothesis(at).score + 2 * price(at) * (shown_share(at) < SETTLED)
+    return Hypothesis(run).score + 2 * price(run) * (shown_share(run) < SETTLED)
 
 
-def _matters(at: Prediction) -> bool:
+def _matters(run: Prediction) -> bool:
     """Tell whether what the element passes departs from a straight line by a few per cent."""
 
     def departure(index: int, experiment: Experiment) -> float:
         u = experiment.changes.u
-        through = passed(at.space.element_at(at.values, index), experiment, at.space.scales.input).u
+        through = passed(
+            run.space.element_at(run.values, index), experiment, run.space.scales.input
+        ).u
         return np.ptp(through - np.polyval(np.polyfit(u, through, 1), u)) / np.ptp(through)
 
-    return any(departure(*pair) > POLICY.tolerance for pair in enumerate(at.experiments))
+    return any(departure(*pair) > POLICY.tolerance for pair in enumerate(run.experiments))

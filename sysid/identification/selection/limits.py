@@ -31,30 +31,30 @@ BENT_BY_SPIKES = Doubt(
 )
 
 
-def without_pinned(at: Prediction, task: Task) -> list[Record]:
+def without_pinned(run: Prediction, task: Task) -> list[Record]:
     """Return the records with such readings missing, or nothing if there are none."""
     records, scales = task.records, task.scales
-    if task.has_feedback or task.request.actuator or misfit(at) < POLICY.tolerance:
+    if task.has_feedback or task.request.actuator or misfit(run) < POLICY.tolerance:
         return []
     sides = [(-1,), (1,), (-1, 1)]
-    edges = {side: [_plateau(side * e.y) for e in at.experiments] for side in (-1, 1)}
+    edges = {side: [_plateau(side * e.y) for e in run.experiments] for side in (-1, 1)}
     for tried in sides:
         if all(any(edge < np.inf for edge in edges[side]) for side in tried) and _is_pinned(
-            at, {side: edges[side] for side in tried}
+            run, {side: edges[side] for side in tried}
         ):
             return [
                 _masked(record, {s: e.centre + s * edges[s][i] * scales.output for s in tried})
-                for i, (record, e) in enumerate(zip(records, at.experiments, strict=True))
+                for i, (record, e) in enumerate(zip(records, run.experiments, strict=True))
             ]
     return []
 
 
-def without_outliers(at: Prediction, task: Task, least: float = 0.0) -> list[Record]:
+def without_outliers(run: Prediction, task: Task, least: float = 0.0) -> list[Record]:
     """Return the records with their spikes missing, if a fit leaves one above `least`."""
     records = list(task.records)
     for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
-        rest = errors(at)[i]
-        if (abs(rest[outliers(at.experiments[i].y, rest)]) > least).any():
+        rest = errors(run)[i]
+        if (abs(rest[outliers(run.experiments[i].y, rest)]) > least).any():
             places = np.flatnonzero(~np.isnan(records[i].y))[spikes(e.y, resolution(e.y))]
             records[i] = left_out(records[i], places, "as spikes") if places.size else records[i]
     return records if any(map(is_not, records, task.records)) else []
@@ -73,28 +73,28 @@ def _plateau(y: Array) -> float:
     return float(edge) if arrived >= LEAST_BASELINE and (~is_on).sum() > 20 else np.inf
 
 
-def _is_pinned(at: Prediction, edges: dict[int, list[float]]) -> bool:
+def _is_pinned(run: Prediction, edges: dict[int, list[float]]) -> bool:
     kept = [
         np.all([side * e.y < own[i] for side, own in edges.items()], axis=0)
-        for i, e in enumerate(at.experiments)
+        for i, e in enumerate(run.experiments)
     ]
     if min(rows.sum() for rows in kept) < 20:
         return False
-    plain = [replace(e, disturbance=None) for e in at.experiments]
+    plain = [replace(e, disturbance=None) for e in run.experiments]
     rest = [e.sampled(rows) for e, rows in zip(plain, kept, strict=True)]
-    free = at.terms._replace(level=any(at.space.levels))
-    whole, found = refit(at, free, plain), refit(at, free, rest)
+    free = run.terms._replace(level=any(run.space.levels))
+    whole, found = refit(run, free, plain), refit(run, free, rest)
     if not (whole and found) or misfit(found) > (1 - POLICY.most) * misfit(whole):
         return False
     # Before the first sample that is kept, a model is free to say anything.
     outputs = [
         found.output(i, e.t[rows.argmax() :])
-        for i, (e, rows) in enumerate(zip(at.experiments, kept, strict=True))
+        for i, (e, rows) in enumerate(zip(run.experiments, kept, strict=True))
     ]
     beyond = [
         max(
             (side * y).max() - (side * e.y).max()
-            for y, e in zip(outputs, at.experiments, strict=True)
+            for y, e in zip(outputs, run.experiments, strict=True)
         )
         for side in edges
     ]

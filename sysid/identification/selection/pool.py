@@ -49,8 +49,8 @@ class Pool:
     def candidates(self) -> list[Candidate]:
         """Return the ranking, and after it the fits that were set aside."""
         credible, likeliest = self.credible, self.likeliest
-        return [Candidate(h.at, score) for h, score in self.ranking.items()] + [
-            Candidate(h.at, h.score_beside(likeliest), "its disturbance follows the input", False)
+        return [Candidate(h.run, score) for h, score in self.ranking.items()] + [
+            Candidate(h.run, h.score_beside(likeliest), "its disturbance follows the input", False)
             for h in sorted(self.fits.values(), key=lambda hypothesis: hypothesis.score)
             if h not in credible
         ]
@@ -68,7 +68,7 @@ class Pool:
     @property
     def experiments(self) -> Sequence[Experiment]:
         """What a new stable fit is made on: the data behind the likeliest disturbance model."""
-        stable = [h for h in self.credible if not h.at.space.is_unstable]
+        stable = [h for h in self.credible if not h.run.space.is_unstable]
         return min(stable, key=lambda h: h.score).whitened if self.whitens else self.plain
 
     @property
@@ -82,39 +82,39 @@ class Pool:
 
     def add(self, hypothesis: Hypothesis) -> Hypothesis:
         """Keep a hypothesis, unless the same one has been fitted better."""
-        at = hypothesis.at
-        key = at.space, at.terms, hypothesis.is_whitened
+        run = hypothesis.run
+        key = run.space, run.terms, hypothesis.is_whitened
         if key not in self.fits or hypothesis.deviance < self.fits[key].deviance:
             self.fits[key] = hypothesis
         return hypothesis
 
-    def develop(self, at: Prediction | None) -> None:
+    def develop(self, run: Prediction | None) -> None:
         """Add a fit. If it is promising, start its plain and its whitened form from each other.
 
         A filter favours the fit that it was made for, so either search can stall where the other
         does not.
         """
-        if at is None:
+        if run is None:
             return
-        closest, found = self.least_misfit, self.add(Hypothesis(at))
+        closest, found = self.least_misfit, self.add(Hypothesis(run))
         if self.whitens and not found.is_whitened and found.misfit < 0.9 * closest:
-            found = self.add(found.settled(2))
+            found = self.add(found.alternated(2))
         if not self.is_near(found):
             return
         if self.whitens:
-            found = self.add(found.settled(3))
+            found = self.add(found.alternated(3))
         if not found.is_whitened or self.must_whiten:
             return
-        if other := refit(found.at, experiments=self.plain, iterations=8):
+        if other := refit(found.run, experiments=self.plain, iterations=8):
             plain = self.add(Hypothesis(other))
             if plain.deviance < found.deviance and not self.is_quiet:
-                self.add(plain.settled(3))
+                self.add(plain.alternated(3))
 
     def is_near(self, hypothesis: Hypothesis) -> bool:
         """Tell whether more work could make it the leader. A larger one must have shown a gain."""
         likeliest, ranking = self.likeliest, self.ranking
         best = next((h for h in ranking if h.is_whitened == self.whitens), next(iter(ranking)))
         reach = (
-            2.0 if hypothesis.size <= best.size or 0 in hypothesis.at.poles else 0.7
+            2.0 if hypothesis.size <= best.size or 0 in hypothesis.run.poles else 0.7
         )  # in parameters
-        return hypothesis.score_beside(likeliest) < ranking[best] + reach * price(best.at)
+        return hypothesis.score_beside(likeliest) < ranking[best] + reach * price(best.run)

@@ -23,11 +23,11 @@ _BEYOND_DOUBT = 6.0
 
 def finish(ranking: Sequence[Candidate], task: Task) -> tuple[Estimate, list[Candidate]]:
     """Return the first candidate that converges, and the ranking with that one first."""
-    first = _finished(ranking[0].at, task)
+    first = _finished(ranking[0].run, task)
     if first.converged or task.request.solver.max_iterations < DEFAULT_SOLVER.max_iterations:
         return first, list(ranking)
     for place, candidate in enumerate(ranking[1:], 1):
-        if (estimate := _finished(candidate.at, task)).converged:
+        if (estimate := _finished(candidate.run, task)).converged:
             failed = [c._replace(note="it did not converge") for c in ranking[:place]]
             return estimate, [*ranking[place:], *failed]
     return first, list(ranking)
@@ -42,15 +42,15 @@ def _finished(found: Prediction, task: Task) -> Estimate:
         # The first samples of a controller's output say little of the level that balances it.
         found = refit(found, found.terms._replace(level=any(found.space.levels))) or found
     if found.experiments[0].disturbance:
-        found = _settled(found)
+        found = _alternated(found)
     estimate = _polished(found)
     pruned = _pruned(estimate)
-    return _balanced(estimate if pruned is estimate else _polished(pruned.at))
+    return _balanced(estimate if pruned is estimate else _polished(pruned.run))
 
 
-def _settled(found: Prediction) -> Prediction:
-    hypothesis = Hypothesis(found).settled()
-    return refit(hypothesis.at, experiments=hypothesis.freed) or found
+def _alternated(found: Prediction) -> Prediction:
+    hypothesis = Hypothesis(found).alternated()
+    return refit(hypothesis.run, experiments=hypothesis.freed) or found
 
 
 def _polished(found: Prediction) -> Estimate:
@@ -65,13 +65,13 @@ def _balanced(estimate: Estimate) -> Estimate:
     It takes a constant or a steady ramp in its stride. That leaves loose the offset beside a free
     start, and the earlier input level.
     """
-    at, space = estimate.at, estimate.space
-    loose = ["offset", "u0"] if at.terms.level else ["offset"]
-    if not (at.experiments[0].disturbance and (at.terms.level or at.terms.state)):
+    run, space = estimate.run, estimate.space
+    loose = ["offset", "u0"] if run.terms.level else ["offset"]
+    if not (run.experiments[0].disturbance and (run.terms.level or run.terms.state)):
         return estimate
-    free = space.free(at.terms) & np.isin(space.families, loose)
-    plain = [replace(e, disturbance=None) for e in at.experiments]
-    found = refine(Objective(space, plain, at.terms, at.values, free=free), at.values) or at
+    free = space.free(run.terms) & np.isin(space.families, loose)
+    plain = [replace(e, disturbance=None) for e in run.experiments]
+    found = refine(Objective(space, plain, run.terms, run.values, free=free), run.values) or run
     estimate.reported = found
     return estimate
 
@@ -79,7 +79,7 @@ def _balanced(estimate: Estimate) -> Estimate:
 def _from_start(found: Prediction, task: Task) -> Estimate:
     """The user's solver goes all the way from the user's start."""
     experiments = (
-        _settled(found).experiments if found.experiments[0].disturbance else task.experiments
+        _alternated(found).experiments if found.experiments[0].disturbance else task.experiments
     )
     estimate = task.from_start(found.terms, experiments)
     kept = _pruned(estimate).terms
@@ -93,7 +93,7 @@ def _whole(found: Prediction, task: Task) -> list[Experiment]:
     if observer := found.experiments[0].observer:
         return [replace(e, observer=observer) for e in task.experiments]
     return [
-        replace(e, disturbance=e.disturbance_in(e.unexplained(e.y - found.output(i, e.t))))
+        replace(e, disturbance=e.disturbance_in(e.less_regressors(e.y - found.output(i, e.t))))
         for i, e in enumerate(task.experiments)
     ]
 
@@ -101,11 +101,11 @@ def _whole(found: Prediction, task: Task) -> list[Experiment]:
 def _pruned(estimate: Estimate) -> Estimate:
     """Leave out each optional term that does not earn its place."""
     while doubtful := _simpler(estimate):
-        at = estimate.at
-        trials = (refit(at, terms) for terms in doubtful)
-        fits = [at, *(trial for trial in trials if trial and _is_harmless(trial, at))]
+        run = estimate.run
+        trials = (refit(run, terms) for terms in doubtful)
+        fits = [run, *(trial for trial in trials if trial and _is_harmless(trial, run))]
         best = min(fits, key=lambda fit: Hypothesis(fit).score)
-        if best is at:
+        if best is run:
             break
         estimate = appraise(best)
     return estimate
@@ -117,12 +117,12 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     A term goes only if the data show that it is small. If they say nothing of it, as when the
     start of the response was missed, leaving it out would pass a guess off as a measurement.
     """
-    space, terms, at = estimate.space, estimate.terms, estimate.at
+    space, terms, run = estimate.space, estimate.terms, estimate.run
     sizes, spreads = abs(estimate.values - space.neutral), np.sqrt(estimate.covariance.diagonal())
-    lag = 1 / max(min(map(abs, at.poles), default=0.0), 1 / watched(at))
-    if unseen := unseen_starts(at):
+    lag = 1 / max(min(map(abs, run.poles), default=0.0), 1 / watched(run))
+    if unseen := unseen_starts(run):
         spreads[unseen + space.offsets] = np.inf
-    elif len(at.numerator) > len(at.poles):  # a jump is seen at the same sample, or it is not
+    elif len(run.numerator) > len(run.poles):  # a jump is seen at the same sample, or it is not
         spreads[space.delays] = space.interval / _BEYOND_DOUBT
     doubtful, small = [], []
     for name, scale in (("delay", lag), ("offset", 1.0)):
@@ -134,7 +134,7 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     # That both vanish at once is no coincidence.
     ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
     simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]
-    if terms.state and terms.level and 0 not in at.poles and not space.request.mentions("u0"):
+    if terms.state and terms.level and 0 not in run.poles and not space.request.mentions("u0"):
         # With no delay, a state and an offset leave nothing for the level to explain.
         simpler = [t._replace(level=t.delay or not t.offset) for t in simpler]
         simpler.append(terms._replace(level=False))

@@ -24,35 +24,41 @@ from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
-from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of, unknowns
+from sysid.identification.problem.predictor import (
+    Prediction,
+    errors,
+    move_count,
+    plant_of,
+    unknowns,
+)
 from sysid.identification.search.multistart import refit
 from sysid.models import named
 
 _TURNS, _STEPS = 6, 6  # between plant and disturbance, and of the solver in each
-_SETTLED = 3.0  # a fall in deviance that is no more than a needless parameter would give
+_NEGLIGIBLE = 3.0  # a fall in deviance that is no more than a needless parameter would give
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
     """One explanation of the records, fitted."""
 
-    at: Prediction
+    run: Prediction
     _distances: dict["Hypothesis", float] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_whitened(self) -> bool:
         """Whether it was fitted behind a disturbance model."""
-        return self.at.experiments[0].disturbance is not None
+        return self.run.experiments[0].disturbance is not None
 
     @cached_property
     def whitened(self) -> list[Experiment]:
         """The experiments, with the disturbance models that it leaves."""
-        pairs = zip(self.at.experiments, errors(self.at), strict=True)
+        pairs = zip(self.run.experiments, errors(self.run), strict=True)
         models = [experiment.disturbance_in(rest) for experiment, rest in pairs]
         usual = float(np.median([model.innovation for model in models]))
         return [
             replace(e, disturbance=replace(model, weight=usual / model.innovation))
-            for e, model in zip(self.at.experiments, models, strict=True)
+            for e, model in zip(self.run.experiments, models, strict=True)
         ]
 
     @property
@@ -71,17 +77,17 @@ class Hypothesis:
     @cached_property
     def is_quiet(self) -> bool:
         """Whether it is a plain fit that leaves only white noise."""
-        return not self.is_whitened and leaves_only_noise(self.at)
+        return not self.is_whitened and leaves_only_noise(self.run)
 
     @cached_property
     def misfit(self) -> float:
         """The size of its free run's systematic errors, over the response's."""
-        return misfit(self.at)
+        return misfit(self.run)
 
     @cached_property
     def variances(self) -> tuple[float, float]:
         """Those of its free run, and of that run's errors."""
-        pairs = list(zip(self.at.experiments, errors(self.at), strict=True))
+        pairs = list(zip(self.run.experiments, errors(self.run), strict=True))
         return sum((e.y - rest).var() for e, rest in pairs), sum(rest.var() for _, rest in pairs)
 
     @cached_property
@@ -92,12 +98,12 @@ class Hypothesis:
     @cached_property
     def size(self) -> float:
         """How many parameters it has, counting what is presumed not to be so."""
-        at, space = self.at, self.at.space
-        count = unknowns(at) - (at.states if at.experiments[0].observer else 0)
+        run, space = self.run, self.run.space
+        count = unknowns(run) - (run.states if run.experiments[0].observer else 0)
         if self.is_whitened:
             count += 1
         # Most tests start at rest, and a transient can take in a model's error, if there is any.
-        if (at.terms.state or (at.terms.level and 0 not in at.poles)) and not self.is_quiet:
+        if (run.terms.state or (run.terms.level and 0 not in run.poles)) and not self.is_quiet:
             count += 2
         # Half of all equal lags pass for a resonance, and half of all integrators for unstable.
         is_special = space.model in (named.oscillatory, named.charge_amplifier)
@@ -111,11 +117,11 @@ class Hypothesis:
 
         Half of a periodic input's period later, a gain of the other sign would fit as well.
         """
-        at, experiment = self.at, self.at.experiments[0]
-        lateness = 0.0 if experiment.has_onset else plant_of(at).delay * experiment.moves
-        samples = sample_count(at.experiments)
-        few_samples = samples / max(samples - unknowns(at) - 1, 1)
-        return (self.size * few_samples + math.log1p(lateness)) * price(at)
+        run, experiment = self.run, self.run.experiments[0]
+        lateness = 0.0 if experiment.has_onset else plant_of(run).delay * experiment.move_count
+        samples = sample_count(run.experiments)
+        few_samples = samples / max(samples - unknowns(run) - 1, 1)
+        return (self.size * few_samples + math.log1p(lateness)) * price(run)
 
     @property
     def score(self) -> float:
@@ -138,58 +144,58 @@ class Hypothesis:
         Under feedback the input answers a true disturbance too. But only the plant can make the
         output follow a set point, so there its response must not be far smaller than a plain fit's.
         """
-        experiment = self.at.experiments[0]
+        experiment = self.run.experiments[0]
         if not self.is_whitened or experiment.observer:
             return False
-        most = 1 + (1 + POLICY.absorbed * unknowns(plain.at) / moves(plain.at)) ** 2
+        most = 1 + (1 + POLICY.absorbed * unknowns(plain.run) / move_count(plain.run)) ** 2
         (response, rest), (plain_response, plain_rest) = self.variances, plain.variances
         if experiment.has_feedback:
             return plain_response > most * response
         return rest > most * (plain_rest + POLICY.tolerance**2 * plain_response)
 
-    def settled(self, turns: int = _TURNS) -> "Hypothesis":
+    def alternated(self, turns: int = _TURNS) -> "Hypothesis":
         """Fit the disturbance and the plant in turns, until the likelihood stops rising."""
         best = self
         for _ in range(turns):
             last, best = best, best._after_a_turn()
-            if last.deviance - best.deviance < _SETTLED:
+            if last.deviance - best.deviance < _NEGLIGIBLE:
                 break
         return best
 
     def _after_a_turn(self) -> "Hypothesis":
         if any(e.has_feedback for e in self.whitened):
-            found = refit(self.at, experiments=self.freed, iterations=_STEPS)
+            found = refit(self.run, experiments=self.freed, iterations=_STEPS)
             if found and (bold := Hypothesis(found)).deviance < self.deviance:
                 return bold
-        found = refit(self.at, experiments=self.whitened, iterations=_STEPS)
+        found = refit(self.run, experiments=self.whitened, iterations=_STEPS)
         return Hypothesis(found) if found else self
 
     def _distance_from(self, other: "Hypothesis") -> float:
         """Return how far the two differ: in their plants, their outputs, or what they leave out."""
-        own, at = self.at, other.at
-        if "a0" in own.space.request.fixed and 0 not in at.poles:
+        own, run = self.run, other.run
+        if "a0" in own.space.request.fixed and 0 not in run.poles:
             return math.inf  # however weak an integrator is, it has no gain
-        if other.is_quiet and own.terms != at.terms:
+        if other.is_quiet and own.terms != run.terms:
             return math.inf  # with no model error, a transient is what it seems
         omitted = self.misfit if other.is_whitened and not self.is_whitened else 0.0
-        if omitted and own.space is at.space and own.terms == at.terms:
+        if omitted and own.space is run.space and own.terms == run.terms:
             # A plain fit hides the more of a disturbance, the fewer the moves that average it out.
-            return omitted * math.sqrt(1 + unknowns(own) / moves(own))
-        changes = sum(change.var() for change in map(np.subtract, errors(at), errors(own)))
-        in_output = math.sqrt(changes / sum(e.y.var() for e in at.experiments))
-        in_plant = distance(plant_of(at), plant_of(own), at.space.interval, watched(at))
+            return omitted * math.sqrt(1 + unknowns(own) / move_count(own))
+        changes = sum(change.var() for change in map(np.subtract, errors(run), errors(own)))
+        in_output = math.sqrt(changes / sum(e.y.var() for e in run.experiments))
+        in_plant = distance(plant_of(run), plant_of(own), run.space.interval, watched(run))
         return max(in_plant, in_output, omitted)
 
 
 class Candidate(NamedTuple):
     """A fit in a ranking, with its score and what a user should know of it."""
 
-    at: Prediction
+    run: Prediction
     score: float = 0.0
     note: str = ""
     is_credible: bool = True
 
 
-def price(at: Prediction) -> float:
+def price(run: Prediction) -> float:
     """Return the penalty for one parameter."""
-    return POLICY.penalty * math.log(sample_count(at.experiments))
+    return POLICY.penalty * math.log(sample_count(run.experiments))

@@ -58,8 +58,8 @@ def _ratio(task: Task, order: int, lateness: float, delays: list[float]) -> Pred
         values[space.delays] = delay
     # A large load biases the plain fit, and a filter made for a poor start can mislead as well.
     fits = (_fit(task, space, lateness, starts, whiten) for whiten in (False, True))
-    hypotheses = [Hypothesis(at).settled(2) for at in fits if at]
-    return min(hypotheses, key=lambda h: h.deviance).at if hypotheses else None
+    hypotheses = [Hypothesis(run).alternated(2) for run in fits if run]
+    return min(hypotheses, key=lambda h: h.deviance).run if hypotheses else None
 
 
 def _fit(

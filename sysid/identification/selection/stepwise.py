@@ -23,7 +23,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective, predictor_for
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, errors, moves, plant_of
+from sysid.identification.problem.predictor import Prediction, errors, move_count, plant_of
 from sysid.identification.problem.request import Switch
 from sysid.identification.search.multistart import completed, converted, glance, refit, search
 from sysid.identification.selection.pool import Pool
@@ -39,16 +39,16 @@ def select(task: Task) -> list[Candidate]:
     if not task.is_auto and _leaves_nothing_to_ask(task.first_fit, task):
         return [Candidate(task.first_fit)]
     allowed = _Stepwise(task, task.request.disturbance).candidates()
-    if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].at):
+    if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].run):
         plain = _Stepwise(task, disturbance=False).candidates()
-        allowed = plain if plain and _is_average(plain[0].at, allowed[0].at) else allowed
+        allowed = plain if plain and _is_average(plain[0].run, allowed[0].run) else allowed
     return allowed or [Candidate(task.required(task.first))]
 
 
-def _hides_nonlinearity(at: Prediction) -> bool:
+def _hides_nonlinearity(run: Prediction) -> bool:
     """Tell whether what was taken as a disturbance is a gain that varies with the input."""
-    experiment = at.experiments[0]
-    return bool(experiment.disturbance and not experiment.observer and is_nonlinear(at))
+    experiment = run.experiments[0]
+    return bool(experiment.disturbance and not experiment.observer and is_nonlinear(run))
 
 
 def _is_average(plain: Prediction, local: Prediction) -> bool:
@@ -57,13 +57,13 @@ def _is_average(plain: Prediction, local: Prediction) -> bool:
     return misfit(plain) < POLICY.gross_misfit and apart < POLICY.poor
 
 
-def _leaves_nothing_to_ask(at: Prediction, task: Task) -> bool:
+def _leaves_nothing_to_ask(run: Prediction, task: Task) -> bool:
     request = task.request
     if request.initial == "estimate" or request.disturbance is True or task.may_be_unstable:
         return False
     if request.initial == "rest" and request.disturbance is False:
         return True
-    return leaves_only_noise(at) and (request.initial == "rest" or not starts_badly(at))
+    return leaves_only_noise(run) and (request.initial == "rest" or not starts_badly(run))
 
 
 class _Stepwise:
@@ -75,12 +75,12 @@ class _Stepwise:
     def candidates(self) -> list[Candidate]:
         """Search, and return the ranking."""
         ranking = self._any_structure() if self.task.is_auto else self._named_structure()
-        return [candidate for candidate in ranking if self.task.allows(candidate.at)]
+        return [candidate for candidate in ranking if self.task.allows(candidate.run)]
 
     def _any_structure(self) -> list[Candidate]:
         """Rank the structures, starts and disturbance models."""
         self._survey([self.task.first_fit], self.task.spaces(Shape(2, 1))[:1])
-        surveyed = [shape_of(hypothesis.at) for hypothesis in self.pool.fits.values()]
+        surveyed = [shape_of(hypothesis.run) for hypothesis in self.pool.fits.values()]
         self._try_shapes([Shape(2), Shape(1), *(s for s in surveyed if s.zeros)])
         while self._try_shapes(self._neighbours()) or self._try_starts():
             pass
@@ -99,8 +99,8 @@ class _Stepwise:
         self._survey([task.first_fit, *filter(None, pilots)], task.pilots[1:])
         leader = pool.leader
         pool.may_whiten &= pool.must_whiten or self._needs_whitening(leader)
-        task.seeder.remember(leader.at)
-        start = task.terms_for(task.first, leader.at.terms)
+        task.seeder.remember(leader.run)
+        start = task.terms_for(task.first, leader.run.terms)
         if not task.first.is_unstable:
             if not pool.must_whiten and start != task.terms:
                 pool.develop(task.searched(task.first, start))
@@ -114,28 +114,28 @@ class _Stepwise:
         return [
             c
             for c in pool.candidates()
-            if c.at.space.is_unstable
-            or (c.at.terms == start and (pool.may_whiten or not c.at.experiments[0].disturbance))
+            if c.run.space.is_unstable
+            or (c.run.terms == start and (pool.may_whiten or not c.run.experiments[0].disturbance))
         ]
 
     def _needs_whitening(self, leader: Hypothesis) -> bool:
         """Tell whether the disturbance is gross, or takes a fit away from the plain one."""
-        at = leader.at
+        run = leader.run
         if leader.misfit > POLICY.gross_misfit or not leader.is_whitened:
             return leader.misfit > POLICY.gross_misfit
-        plain = None if at.space.is_unstable else refit(at, experiments=self.pool.plain)
+        plain = None if run.space.is_unstable else refit(run, experiments=self.pool.plain)
         if plain is None:
             return True
-        apart = distance(plant_of(at), plant_of(plain), at.space.interval, watched(at))
+        apart = distance(plant_of(run), plant_of(plain), run.space.interval, watched(run))
         return apart > POLICY.misfit
 
     def _survey(self, fits: list[Prediction], further: Sequence[ParameterSpace]) -> None:
         """From plain fits at rest, find the disturbance, the start and any instability."""
         task, pool, space = self.task, self.pool, fits[-1].space
-        first = [pool.add(Hypothesis(at)) for at in fits]
+        first = [pool.add(Hypothesis(run)) for run in fits]
         if pool.whitens:
             for hypothesis in first:
-                pool.add(hypothesis.settled(2))
+                pool.add(hypothesis.alternated(2))
             # A filter favours the fit that it was made for, so one is also made for no model.
             lag = task.neutral_space(named.inertial)  # whose neutral gain is 0
             silent = predictor_for(pool.plain)(
@@ -144,13 +144,13 @@ class _Stepwise:
             self.seeder = task.seeder.whitened(silent)
             if not task.is_local_for(space):
                 found = glance(self.seeder, space, Hypothesis(silent).whitened, task.terms)
-                pool.develop(found and Hypothesis(found).settled(1).at)
-            self.seeder.remember(pool.likeliest.at)
+                pool.develop(found and Hypothesis(found).alternated(1).run)
+            self.seeder.remember(pool.likeliest.run)
         for other in [] if pool.is_quiet else further:
             self._fit_both_ways(other, task.terms)
         if self._try_starts(is_global=True) and not pool.is_quiet:
             for other in further:
-                self._fit(other, pool.likeliest.at.terms)
+                self._fit(other, pool.likeliest.run.terms)
         # Under feedback a plain fit can look close, and only the whitened one runs away.
         left = pool.likeliest.misfit if task.has_feedback else pool.least_misfit
         is_likely = (
@@ -158,22 +158,22 @@ class _Stepwise:
         )
         is_possible = task.has_feedback and pool.least_misfit > POLICY.misfit
         if task.request.unstable is not False and (is_likely or is_possible):
-            for at in unstable_fits(task, plant_of(pool.leader.at).delay, is_likely):
-                pool.add(Hypothesis(at).settled())
+            for run in unstable_fits(task, plant_of(pool.leader.run).delay, is_likely):
+                pool.add(Hypothesis(run).alternated())
 
     def _neighbours(self) -> Iterator[Shape]:
         leader = self.pool.leader
-        at, shape = leader.at, shape_of(leader.at)
-        rates, interval = np.abs(at.poles), at.space.interval
+        run, shape = leader.run, shape_of(leader.run)
+        rates, interval = np.abs(run.poles), run.space.interval
         # A model with no lag at all is, under feedback, the controller's inverse.
         may_jump = not self.task.has_feedback and (
-            plant_of(at).delay < 2 * interval or rates.max() * interval > 1
+            plant_of(run).delay < 2 * interval or rates.max() * interval > 1
         )
         grown = [] if self.pool.is_quiet else larger(shape)
         yield from (s for s in (*grown, *smaller(shape)) if s.zeros < s.poles or may_jump)
         if shape.is_unstable:
             return
-        is_slow = rates.min() * watched(at) < 6
+        is_slow = rates.min() * watched(run) < 6
         if is_slow:
             yield shape._replace(integrates=not shape.integrates)
         is_lost = leader.misfit > POLICY.gross_misfit  # and its neighbours may be so too
@@ -187,9 +187,9 @@ class _Stepwise:
         pool, before = self.pool, dict(self.tried)
         for shape in list(shapes):
             best = pool.likeliest
-            terms, spaces = best.at.terms, self.task.spaces(shape)
+            terms, spaces = best.run.terms, self.task.spaces(shape)
             then = self.tried.get((shape, terms))
-            if spaces and (then is None or then > best.score + 5 * price(best.at)):
+            if spaces and (then is None or then > best.score + 5 * price(best.run)):
                 self._fit(spaces[0], terms, again=then is not None)
                 if shape.integrates and not pool.is_quiet and self.task.request.initial != "rest":
                     self._fit(spaces[0], terms._replace(level=self.task.free_start.level))
@@ -200,33 +200,33 @@ class _Stepwise:
     def _specialise(self, general: ParameterSpace, special: ParameterSpace | None = None) -> None:
         """Try two lags for a resonance that is well damped, and a washout for a lead."""
         for hypothesis in list(self.pool.fits.values()) if special else []:
-            at = hypothesis.at
-            if at.space is not general or not self.pool.is_near(hypothesis):
+            run = hypothesis.run
+            if run.space is not general or not self.pool.is_near(hypothesis):
                 continue
             if general.model is named.oscillatory:
-                is_like = -at.poles[0].real > 0.6 * abs(at.poles[0])
+                is_like = -run.poles[0].real > 0.6 * abs(run.poles[0])
             else:  # a drift can hide a lead's gain, so the record must show that it is small
-                gains = abs(plant_of(at).rational_response(1j * np.abs([0, *at.poles])))
+                gains = abs(plant_of(run).rational_response(1j * np.abs([0, *run.poles])))
                 is_like = gains[0] < POLICY.misfit * gains.max()
-            if is_like and special and (found := converted(at, special)):
+            if is_like and special and (found := converted(run, special)):
                 self.pool.add(Hypothesis(found))
 
     def _try_starts(self, is_global: bool = False) -> bool:
         """Give the likeliest hypothesis the other starts. Tell whether one of them is likelier."""
         task, pool, best = self.task, self.pool, self.pool.likeliest
-        at, free = best.at, task.free_start
-        if task.request.initial == "rest" or at.space.is_unstable:
+        run, free = best.run, task.free_start
+        if task.request.initial == "rest" or run.space.is_unstable:
             return False
-        if (at.space, at.terms) in self.tried or not any(at.space.may_have_state):
+        if (run.space, run.terms) in self.tried or not any(run.space.may_have_state):
             return False
-        self.tried[at.space, at.terms] = best.score
-        is_open = at.terms != task.terms or task.request.initial == "estimate"
+        self.tried[run.space, run.terms] = best.score
+        is_open = run.terms != task.terms or task.request.initial == "estimate"
         if not (is_open or self._may_have_moved(best)):
             return False
         if is_global:
-            self._fit_both_ways(at.space, free)
+            self._fit_both_ways(run.space, free)
         for level, state in ((free.level, False), (False, True), free[2:], (False, False)):
-            base = pool.likeliest.at
+            base = pool.likeliest.run
             terms = task.terms._replace(level=level or task.terms.level, state=state)
             terms = task.terms_for(base.space, terms)
             if (base.space, terms, pool.whitens) not in pool.fits:
@@ -237,41 +237,43 @@ class _Stepwise:
         """Tell, with no descent, whether a free start could earn its place."""
 
         def share(experiments: Sequence[Experiment], cost: float) -> float:
-            problem = Objective(at.space, experiments, free, at.values, separable=True)
-            trial = problem.evaluate(problem.point(completed(problem, at.values)))
+            problem = Objective(run.space, experiments, free, run.values, separable=True)
+            trial = problem.evaluate(problem.point(completed(problem, run.values)))
             return 1 - trial.cost / cost if trial and cost else 0.0
 
-        at, free = hypothesis.at, self.task.free_start
+        run, free = hypothesis.run, self.task.free_start
         # A transient can stand in for the whole response to a lone step or pulse.
-        if all(e.moves <= 2 and starts_steadily(at, i) for i, e in enumerate(at.experiments)):
+        if all(
+            e.move_count <= 2 and starts_steadily(run, i) for i, e in enumerate(run.experiments)
+        ):
             return False
         if self.pool.least_misfit > POLICY.gross_misfit:  # then this fit can tell nothing
             return True
-        if share(at.experiments, at.cost) * sample_count(at.experiments) > 1.5 * price(at):
+        if share(run.experiments, run.cost) * sample_count(run.experiments) > 1.5 * price(run):
             return True
         # A disturbance model takes in most of a transient, so the free run is asked too.
-        plain = [replace(e, disturbance=None) for e in at.experiments]
-        cost = math.fsum(len(rest) * rest.var() for rest in errors(at))
-        return hypothesis.is_whitened and moves(at) > 2 and share(plain, cost) > 0.5
+        plain = [replace(e, disturbance=None) for e in run.experiments]
+        cost = math.fsum(len(rest) * rest.var() for rest in errors(run))
+        return hypothesis.is_whitened and move_count(run) > 2 and share(plain, cost) > 0.5
 
     def _try_ramp(self) -> None:
         """Try a steady drift in place of a mode that outlasts the record."""
-        pool, at = self.pool, self.pool.leader.at
-        shape = shape_of(at)
-        if pool.may_whiten and shape.zeros and min(map(abs, at.poles)) * watched(at) < 1:
+        pool, run = self.pool, self.pool.leader.run
+        shape = shape_of(run)
+        if pool.may_whiten and shape.zeros and min(map(abs, run.poles)) * watched(run) < 1:
             ramps = [replace(e, disturbance=e.disturbance_in(e.t)) for e in pool.plain]
             spaces = self.task.spaces(Shape(shape.poles - 1, shape.zeros - 1))
             for space in spaces:
-                if found := glance(self.seeder, space, ramps, at.terms):
-                    pool.add(Hypothesis(found).settled(2))
+                if found := glance(self.seeder, space, ramps, run.terms):
+                    pool.add(Hypothesis(found).alternated(2))
 
     def _search_leader(self) -> None:
         """A glance may have missed the leader's best delay, or a pole that explains little."""
         leader = self.pool.leader
-        at, seeder = leader.at, self.seeder if leader.is_whitened else self.task.seeder
-        if not at.space.is_unstable:
-            found = search(seeder, at.space, at.experiments, at.terms, best=at)
-            self.pool.develop(None if found is at else found)
+        run, seeder = leader.run, self.seeder if leader.is_whitened else self.task.seeder
+        if not run.space.is_unstable:
+            found = search(seeder, run.space, run.experiments, run.terms, best=run)
+            self.pool.develop(None if found is run else found)
 
     def _fit_both_ways(self, space: ParameterSpace, terms: Terms) -> None:
         task, pool = self.task, self.pool

@@ -39,9 +39,9 @@ def models_of(shape: Shape) -> tuple[Model, ...]:
     return models[::-1] if shape.is_unstable else models
 
 
-def shape_of(at: Prediction) -> Shape:
+def shape_of(run: Prediction) -> Shape:
     """Return the shape of a fit."""
-    return Shape(len(at.poles), len(at.numerator) - 1, 0 in at.poles, at.space.is_unstable)
+    return Shape(len(run.poles), len(run.numerator) - 1, 0 in run.poles, run.space.is_unstable)
 
 
 def larger(shape: Shape) -> Iterator[Shape]:

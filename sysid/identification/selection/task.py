@@ -8,7 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, OptionError
-from sysid.identification.assessment.doubts import Doubt
+from sysid.findings import Finding
 from sysid.identification.assessment.estimate import Estimate, polish
 from sysid.identification.assessment.outliers import without_spikes
 from sysid.identification.problem.element import passed
@@ -65,9 +65,9 @@ class Task:
         self.is_auto, self._progress = len(models) > 1, progress
         self.has_feedback = any(experiment.has_feedback for experiment in experiments)
         self.may_be_unstable = self.has_feedback if request.unstable == "auto" else request.unstable
-        self.moves = sum(experiment.moves for experiment in experiments)
+        self.move_count = sum(experiment.move_count for experiment in experiments)
         self.done = 0
-        self.doubts: list[Doubt] = []  # about the records themselves
+        self.doubts: list[Finding] = []  # about the records themselves
         self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
         self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
         self._shaped: dict[Shape, list[ParameterSpace]] = {}
@@ -138,10 +138,10 @@ class Task:
             return []
         return [self.neutral_space(models_of(shape)[0]) for shape in (Shape(2), Shape(2, 1))]
 
-    def allows(self, at: Prediction) -> bool:
+    def allows(self, run: Prediction) -> bool:
         """Tell whether a fit may be the result: it is no mere pilot, and starts as was asked."""
-        is_own = self.is_auto or at.space in (self.first, self._spaces.get((self.models[0], True)))
-        is_free = at.terms.level or at.terms.state or at.space.is_unstable
+        is_own = self.is_auto or run.space in (self.first, self._spaces.get((self.models[0], True)))
+        is_free = run.terms.level or run.terms.state or run.space.is_unstable
         return is_own and (is_free or self.request.initial != "estimate")
 
     @property
@@ -181,7 +181,7 @@ class Task:
         """Return a structure's best fit: from the user's start, or else by a global search."""
         self.report(space.model)
         if self.is_local_for(space):
-            return self.from_start(terms, experiments or self.experiments).at
+            return self.from_start(terms, experiments or self.experiments).run
         return search(seeder or self.seeder, space, experiments or self.seeder.thinned, terms)
 
     def neutral_space(self, model: Model, unstable: bool = False) -> ParameterSpace:

@@ -17,6 +17,7 @@ class MatrixData(ResultData):
     channels: Mapping[Pair, Fit]
     modelled: tuple[Array, ...]
     offsets: Array
+    correlation: Array | None = None  # of all the channels' parameters, in order
 
     @property
     def inputs(self) -> tuple[str, ...]:

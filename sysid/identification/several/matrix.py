@@ -10,9 +10,10 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError, OptionError, SysidError
+from sysid.findings import Finding, verdict
 from sysid.frozen import FrozenDict
 from sysid.identification.assembly import assemble
-from sysid.identification.assessment.doubts import Doubt, verdict
+from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.data import FitData
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.request import Request
@@ -27,7 +28,7 @@ from sysid.identification.several.row.effects import Identify
 from sysid.identification.several.row.others import estimate_in
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SWEEPS, Row
-from sysid.identification.several.signals import moves, watched
+from sysid.identification.several.signals import input_varies, time_since_first_move
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
 
@@ -42,7 +43,7 @@ class _Fitted(NamedTuple):
     modelled: list[Array]
     offset: float
     notes: list[str]
-    doubts: list[Doubt]
+    doubts: list[Finding]
 
 
 def fit_matrix(
@@ -59,7 +60,9 @@ def fit_matrix(
     is_open = inputs[1:] and request.initial == "auto"
     records = [from_cold(record) if is_open else record for record in records]
     wanted = plans(outputs, inputs, model, request, constraints)
-    idle = [n for n in inputs if inputs[1:] and not any(moves(channel(r, 0, n)) for r in records)]
+    idle = [
+        n for n in inputs if inputs[1:] and not any(input_varies(channel(r, 0, n)) for r in records)
+    ]
     if len(idle) == len(inputs):
         raise DataError(f"None of the inputs ({', '.join(inputs)}) moves, so none shows an effect.")
     rows, budget = {}, SWEEPS * len(inputs)
@@ -152,7 +155,7 @@ def _with_several_inputs(
     on_turn: Callable[[], object],
 ) -> _Fitted:
     for name in wanted:
-        checked_records(list(filter(moves, parts[name])), request)
+        checked_records(list(filter(input_varies, parts[name])), request)
     first = next(iter(parts.values()))
     for record in first:
         if (seen := np.isfinite(record.y).sum()) < _SAMPLES_PER_INPUT * len(wanted):
@@ -167,7 +170,7 @@ def _with_several_inputs(
         {n: _channel(row, n) for n in wanted if n in row.state.effects},
     )
     doubts = [] if channels else [_no_response(output)]
-    if not row.state.is_settled:
+    if not row.state.converged:
         text = "The channels did not settle on how to share the output. Try simpler structures."
         doubts.append(Doubt(f"{output}: {text}"))
     doubts += _channel_doubts(channels, [name for name in channels if row.state.is_minor(name)])
@@ -217,7 +220,9 @@ def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
         yield f"The record shows no effect of {' or '.join(absent)}."
 
 
-def _channel_doubts(channels: Mapping[str, FitData], minor: Container[str] = ()) -> Iterator[Doubt]:
+def _channel_doubts(
+    channels: Mapping[str, FitData], minor: Container[str] = ()
+) -> Iterator[Finding]:
     """Give each warning once, under the channels that have it. A minor one is at worst fair."""
     for text in dict.fromkeys(text for fit in channels.values() for text in fit.doubts):
         own = {name: fit for name, fit in channels.items() if text in fit.doubts}
@@ -226,7 +231,7 @@ def _channel_doubts(channels: Mapping[str, FitData], minor: Container[str] = ())
         yield Doubt(f"{where}: {text}", "poor" if is_poor else "fair")
 
 
-def _no_response(output: str) -> Doubt:
+def _no_response(output: str) -> Finding:
     return Doubt(
         f"{output} shows no real response to any input. Check the choice of columns, or repeat "
         "the test with larger moves.",
@@ -241,13 +246,16 @@ def _is_assumed(record: Record) -> bool:
 
 def _cut_short(
     records: Sequence[Record], rows: Mapping[str, _Fitted], tried: Sequence[str]
-) -> Iterator[Doubt]:
+) -> Iterator[Finding]:
     """Doubt that an input has no effect, if the record ends before any other would show one."""
     found = [fit.process for row in rows.values() for fit in row.channels.values()]
     needed = min((p.delay + (p.lag if 0 < p.lag < np.inf else 0.0) for p in found), default=0.0)
     for name in tried:
         is_absent = all(name not in row.channels for row in rows.values())
-        if is_absent and max(watched(channel(record, 0, name)) for record in records) < needed:
+        if (
+            is_absent
+            and max(time_since_first_move(channel(record, 0, name)) for record in records) < needed
+        ):
             yield Doubt(
                 f"The input {name} first moves so near the end of the record that its effect is "
                 "unknown, and is left out. Record for longer, or end the window later."
@@ -255,7 +263,7 @@ def _cut_short(
 
 
 def _assembled(
-    records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str], late: list[Doubt]
+    records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str], late: list[Finding]
 ) -> MatrixData:
     doubts = [doubt for row in rows.values() for doubt in row.doubts] + late
     doubts += [
@@ -287,9 +295,7 @@ def _assembled(
         channels=FrozenDict(channels),  # type: ignore[arg-type]
         quality=verdict(doubts),
         notes=tuple(notes),
-        doubts=tuple(
-            dict.fromkeys(d.text for d in sorted(doubts, key=lambda d: d.quality != "poor"))
-        ),
+        doubts=tuple(dict.fromkeys(d for d in sorted(doubts, key=lambda d: d.quality != "poor"))),
         records=tuple(
             replaced(record, y=np.column_stack([row.measured[i] for row in rows.values()]))
             for i, record in enumerate(records)

@@ -18,12 +18,12 @@ _RESHAPINGS = 4
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding
 
 
-def moves(record: Record) -> bool:
+def input_varies(record: Record) -> bool:
     """Tell whether the record's input changes before the last sample, which cannot show it."""
-    return watched(record) > 0
+    return time_since_first_move(record) > 0
 
 
-def watched(record: Record) -> float:
+def time_since_first_move(record: Record) -> float:
     """Return the time from the input's first change to the record's end, or 0."""
     if record.u is None:
         return 0.0
@@ -63,7 +63,7 @@ def ladders(records: Sequence[Record]) -> tuple[list[Array], Array]:
     """Return a ladder for each input of one output, as long as the samples allow, and its modes."""
     first = records[0]
     count = int(np.clip(np.isfinite(first.y).sum() // (5 * len(records) + 5), 1, _RUNGS))
-    rungs = [ladder(r, count) if moves(r) else np.empty((0, len(r))) for r in records]
+    rungs = [ladder(r, count) if input_varies(r) else np.empty((0, len(r))) for r in records]
     return rungs, np.exp(-(first.t - first.t[0]) / _lag_times(first, count)[::2, None])
 
 
@@ -82,7 +82,7 @@ def combination(rows: Array, target: Array) -> Array:
     return np.linalg.lstsq(rows[:, seen].T / norms, target[seen], rcond=_RANK)[0] / norms
 
 
-def unexplained(rows: Array, target: Array) -> Array:
+def regression_residuals(rows: Array, target: Array) -> Array:
     """Return `target`, less the nearest combination of a constant and `rows`."""
     rows = np.vstack([np.ones(len(target)), *rows])
     return target - combination(rows, target) @ rows

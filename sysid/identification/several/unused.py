@@ -8,7 +8,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.data import FitData
 from sysid.identification.problem.autoregression import fit_ar
-from sysid.identification.several.signals import ladder, moves, orthonormal
+from sysid.identification.several.signals import input_varies, ladder, orthonormal
 from sysid.records.record import Record, channel, input_names
 
 _MOST_SAMPLES, _MOST_COLUMNS, _MOST_NAMED = 1000, 50, 3
@@ -59,7 +59,7 @@ def _explained(record: Record, residuals: Array) -> dict[str, float]:
             return np.empty((0, len(t)))
         filled = np.interp(record.t, record.t[known], values[known])[blocks].mean(axis=1)
         thinned = Record(t, rest, filled)
-        return ladder(thinned, _RUNGS) if moves(thinned) else np.empty((0, len(t)))
+        return ladder(thinned, _RUNGS) if input_varies(thinned) else np.empty((0, len(t)))
 
     # What the inputs in use could explain is the model's own error.
     inputs = [channel(record, 0, name).u for name in input_names(record)]

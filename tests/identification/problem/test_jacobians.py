@@ -36,7 +36,7 @@ def problem(model, records, seed, *, state=False, whitened=False, observer=()):
         values[3:7] = np.poly(-random.uniform(3, 60, 4))[1:]
     terms = Terms(delay=True, offset=True, level=not observer, state=state)
     objective = Objective(space, experiments, terms, values)
-    return objective, objective.point(space.settled(values, terms))
+    return objective, objective.point(space.with_held(values, terms))
 
 
 def differences(function, x):

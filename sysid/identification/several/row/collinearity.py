@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.findings import Finding
 from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.several.row.sweeps import Row
-from sysid.identification.several.signals import lag, moves, response, unexplained
+from sysid.identification.several.signals import input_varies, lag, regression_residuals, response
 from sysid.records.record import Record
 
 #: Variance inflation factors. Ten, a correlation of 0.95, is the usual limit in regression.
@@ -31,7 +32,7 @@ class Entanglement(NamedTuple):
     partners: tuple[str, ...]
 
 
-def entangled(row: Row, channels: dict[str, FitData]) -> list[Doubt]:
+def entangled(row: Row, channels: dict[str, FitData]) -> list[Finding]:
     """Warn of inputs that move together, and put what they hide into the `channels`."""
     records = {name: row.records[name] for name in row.plans}
     first = next(iter(records.values()))[0]
@@ -68,11 +69,11 @@ def _gain_doubt(row: Row, fit: FitData, name: str, hidden: Sequence[str]) -> flo
         return 0.0
     information = 0.0
     for index, record, output in zip(row.own_records(name), fit.records, fit.outputs, strict=True):
-        parts = filter(moves, (row.records[other][index] for other in others))
+        parts = filter(input_varies, (row.records[other][index] for other in others))
         known = row.state.starts[index].modes, row.state.slopes(index, but=name)
         rivals = np.vstack([*known, *(response(fit.plant, r) for r in parts)])
         seen = ~np.isnan(record.y)
-        own = unexplained(rivals[:, seen], output[seen])
+        own = regression_residuals(rivals[:, seen], output[seen])
         information += (
             own @ own / fit_ar((record.y - output)[seen], row.floor**2).variance_along(own)
         )
@@ -86,7 +87,9 @@ def _entanglements(records: Mapping[str, Sequence[Record]], time: float) -> dict
     """
     found: dict[str, list[Entanglement]] = {name: [] for name in records}
     for parts in zip(*records.values(), strict=True):
-        moving = {name: part for name, part in zip(records, parts, strict=True) if moves(part)}
+        moving = {
+            name: part for name, part in zip(records, parts, strict=True) if input_varies(part)
+        }
         if not moving:
             continue
         felt = np.array([response(lag(time), part) for part in moving.values()])

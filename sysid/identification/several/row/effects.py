@@ -10,10 +10,10 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.problem.objective import Objective, predictor_for
-from sysid.identification.selection.actuator import Finding
+from sysid.identification.selection.actuator import ElementChoice
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
-from sysid.identification.several.signals import moves, transients
+from sysid.identification.several.signals import input_varies, transients
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
 from sysid.records.record import Record
@@ -28,7 +28,7 @@ class Identified(NamedTuple):
     estimate: Estimate
     ranking: list[Candidate]
     task: Task
-    finding: Finding | None
+    choice: ElementChoice | None
 
 
 Identify = Callable[..., Identified]
@@ -40,7 +40,7 @@ class Channel:
     def __init__(self, found: Identified, records: Sequence[Record]) -> None:
         self.found, self.records = found, records
         self.space, self.terms = found.estimate.space, found.estimate.terms
-        self.places = [index for index, record in enumerate(records) if moves(record)]
+        self.places = [index for index, record in enumerate(records) if input_varies(record)]
         self._silent = []  # with no output, so that the errors are the channel's response
         for index, e in zip(self.places, found.task.experiments, strict=True):
             t = (records[index].t - e.origin) / self.space.scales.time
@@ -51,9 +51,9 @@ class Channel:
 
     def fitted(self) -> "Effect":
         """Return the effect where the channel's own fit ended."""
-        return self.at(self.layout.point(self.found.estimate.values))
+        return self.evaluated(self.layout.point(self.found.estimate.values))
 
-    def at(self, x: Array) -> "Effect":
+    def evaluated(self, x: Array) -> "Effect":
         """Simulate at these values of the parameters that vary."""
         values, unit = self.layout.values(x), self.space.scales.output
         run = predictor_for(self._silent)(self.space, self._silent, self.terms, values)

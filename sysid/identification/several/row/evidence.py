@@ -13,27 +13,27 @@ from sysid.identification.problem.predictor import plant_of
 from sysid.identification.selection.score import price
 from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import RowState
-from sysid.identification.several.signals import combination, unexplained
+from sysid.identification.several.signals import combination, regression_residuals
 
 USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
 _SIMPLEST = 3  # parameters: a gain, a lag and a delay
 _AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 
 
-def responds(estimate: Estimate, floor: float) -> bool:
+def is_significant(estimate: Estimate, floor: float) -> bool:
     """Tell whether a channel explains enough, in this noise, to pay for the simplest model."""
-    at, statistic = estimate.at, 0.0
-    for e, residuals in zip(at.experiments, at.residuals, strict=True):
+    run, statistic = estimate.run, 0.0
+    for e, residuals in zip(run.experiments, run.residuals, strict=True):
         constant, measured, left = e.weigh(np.array([np.ones(len(e.y)), e.y, residuals]))
         measured = measured - constant * (constant @ measured) / (constant @ constant + 1e-300)
-        noise = fit_ar(left, (floor / at.space.scales.output) ** 2)
+        noise = fit_ar(left, (floor / run.space.scales.output) ** 2)
         statistic += (measured @ measured - left @ left) / noise.variance_along(measured - left)
-    return statistic > _SIMPLEST * price(at)
+    return statistic > _SIMPLEST * price(run)
 
 
 def is_well_excited(found: Identified, is_minor: bool) -> bool:
     """Tell whether a strong input moves so often that no drift could pass for its effect."""
-    return not is_minor and found.task.moves >= POLICY.many_moves
+    return not is_minor and found.task.move_count >= POLICY.many_moves
 
 
 def is_usual(found: Identified, is_minor: bool) -> bool:
@@ -41,13 +41,13 @@ def is_usual(found: Identified, is_minor: bool) -> bool:
 
     A strong input may also have an integrator, or a resonance that swings a few times.
     """
-    at = found.estimate.at
+    run = found.estimate.run
     is_plain = (
-        plant_of(at).delay <= USUAL_DELAY
-        and len(at.numerator) == 1
-        and len(at.poles) <= 2
-        and not any(is_minor and (pole.imag or not pole) for pole in at.poles)
-        and not any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in at.poles)
+        plant_of(run).delay <= USUAL_DELAY
+        and len(run.numerator) == 1
+        and len(run.poles) <= 2
+        and not any(is_minor and (pole.imag or not pole) for pole in run.poles)
+        and not any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in run.poles)
     )
     return is_plain or is_well_excited(found, is_minor)
 
@@ -57,8 +57,8 @@ def is_suspect(found: Identified, is_minor: bool) -> bool:
 
     Anything but plain lags can look like drift, unless the free run leaves white noise.
     """
-    at = found.estimate.at
-    is_exact = not at.experiments[0].disturbance and leaves_only_noise(at)
+    run = found.estimate.run
+    is_exact = not run.experiments[0].disturbance and leaves_only_noise(run)
     return not (is_usual(found, is_minor) or is_exact)
 
 
@@ -70,7 +70,7 @@ def whitening_agrees(state: RowState) -> bool:
             [np.ones(len(target.seen)), state.starts[index].modes, state.slopes(index)]
         )
         rows = rows[:, target.seen]
-        plain = unexplained(rows, errors)
+        plain = regression_residuals(rows, errors)
         white = target.experiment.disturbance_in(plain).whiten(np.vstack([rows, plain]))
         change = combination(white[:-1], white[-1]) @ rows
         change -= change.mean()

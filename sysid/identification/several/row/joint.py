@@ -54,7 +54,7 @@ class Joint:
         """Simulate every channel."""
         if not np.array_equal(x, self._latest[0]):
             parts = zip(self.channels.items(), np.split(x, self._ends), strict=True)
-            self._latest = x, {name: channel.at(own) for (name, channel), own in parts}
+            self._latest = x, {name: channel.evaluated(own) for (name, channel), own in parts}
         return self._latest[1]
 
     def cost(self, x: Array) -> float:

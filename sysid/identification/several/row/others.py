@@ -44,7 +44,7 @@ def estimate_in(state: RowState, name: str) -> Estimate:
     effect = state.effects[name]
     channel, values, experiments = effect.channel, effect.values, []
     space, earlier = channel.space, channel.found.estimate
-    for index, e, slot in zip(channel.places, earlier.at.experiments, space.offsets, strict=True):
+    for index, e, slot in zip(channel.places, earlier.run.experiments, space.offsets, strict=True):
         (weighed, seen, _), start = state.targets[index], state.starts[index]
         record, rest = channel.records[index], state.rest(index, but=name) - start.transient
         values[slot] = (start.offset - e.centre) / space.scales.output
@@ -59,7 +59,7 @@ def estimate_in(state: RowState, name: str) -> Estimate:
         experiments.append(own)
     predict = partial(predictor_for(experiments), space, experiments, channel.terms)
     # A disturbance model hardly determines the offset, so that of the free run is reported.
-    at = predict(predict(values, space.offsets if channel.terms.offset else ()).values)
-    estimate = Estimate(at, [*earlier.history, Move(at.values, at.cost, {})], earlier.status)
+    run = predict(predict(values, space.offsets if channel.terms.offset else ()).values)
+    estimate = Estimate(run, [*earlier.history, Move(run.values, run.cost, {})], earlier.status)
     estimate.reported = predict(values)
     return estimate

@@ -12,7 +12,12 @@ from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, normalise
 from sysid.identification.several.row.score import deviance, penalty
-from sysid.identification.several.signals import combination, ladders, moves, unexplained
+from sysid.identification.several.signals import (
+    combination,
+    input_varies,
+    ladders,
+    regression_residuals,
+)
 from sysid.records.record import History, Record, channel, input_names, output_names, replaced
 
 _LEAVING_REST = 2  # parameters' prices, as for a single input
@@ -56,13 +61,17 @@ def was_moving(
     """
     if initial != "auto" or not len(modes):
         return initial == "estimate"
-    experiments, scales = normalise([record for record in channels if moves(record)] or channels)
+    experiments, scales = normalise(
+        [record for record in channels if input_varies(record)] or channels
+    )
     if not any(e.is_late and e.is_measured for e in experiments):
         return False
     seen = ~np.isnan(rest)
     whole = experiments[0].sampled(seen[~np.isnan(channels[0].y)])
     target, slopes, modes = rest[seen] / scales.output, slopes[:, seen], modes[:, seen]
-    before, after = (unexplained(rows, target) for rows in (slopes, np.vstack([slopes, modes])))
+    before, after = (
+        regression_residuals(rows, target) for rows in (slopes, np.vstack([slopes, modes]))
+    )
     noise, part = fit_ar(after, EXACT**2), before - after
     # Whitening forgives a smooth transient, so its size in the free run counts too.
     gain = max(
@@ -76,14 +85,17 @@ def was_moving(
     if is_cold(channels[0]):  # that has explained the start
         return False
     lead_in = whole.t < min(e.first_move for e in experiments)
-    if lead_in.sum() < LEAST_BASELINE or sum(e.moves for e in experiments) >= POLICY.many_moves:
+    if (
+        lead_in.sum() < LEAST_BASELINE
+        or sum(e.move_count for e in experiments) >= POLICY.many_moves
+    ):
         return True
     return _slopes(whole.t[lead_in], target[lead_in])
 
 
 def _slopes(t: Array, y: Array) -> bool:
     """Tell whether a line scores better than a constant."""
-    flat, sloped = (x.var() + POLICY.floor**2 for x in (y, unexplained(t[None], y)))
+    flat, sloped = (x.var() + POLICY.floor**2 for x in (y, regression_residuals(t[None], y)))
     return len(t) * math.log(flat / sloped) > penalty(1 + _LEAVING_REST, len(t))
 
 
@@ -104,7 +116,7 @@ def from_cold(record: Record) -> Record:
         y, (rungs, modes) = own[0].y, ladders(own)
         rows = np.concatenate(rungs)
         trials = rows, np.vstack([rows, modes]), np.concatenate(ladders(stepped)[0])
-        at_rest, free, from_zero = (np.nanvar(unexplained(x, y)) for x in trials)
+        at_rest, free, from_zero = (np.nanvar(regression_residuals(x, y)) for x in trials)
         if was_moving(own, y, modes, rows, "auto"):
             if from_zero > min(_NO_WORSE * free, free + _UNEXPLAINED * (at_rest - free)):
                 return record

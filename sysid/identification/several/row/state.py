@@ -34,7 +34,7 @@ class RowState:
     effects: Mapping[str, Effect]
     ladders: Mapping[str, Ladder]
     is_disturbed: bool = False
-    is_settled: bool = True
+    converged: bool = True
 
     @property
     def parts(self) -> dict[str, Effect | Ladder]:
@@ -114,7 +114,7 @@ class RowState:
                 # A random walk starts from the first sample, and other noise lies about the mean.
                 trials = (e.disturbance_in(errors - x * constant) for x in (0.0, errors[0]))
                 first = replace(e, disturbance=min(trials, key=lambda trial: trial.deviance))
-                errors = first.unexplained(errors)
+                errors = first.less_regressors(errors)
                 e = replace(e, disturbance=first.disturbance_in(errors))
             if self.request.loss != "linear":
                 least = max(0.3 * resolution(e.y), 1e-7)
@@ -127,7 +127,7 @@ class RowState:
     def deviance(self) -> float:
         """−2 log likelihood of the errors, under the disturbance models that they leave."""
         pairs = zip((target.experiment for target in self.targets), self.errors, strict=True)
-        return sum(e.disturbance_in(e.unexplained(errors)).deviance for e, errors in pairs)
+        return sum(e.disturbance_in(e.less_regressors(errors)).deviance for e, errors in pairs)
 
     def cost_under(self, other: "RowState") -> float:
         """Return the sum of the squared errors, as another hypothesis weighs them."""
@@ -145,8 +145,8 @@ class RowState:
         is_plain = not (self.is_disturbed or any(self.is_moving) or self.request.loss != "linear")
         for _ in range(_ROUNDS if self.effects else 0):
             last = state
-            effects, is_settled = descended(last.effects, last.targets, precision, iterations)
-            state = replace(last, effects=effects, is_settled=is_settled)
+            effects, converged = descended(last.effects, last.targets, precision, iterations)
+            state = replace(last, effects=effects, converged=converged)
             if is_plain or all(np.array_equal(e.x, last.effects[n].x) for n, e in effects.items()):
                 break
             if self.request.loss == "linear" and last.deviance - state.deviance < 3 * precision:

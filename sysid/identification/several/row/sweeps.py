@@ -24,17 +24,17 @@ from sysid.identification.several.row.effects import Channel, Identified, Identi
 from sysid.identification.several.row.evidence import (
     USUAL_DELAY,
     gain_over,
+    is_significant,
     is_suspect,
     is_usual,
     is_well_excited,
-    responds,
     whitening_agrees,
 )
 from sysid.identification.several.row.joint import RowTarget
 from sysid.identification.several.row.others import regressors
 from sysid.identification.several.row.start import was_moving
 from sysid.identification.several.row.state import RowState
-from sysid.identification.several.signals import ladders, moves
+from sysid.identification.several.signals import input_varies, ladders
 from sysid.models import named
 from sysid.models.structure import Model
 from sysid.records.record import Record, replaced
@@ -94,7 +94,7 @@ class Row:
         return {
             index: replaced(record, y=state.rest(index, but=name) - state.starts[index].transient)
             for index, record in enumerate(self.records[name])
-            if moves(record)
+            if input_varies(record)
         }
 
     def _by_size(self) -> list[str]:
@@ -134,7 +134,7 @@ class Row:
         return self.state.with_effect(name, Channel(found, self.records[name]).fitted())
 
     def _is_real(self, name: str, found: Identified) -> bool:
-        return self.plans[name].is_named or responds(found.estimate, self.floor)
+        return self.plans[name].is_named or is_significant(found.estimate, self.floor)
 
     def _probe(self, name: str) -> None:
         """Put a model in place of a ladder. Over two poles would only fit the ladder's errors."""
@@ -157,7 +157,7 @@ class Row:
             return state.is_disturbed
         if not any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors):
             return False
-        count = sum(effect.channel.found.task.moves for effect in state.effects.values())
+        count = sum(effect.channel.found.task.move_count for effect in state.effects.values())
         return (count >= POLICY.many_moves and whitening_agrees(state)) or "auto"
 
     def _choose(self, name: str, is_judge: bool) -> None:
@@ -175,7 +175,7 @@ class Row:
                 self.state = without
                 return
         if is_judge:
-            is_disturbed = any(e.disturbance for e in found.estimate.at.experiments)
+            is_disturbed = any(e.disturbance for e in found.estimate.run.experiments)
             self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
         best = self._joined(name, found)
@@ -207,8 +207,8 @@ class Row:
     def _leave_out(self, name: str, found: Identified) -> None:
         """Leave out of the row the readings that a channel's fit left out."""
         plain, outputs = list(self.state.plain), list(self.state.outputs)
-        places = [index for index, record in enumerate(self.records[name]) if moves(record)]
-        for index, e in zip(places, found.estimate.at.experiments, strict=True):
+        places = [index for index, record in enumerate(self.records[name]) if input_varies(record)]
+        for index, e in zip(places, found.estimate.run.experiments, strict=True):
             experiment, seen, unit = plain[index]
             t = (self.records[name][index].t - e.origin) / found.task.scales.time
             if not (kept := np.isin(t, e.t))[seen].all():
@@ -260,4 +260,4 @@ class Row:
 
 
 def _score(found: Identified) -> float:
-    return Hypothesis(found.estimate.at).score
+    return Hypothesis(found.estimate.run).score
