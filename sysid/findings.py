@@ -5,15 +5,41 @@ in Python, a flag on the command line and a field in the workbench.
 """
 
 import ast
+import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from string import Formatter
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 Quality = Literal["good", "fair", "poor"]
 
+#: The options that plain text may name, by call. `parsed` takes nothing else for one.
+OPTIONS = {
+    "read": "time input output setpoint dt sheet encoding separator decimal dayfirst step "
+    "step_time hold names units",
+    "fit": "model delay offset initial disturbance unstable actuator start fixed bounds "
+    "constraints loss solver simulator max_iterations",
+    "tune": "delay rule kind tau_c ms dt derivative_filter current noise_gain",
+    "settings": "form time_unit input_span output_span",
+    "reduce": "order zeros model delay match_dc controller horizon start solver",
+    "validate": "initial",
+    "save": "force",
+}
+_QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_VALUE = rf"{_QUOTED}|True|False|{_NUMBER}|\{{[^{{}}]*\}}|[\[(][^][()]*[\])]|(?![\w/=])"
+# What stands in quotes is a user's text, and is passed over.
+_MENTION = re.compile(
+    rf"(?<![^\s(])(?:{_QUOTED}|sysid\.(?P<call>[a-z_]+)\b(?![(.]\w)"
+    rf"|(?P<name>[a-z_]+)(?:=(?P<source>{_VALUE})|(?=[.,]?(?:\s|$))))"
+)
+
 
 class Option(NamedTuple):
-    """An option of a public call. Its value is Python source, and empty if it is the user's."""
+    """An option of a public call. Its value is Python source, and empty if it is the user's.
+
+    A call is itself named as an option of "sysid".
+    """
 
     call: str
     name: str
@@ -24,6 +50,8 @@ class Option(NamedTuple):
         return ast.literal_eval(self.source or "None")
 
     def __str__(self) -> str:
+        if self.call == "sysid":
+            return f"sysid.{self.name}"
         return self.name if self.source is None else f"{self.name}={self.source}"
 
 
@@ -82,6 +110,47 @@ def as_finding(text: str, quality: Quality = "good") -> Finding:
     return text if isinstance(text, Finding) else Finding("text", quality, {}, [text])
 
 
+def parsed(text: str, call: str = "fit", quality: Quality = "good") -> Finding:
+    """Find the options in text that has no parts: an error, or a warning of an earlier release.
+
+    An option that several calls have is taken for that of `call`.
+    """
+    if isinstance(text, Finding):
+        return text
+    parts: list[str | Option] = []
+    end = 0
+    for found in _MENTION.finditer(text):
+        if option := _mentioned(found, call):
+            parts += [text[end : found.start()], option]
+            end = found.end()
+    return Finding("text", quality, {}, [*parts, text[end:]])
+
+
+def packed(finding: Finding) -> dict[str, Any]:
+    """Return a finding as plain JSON data, for `unpacked`."""
+    return {
+        "code": finding.code,
+        "quality": finding.quality,
+        "facts": {name: _packed_fact(fact) for name, fact in finding.facts.items()},
+        "parts": [list(x) if isinstance(x, Option) else str(x) for x in finding.parts if x],
+    }
+
+
+def unpacked(data: Any) -> Finding:
+    """Return the finding that was `packed`. Raise ValueError or TypeError if it is damaged.
+
+    Facts that were sequences come back as tuples, and those of other types than JSON's as text.
+    """
+    match data:
+        case {"code": str(code), "quality": quality, "facts": dict(facts), "parts": list(parts)}:
+            if quality not in get_args(Quality):
+                raise ValueError("a finding has an unknown quality")
+            facts = {name: _unpacked_fact(fact) for name, fact in facts.items()}
+            parts = [part if isinstance(part, str) else _unpacked_option(part) for part in parts]
+            return Finding(code, quality, facts, parts)
+    raise TypeError("a finding needs a code, a quality, facts and parts")
+
+
 def with_code(findings: Iterable[str], *codes: str) -> list[Finding]:
     """Return those that have one of these codes."""
     return [each for each in map(as_finding, findings) if each.code in codes]
@@ -106,3 +175,59 @@ def _parts(wording: str, facts: Mapping[str, Any]) -> Iterator[str | Option]:
                 yield from fact.parts
             else:
                 yield fact if isinstance(fact, Option) else format(fact, layout or "")
+
+
+def _mentioned(found: re.Match[str], call: str) -> Option | None:
+    if found["call"]:
+        return Option("sysid", found["call"], None)
+    name, source = found["name"], found["source"]
+    if not name or (source is None and "_" not in name):  # alone, it is just a word
+        return None
+    owners = [own for own in (call, *OPTIONS) if name in OPTIONS.get(own, "").split()]
+    return Option(owners[0], name, source) if owners and _is_literal(source) else None
+
+
+def _is_literal(source: str | None) -> bool:
+    try:
+        ast.literal_eval(source or "None")
+    except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
+        return False
+    return True
+
+
+def _packed_fact(fact: Any) -> Any:
+    fact = fact.tolist() if hasattr(fact, "tolist") else fact  # from NumPy
+    match fact:
+        case Finding():
+            return {"finding": packed(fact)}
+        case Option():
+            return {"option": list(fact)}
+        case float() if not math.isfinite(fact):
+            return {"number": str(fact)}
+        case None | int() | float() | str():
+            return fact
+        case list() | tuple():
+            return [_packed_fact(item) for item in fact]
+    return str(fact)
+
+
+def _unpacked_fact(data: Any) -> Any:
+    match data:
+        case {"finding": finding}:
+            return unpacked(finding)
+        case {"option": option}:
+            return _unpacked_option(option)
+        case {"number": str(number)}:
+            return float(number)
+        case None | int() | float() | str():
+            return data
+        case list():
+            return tuple(map(_unpacked_fact, data))
+    raise TypeError("a finding has a fact of an unknown kind")
+
+
+def _unpacked_option(data: Any) -> Option:
+    match data:
+        case [str(call), str(name), str() | None as source] if _is_literal(source):
+            return Option(call, name, source)
+    raise ValueError("a finding has a damaged option")
