@@ -5,6 +5,7 @@
 otherwise.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -60,3 +61,18 @@ class Policy:
 
 
 POLICY = Policy()
+
+
+def price_of(samples: int) -> float:
+    """Return the penalty for one parameter."""
+    return POLICY.penalty * math.log(samples)
+
+
+def within_tolerance(evidence: float, apart: float) -> float:
+    """Return what is left of a gain in deviance, between models that are this far `apart`.
+
+    Every model is off by the tolerance, and that variance adds to the noise's.
+    """
+    if evidence <= 0:
+        return evidence
+    return 1 / (1 / evidence + (POLICY.tolerance / apart) ** 2) if apart > 0 else 0.0

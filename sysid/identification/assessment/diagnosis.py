@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from sysid.findings import Finding, verdict
+from sysid.findings import Finding, doubt, verdict
 from sysid.identification.assessment import excitation, parameter_doubts
-from sysid.identification.assessment.doubts import Doubt, time_text
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import (
     comes_with_moves,
@@ -23,6 +22,7 @@ from sysid.identification.assessment.timescales import (
 )
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.predictor import Prediction, move_count
+from sysid.identification.screening.faults import time_text
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
@@ -44,7 +44,8 @@ def diagnose(
     """
     if not any(loop.is_excited for loop in loops):
         return [
-            Doubt(
+            doubt(
+                "unexcited_loop",
                 "The plant cannot be identified: the record is from a closed loop in which nothing "
                 "but the disturbance moves, so it shows only the controller, and this model means "
                 "nothing. Step the set point a few times, or test in manual.",
@@ -54,11 +55,13 @@ def diagnose(
     doubts = list(_convergence(estimate))
     if not excitation.responds(estimate):
         cause = "the output's own drift" if estimate.run.experiments[0].disturbance else "chance"
-        no_response = Doubt(
-            f"The model finds no real response to the input: it explains no more than {cause} "
+        no_response = doubt(
+            "no_response",
+            "The model finds no real response to the input: it explains no more than {cause} "
             "would, and means nothing. Check the choice of columns and of model, or repeat the "
             "test with a larger step.",
             "poor",
+            cause=cause,
         )
         return [
             *doubts,
@@ -89,7 +92,7 @@ def diagnose(
         doubts += vague
     for spikes in _spikes(estimate, records):  # the other doubts may be their doing
         return [spikes.graded("poor" if timescales else verdict([spikes, *doubts]))]
-    return sorted(doubts, key=lambda doubt: doubt.quality != "poor")
+    return sorted(doubts, key=lambda each: each.quality != "poor")
 
 
 def _vagueness(
@@ -101,21 +104,25 @@ def _vagueness(
         *excitation.weak_excitation(estimate, uncertainty),
         *disagreement(estimate.run, rivals),
     ]
-    yield from (doubt.graded(verdict(doubts)) for doubt in doubts[:1])
+    yield from (first.graded(verdict(doubts)) for first in doubts[:1])
 
 
 def _convergence(estimate: Estimate) -> Iterator[Finding]:
     is_undamped = any(pole.imag and abs(pole.real) < 1e-2 for pole in estimate.run.poles)
     if estimate.status is Status.STALLED and is_undamped:
-        yield Doubt(
+        yield doubt(
+            "undamped_poles",
             "Not converged: two poles have run to the edge of stability. Unless the plant is "
             "undamped, they are spare and only fit noise: use fewer poles.",
             "poor",
         )
     elif not estimate.converged:
-        yield Doubt(estimate.status.value, "poor")
+        yield doubt("not_converged", "{status}", "poor", status=estimate.status.value)
     if any(pole.real > 1e-6 for pole in estimate.run.poles) and not estimate.space.is_unstable:
-        yield Doubt("The fitted model is unstable. If the plant is not, bound the parameters.")
+        yield doubt(
+            "unstable_fit",
+            "The fitted model is unstable. If the plant is not, bound the parameters.",
+        )
 
 
 def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
@@ -127,17 +134,20 @@ def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
         found = outliers(experiment.y, residuals)
         if found.size:
             first = experiment.origin + experiment.t[found[0]] * estimate.space.scales.time
-            yield Doubt(
-                f"The output has spikes (outliers), the first at {time_text(first, record, 10)}, "
-                'and they pull the fit. Use a robust loss: loss="cauchy" or loss="huber".'
+            yield doubt(
+                "spikes",
+                "The output has spikes (outliers), the first at {first}, "
+                'and they pull the fit. Use a robust loss: `loss="cauchy"` or `loss="huber"`.',
+                first=time_text(first, record, 10),
             )
 
 
 def _ignored_feedback(run: Prediction) -> Iterator[Finding]:
     if run.experiments[0].has_feedback and run.space.request.disturbance is False:
-        yield Doubt(
+        yield doubt(
+            "ignored_feedback",
             "The record shows feedback, which biases a fit that has no disturbance model. "
-            'Use disturbance="auto".',
+            'Use `disturbance="auto"`.',
             "poor" if misfit(run) > POLICY.misfit else "fair",
         )
 
@@ -156,32 +166,38 @@ def _model_error(estimate: Estimate) -> Iterator[Finding]:
         yield from ignored
     elif is_free_run and misfit(run) > POLICY.tolerance and is_nonlinear(run):
         is_gross = misfit(run) > POLICY.gross_misfit and not run.experiments[0].disturbance
-        yield Doubt(
+        yield doubt(
+            "nonlinear",
             "Structure is left in the residuals, and depends on the input's level or direction: "
             "the plant or its actuator is nonlinear, and the model is an average. Use "
-            'actuator="auto", or test with smaller moves around the working point.',
+            '`actuator="auto"`, or test with smaller moves around the working point.',
             "poor" if is_gross else "fair",
         )
     elif run.experiments[0].disturbance:
         if run.experiments[0].has_feedback or run.experiments[0].observer:
             return
         if (share := drift_share(run)) > POLICY.good / 2:
-            yield Doubt(
-                f"The output moves by a further {share:.0%} of the response, which was taken as "
+            yield doubt(
+                "drift",
+                "The output moves by a further {share:.0%} of the response, which was taken as "
                 "drift. With so few moves it may be a slow part of the response, so the gain is "
                 "in doubt. Step back and forth a few times, or record for longer.",
                 "poor" if share > POLICY.poor else "fair",
+                share=share,
             )
         elif _answers_the_input(run):
-            yield Doubt(
+            yield doubt(
+                "hidden_dynamics",
                 "Structure is left in the residuals that answers the input, so the disturbance "
-                "model hides dynamics that the plant's lacks. Try a higher order."
+                "model hides dynamics that the plant's lacks. Try a higher order.",
             )
     elif (size := misfit(run)) > POLICY.misfit and not leaves_only_noise(run):
-        yield Doubt(
-            f"Structure is left in the residuals, {size:.0%} of the response in size: a "
+        yield doubt(
+            "misfit",
+            "Structure is left in the residuals, {size:.0%} of the response in size: a "
             "nonlinearity, dynamics that the model lacks, or a disturbance. Look at the plot. If "
             "the error comes with each move of the input, try smaller moves or a higher order; if "
-            "not, try disturbance=True.",
+            "not, try `disturbance=True`.",
             "poor" if size > POLICY.gross_misfit else "fair",
+            size=size,
         )

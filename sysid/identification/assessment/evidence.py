@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from sysid.arrays import Array
 from sysid.identification.assessment.outliers import resolution
-from sysid.identification.policy import POLICY
+from sysid.identification.policy import POLICY, price_of
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
@@ -192,7 +192,7 @@ def _explains_whitened(e: Experiment, rows: Array, rest: Array, added: int) -> b
     parts = triangle(white.T.copy(order="F"))[-added - 1 :, -1]
     statistic = len(rest) * (parts[:-1] @ parts[:-1]) / (parts[-1] ** 2 + 1e-300)
     left = rest - np.linalg.lstsq(white[:-1].T, white[-1], rcond=1e-7)[0] @ rows
-    is_beyond_chance = statistic > 2 * added * POLICY.penalty * math.log(len(rest))
+    is_beyond_chance = statistic > 2 * added * price_of(len(rest))
     return bool(is_beyond_chance and left.var() < (1 - POLICY.most) * rest.var())
 
 

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.findings import Finding
+from sysid.findings import Finding, doubt
 from sysid.identification.assessment.control_band import effective_delay
-from sysid.identification.assessment.doubts import Doubt, time_text
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.rivals import EITHER_SIGN, percent
 from sysid.identification.assessment.timescales import (
@@ -26,6 +25,7 @@ from sysid.identification.problem.experiment import (
     whole_input,
 )
 from sysid.identification.problem.predictor import errors, plant_of, unknowns
+from sysid.identification.screening.faults import time_text
 from sysid.identification.screening.switching import switch_off_time
 from sysid.records.record import Record
 
@@ -61,17 +61,19 @@ def responds(estimate: Estimate) -> bool:
 def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
     """Doubt a step that was assumed and not recorded, or that came too late to show."""
     if all(e.is_measured and e.first_move >= e.end for e in estimate.run.experiments):
-        yield Doubt(
+        yield doubt(
+            "late_input",
             "The input first moves as the record ends, so the output shows nothing of its effect. "
             "Record for longer, or end the window later.",
             "poor",
         )
     for record in filter(is_constant, records):
-        level = whole_input(record)[1][0]
-        yield Doubt(
-            f"The gain rests on an assumption: the input is constant at {level:g}, and is taken "
+        yield doubt(
+            "assumed_step",
+            "The gain rests on an assumption: the input is constant at {level:g}, and is taken "
             "to have been 0 before the record. If it was not, the gain is wrong. Log the input "
-            "from before the step, or leave it out and give the step's size as step."
+            "from before the step, or leave it out and give the step's size as `read.step`.",
+            level=float(whole_input(record)[1][0]),
         )
         break
     for e, residuals, record in zip(
@@ -80,15 +82,18 @@ def assumed_input(estimate: Estimate, records: Sequence[Record]) -> Iterator[Fin
         off = _switched_off(e)
         if off is not None:
             when = time_text(e.origin + off * estimate.space.scales.time, record, 10)
-            yield Doubt(
+            yield doubt(
+                "switched_off",
                 "The input seems to have gone on and then off, so it was not one step: the output "
-                f"comes back, after a second corner at about {when}. Log the input, or end a "
+                "comes back, after a second corner at about {when}. Log the input, or end a "
                 "window before that corner.",
                 "poor",
+                when=when,
             )
             break
         if not e.is_measured and _comes_back(e.y, e.y - residuals):
-            yield Doubt(
+            yield doubt(
+                "comes_back",
                 "The output comes back towards where it began, and the model does not, so the "
                 "input was probably not one step, but went on and then off. Log the input, or cut "
                 "the record with a window.",
@@ -121,23 +126,28 @@ def time_scales(estimate: Estimate, record: Record) -> Iterator[Finding]:
     if share < SETTLED:
         remedy = (
             "Record for longer, fix the gain, or, if the plant never settles, use "
-            'model="integrating"'
+            '`model="integrating"`'
             if all(_switched_off(e) is None for e in run.experiments)
             else "Leave the input on for longer, or log it"
         )
-        yield Doubt(
+        yield doubt(
+            "short_record",
             "The record is too short to show the gain: in the "
-            f"{time_text(watched(run) * unit, record)} after the input moves, the model's step "
-            f"response reaches {share:.0%} of its final value. {remedy}."
+            "{watched} after the input moves, the model's step "
+            "response reaches {share:.0%} of its final value. " + remedy + ".",
+            watched=time_text(watched(run) * unit, record),
+            share=share,
         )
     rate = max(map(abs, run.poles), default=0.0)
     is_free = any(index < space.size and not space.is_linear[index] for index in estimate.free)
     if rate * space.interval > _FAST and is_free:
-        yield Doubt(
+        yield doubt(
+            "slow_sampling",
             "The dynamics are faster than the sampling: a time constant of "
-            f"{time_text(unit / rate, record)} against a sample interval of "
-            f"{time_text(space.interval * unit, record)}. Sample faster"
-            + (", or use a model with fewer poles." if len(run.poles) > 1 else ".")
+            "{lag} against a sample interval of {interval}. Sample faster"
+            + (", or use a model with fewer poles." if len(run.poles) > 1 else "."),
+            lag=time_text(unit / rate, record),
+            interval=time_text(space.interval * unit, record),
         )
 
 
@@ -154,7 +164,8 @@ def one_frequency(estimate: Estimate) -> Iterator[Finding]:
         left = e.y[2:-2] - signals @ np.linalg.lstsq(signals, e.y[2:-2])[0]
         if left.var() > min(1.2 * rest.var(), 0.1 * e.y.var()):
             return
-    yield Doubt(
+    yield doubt(
+        "one_frequency",
         "There is too little excitation: the output is a steady answer to one frequency, which "
         "many plants would give. Add steps, or other frequencies.",
         "poor",
@@ -164,7 +175,8 @@ def one_frequency(estimate: Estimate) -> Iterator[Finding]:
 def unproven_integrator(estimate: Estimate) -> Iterator[Finding]:
     run = estimate.run
     if 0 in run.poles and watched(run) < 5 * effective_delay(plant_of(run), run.space.interval):
-        yield Doubt(
+        yield doubt(
+            "unproven_integrator",
             "The record is too short to tell an integrator from a lag: it ends while the response "
             "is still gathering pace. Record for longer.",
             "poor",
@@ -185,10 +197,14 @@ def weak_excitation(estimate: Estimate, uncertainty: float) -> Iterator[Finding]
     if (experiment.y - rest).var() > _WELL_EXCITED * rest.var():
         finding = "The moves are large enough, but show little of the fast dynamics"
         remedy = "Add sudden steps, or sample faster"
-    yield Doubt(
-        f"{finding}: the model is uncertain by {percent(uncertainty)} at the frequencies that a "
-        f"controller needs. {remedy}.",
+    yield doubt(
+        "weak_excitation",
+        "{finding}: the model is uncertain by {size} at the frequencies that a "
+        "controller needs. {remedy}.",
         "poor" if uncertainty > POLICY.poor else "fair",
+        finding=finding,
+        size=percent(uncertainty),
+        remedy=remedy,
     )
 
 
@@ -197,4 +213,4 @@ def either_sign(estimate: Estimate) -> Iterator[Finding]:
     for index, parameter in enumerate(estimate.space.parameters):
         error = estimate.covariance[index, index] ** 0.5
         if parameter.power == 0 and abs(estimate.values[index]) < 2 * error < math.inf:
-            yield Doubt(EITHER_SIGN)
+            yield EITHER_SIGN

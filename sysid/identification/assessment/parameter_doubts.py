@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sysid.findings import Finding
-from sysid.identification.assessment.doubts import Doubt
+from sysid.findings import Finding, doubt
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.timescales import is_gain_unknown, unseen_starts
 from sysid.solvers.covariance import describe_unidentifiable
@@ -15,15 +14,20 @@ def unidentifiable(estimate: Estimate) -> Iterator[Finding]:
     space = estimate.space
     if is_gain_unknown(estimate.run):
         name = space.names[space.delays[0]]
-        remedy = "Give step_time" if name != "delay" else "Start the record or its window earlier"
-        yield Doubt(
-            f"The gain is unknown: the record misses the start of the response, so the gain, "
-            f"{name} and the offset cannot be told apart. {remedy}, or fix the offset.",
+        remedy = (
+            "Start the record or its window earlier" if name == "delay" else "Give `read.step_time`"
+        )
+        yield doubt(
+            "unknown_gain",
+            "The gain is unknown: the record misses the start of the response, so the gain, "
+            "{name} and the offset cannot be told apart. " + remedy + ", or fix the offset.",
             "poor",
+            name=name,
         )
         return
     for group in estimate.inverse.unidentifiable:
-        yield Doubt(describe_unidentifiable([space.names[i] for i in estimate.free[list(group)]]))
+        names = [space.names[index] for index in estimate.free[list(group)]]
+        yield doubt("unidentifiable", "{text}", text=describe_unidentifiable(names))
 
 
 def vague(estimate: Estimate) -> Iterator[Finding]:
@@ -42,15 +46,20 @@ def vague(estimate: Estimate) -> Iterator[Finding]:
         slow, fast = (space.names[index] for index in space.ordered)
         if values[space.ordered[0]] < 1.5 * values[space.ordered[1]]:
             loose = [index for index in loose if index not in space.ordered]
-            yield Doubt(
-                f"{slow} and {fast} are nearly equal and cannot be told apart, though the response "
-                'is well determined. Go by their intervals, fix one, or use model="oscillatory".'
+            yield doubt(
+                "equal_lags",
+                "{slow} and {fast} are nearly equal and cannot be told apart, though the response "
+                'is well determined. Go by their intervals, fix one, or use `model="oscillatory"`.',
+                slow=slow,
+                fast=fast,
             )
     if loose:
         names = ", ".join(space.names[index] for index in loose)
-        yield Doubt(
-            f"The data hardly identify {names}: the standard error is over half of the value. "
-            "Fix what you know, use a simpler model, or excite the plant more."
+        yield doubt(
+            "vague_parameters",
+            "The data hardly identify {names}: the standard error is over half of the value. "
+            "Fix what you know, use a simpler model, or excite the plant more.",
+            names=names,
         )
 
 
@@ -59,17 +68,23 @@ def on_limits(estimate: Estimate) -> Iterator[Finding]:
     for index, side in _on_bounds(estimate):
         name = space.names[index]
         if index in space.bounds:
-            yield Doubt(
-                f"{name} sits on its {side} bound, {space.to_user(values)[index]:.6g}, so the "
-                f"data alone do not set it. Widen the bound, or fix {name}."
+            yield doubt(
+                "on_bound",
+                "{name} sits on its {side} bound, {bound:.6g}, so the "
+                "data alone do not set it. Widen the bound, or fix {name}.",
+                name=name,
+                side=side,
+                bound=float(space.to_user(values)[index]),
             )
     own = len(space.request.constraints)  # the rest only keep an actuator's parameters in order
     for row, floor in zip(space.rows[:own], space.floors[:own], strict=True):
         if row[estimate.free].any() and row @ values - floor <= 1e-8 * (abs(row) @ abs(values)):
             names = " and ".join(np.array(space.names)[row != 0])
-            yield Doubt(
-                f"The constraint on {names} is active: the fit sits on that bound, and the "
-                "standard errors ignore it. Relax it to see what the data alone say."
+            yield doubt(
+                "active_constraint",
+                "The constraint on {names} is active: the fit sits on that bound, and the "
+                "standard errors ignore it. Relax it to see what the data alone say.",
+                names=names,
             )
 
 
@@ -77,8 +92,11 @@ def on_built_in_limits(estimate: Estimate) -> Iterator[Finding]:
     space = estimate.space
     for index, side in _on_bounds(estimate):
         if index not in space.bounds and index not in unseen_starts(estimate.run):
-            yield Doubt(
-                f"{space.names[index]} has run to its {side} bound. Fix it, or try another model."
+            yield doubt(
+                "on_built_in_limit",
+                "{name} has run to its {side} bound. Fix it, or try another model.",
+                name=space.names[index],
+                side=side,
             )
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid.findings import Finding
+from sysid.findings import Finding, doubt
 from sysid.identification.assessment.control_band import gap
-from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
 from sysid.lti.plant import Plant
 
-EITHER_SIGN = (
+EITHER_SIGN = doubt(
+    "either_sign",
     "The record does not show the sign of the steady-state gain. Hold a step until the output has "
-    "settled."
+    "settled.",
 )
 
 
@@ -57,24 +57,28 @@ def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Findin
     close = [run for run, behind in rivals if behind < POLICY.rival / 2]
     if size > POLICY.good:
         is_void = any(gap(plant, plant_of(run), finest) > POLICY.poor for run in close)
-        yield Doubt(
-            f"The record does not decide the model: another ({name}) explains it nearly as well, "
-            f"and differs by {percent(size)} at the frequencies that a controller needs. Add "
+        yield doubt(
+            "rival",
+            "The record does not decide the model: another ({name}) explains it nearly as well, "
+            "and differs by {size} at the frequencies that a controller needs. Add "
             "steps that are held for short and for long times, or name the model if you know it.",
             "poor" if is_void or size > 1 else "fair",
+            name=name,
+            size=percent(size),
         )
     elif any(-math.inf < _gain(run) * _gain(chosen) < 0 for run in close):
-        yield Doubt(EITHER_SIGN)
+        yield EITHER_SIGN
 
 
 def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a likelier one contradicts, whose disturbance followed the input."""
     plant, finest = plant_of(chosen), finest_time(chosen)
     if any(b < 0 and gap(plant, plant_of(run), finest) > POLICY.good for run, b in set_aside):
-        yield Doubt(
+        yield doubt(
+            "hidden_error",
             "Structure is left in the residuals: the quick changes of the output call for another "
             "model than the slow ones do. The plant may be nonlinear, or have dynamics that the "
-            "model lacks. Check the model on a test with moves of the size that you will use."
+            "model lacks. Check the model on a test with moves of the size that you will use.",
         )
 
 

@@ -6,6 +6,7 @@ A sample is left out only if the plant cannot explain it, as it can the zeros of
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.findings import note
 from sysid.records.record import Record, replaced
 
 #: What loggers write for no reading: nines, the ends of an integer type, and the −127 and 85 of a
@@ -47,9 +48,20 @@ def left_out(record: Record, indices: Array, reason: str) -> Record:
     """Return the record with these samples missing, for a stated reason."""
     y = record.y.copy()
     y[indices] = np.nan
-    count = "1 output sample was" if len(indices) == 1 else f"{len(indices)} output samples were"
-    note = f"{count} left out {reason}, the first at {_time(record, indices[0])}."
-    return replaced(record, y=y, notes=(*record.notes, note))
+    said = note(
+        "left_out",
+        "{count} output {were} left out {reason}, the first at {first}.",
+        count=len(indices),
+        were="sample was" if len(indices) == 1 else "samples were",
+        reason=reason,
+        first=time_text(record.t[indices[0]], record, 10),
+    )
+    return replaced(record, y=y, notes=(*record.notes, said))
+
+
+def time_text(value: float, record: Record, digits: int = 3) -> str:
+    """Write a time with the record's unit."""
+    return f"{value:.{digits}g} {record.units.time}".rstrip()
 
 
 def _is_code(signal: Array) -> Array:
@@ -72,11 +84,14 @@ def _with_input_held(record: Record, u: Array, output_faults: Array) -> Record:
     latest = np.maximum.accumulate(np.where(is_fault, is_fault.argmin(), np.arange(len(u))))
     if not (changed := np.flatnonzero(u[latest] != u)).size:
         return record
-    note = (
-        f"The input keeps its last value over {len(changed)} of its samples that are dropouts or "
-        f"fault codes, the first at {_time(record, changed[0])}."
+    said = note(
+        "input_held",
+        "The input keeps its last value over {count} of its samples that are dropouts or fault "
+        "codes, the first at {first}.",
+        count=len(changed),
+        first=time_text(record.t[changed[0]], record, 10),
     )
-    return replaced(record, u=u[latest], notes=(*record.notes, note))
+    return replaced(record, u=u[latest], notes=(*record.notes, said))
 
 
 def _frozen(y: Array) -> Array:
@@ -96,10 +111,6 @@ def _frozen(y: Array) -> Array:
         leaps = not is_rest and abs(y[stop] - y[start]) > _USUAL_STEPS * usual
         frozen[start:stop] = leaps and not _is_continued(y[stop - 1 : stop + 3], usual)
     return frozen
-
-
-def _time(record: Record, index: int) -> str:
-    return f"{record.t[index]:.10g} {record.units.time}".rstrip()
 
 
 def _faults(y: Array, is_code: Array, u: Array | None) -> Array:

@@ -15,8 +15,7 @@ import numpy as np
 
 from sysid.choices import ACTUATORS
 from sysid.errors import OptionError
-from sysid.findings import Finding
-from sysid.identification.assessment.doubts import Doubt
+from sysid.findings import Finding, doubt, note
 from sysid.identification.assessment.timescales import SETTLED, shown_share
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.element import passed
@@ -39,7 +38,7 @@ class ElementChoice(NamedTuple):
     """The element that was found, or why there is none."""
 
     element: Actuator | None = None
-    note: str = ""
+    note: Finding | None = None
     doubt: Finding | None = None
 
 
@@ -55,11 +54,13 @@ def find_element(linear: Prediction, task: Task, request: Request) -> ElementCho
     wanted = "nonlinear element" if is_auto else kinds[0].replace("_", " ")
     levels = math.inf if is_given else _count_levels(task)
     if levels < 3:
-        text = (
-            f"The record cannot show a {wanted}, since its input has only two levels, so the model "
-            "is linear. Test with moves of several sizes, in both directions."
+        unseen = doubt(
+            "two_levels",
+            "The record cannot show a {wanted}, since its input has only two levels, so the model "
+            "is linear. Test with moves of several sizes, in both directions.",
+            wanted=wanted,
         )
-        return ElementChoice(note=text) if is_auto else ElementChoice(doubt=Doubt(text))
+        return ElementChoice(note=unseen.graded("good")) if is_auto else ElementChoice(doubt=unseen)
     _require_room(request, task)
     guides = _guides(linear, task)
     trials = [trial for kind in kinds for trial in _trials(kind, guides, task, request, levels)]
@@ -74,9 +75,8 @@ def find_element(linear: Prediction, task: Task, request: Request) -> ElementCho
     margin = 2 * price(linear) if is_auto else 0.0  # for the search over kinds and corners
     is_shown = best is not None and best.score + margin < min(map(_score, guides))
     if best is None or not (is_given or (is_shown and (_matters(best.run) or not is_auto))):
-        return ElementChoice(
-            note=f"The record shows no {wanted} before the plant, so the model is linear."
-        )
+        wording = "The record shows no {wanted} before the plant, so the model is linear."
+        return ElementChoice(note=note("no_element", wording, wanted=wanted))
     return ElementChoice(best.run.space.element_at(best.run.values, 0))
 
 

@@ -10,7 +10,7 @@ from operator import is_not
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.assessment.doubts import Doubt
+from sysid.findings import doubt
 from sysid.identification.assessment.evidence import misfit
 from sysid.identification.assessment.outliers import outliers, resolution, spikes
 from sysid.identification.policy import POLICY
@@ -25,9 +25,10 @@ from sysid.solvers.robust import robust_scale
 _BAND = 3.5  # standard deviations of the noise
 
 #: For spikes that the first fit bent to, and that only a simpler model left standing.
-BENT_BY_SPIKES = Doubt(
+BENT_BY_SPIKES = doubt(
+    "bent_by_spikes",
     "The output has spikes where it responds, and they were left out. Check in the plot that they "
-    'are no part of the response. A robust loss, such as loss="cauchy", discounts them instead.'
+    'are no part of the response. A robust loss, such as `loss="cauchy"`, discounts them instead.',
 )
 
 

@@ -22,7 +22,7 @@ import numpy as np
 from sysid.identification.assessment.control_band import distance
 from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.assessment.timescales import watched
-from sysid.identification.policy import POLICY
+from sysid.identification.policy import POLICY, price_of, within_tolerance
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.predictor import (
     Prediction,
@@ -134,8 +134,7 @@ class Hypothesis:
         if evidence > 0 and self.size < likeliest.size:
             if likeliest not in self._distances:
                 self._distances[likeliest] = self._distance_from(likeliest)
-            apart = self._distances[likeliest]
-            evidence = 1 / (1 / evidence + (POLICY.tolerance / apart) ** 2) if apart > 0 else 0.0
+            evidence = within_tolerance(evidence, self._distances[likeliest])
         return evidence + self.penalty
 
     def hides_error(self, plain: "Hypothesis") -> bool:
@@ -198,4 +197,4 @@ class Candidate(NamedTuple):
 
 def price(run: Prediction) -> float:
     """Return the penalty for one parameter."""
-    return POLICY.penalty * math.log(sample_count(run.experiments))
+    return price_of(sample_count(run.experiments))
