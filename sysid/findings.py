@@ -69,7 +69,10 @@ class Finding(str):
     def __new__(
         cls, code: str, quality: Quality, facts: Mapping[str, Any], parts: Iterable[str | Option]
     ) -> Self:
-        parts = tuple(parts)
+        parts = tuple(
+            str(part) if isinstance(part, Option) and not _is_literal(part.source) else part
+            for part in parts
+        )
         finding = super().__new__(cls, "".join(map(str, parts)))
         vars(finding).update(code=code, quality=quality, facts=facts, parts=parts)
         return finding
@@ -84,6 +87,11 @@ class Finding(str):
     def under(self, heading: str) -> "Finding":
         """Return the same finding, said of one record, output or channel."""
         return Finding(self.code, self.quality, self.facts, (f"{heading}: ", *self.parts))
+
+    def edited(self, change: Callable[[str], str]) -> "Finding":
+        """Return the same finding, with `change` applied to the text between its options."""
+        parts = (part if isinstance(part, Option) else change(part) for part in self.parts)
+        return Finding(self.code, self.quality, self.facts, parts)
 
     def worded(self, spell: Callable[[Option], str]) -> str:
         """Return the text, with each option as `spell` writes it."""

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
 from sysid.errors import DataError
+from sysid.findings import note, parsed
 from sysid.readers.labels import folded, listed
 from sysid.readers.table import SourceTable
 
@@ -45,11 +46,15 @@ class Choice(NamedTuple):
             return _each(parts)
         table = whole()
         if usual:
-            note = (
-                f"Only {usual!r} was read, of {len(parts)} tests: {listed(list(parts))}. "
-                "sheet= chooses another, and sysid.read_all reads them all."
+            only = note(
+                "one_test",
+                "Only {name} was read, of {count} tests: {names}. "
+                "`read.sheet=` chooses another, and `sysid.read_all` reads them all.",
+                name=repr(usual),
+                count=len(parts),
+                names=listed(list(parts)),
             )
-            table = replace(table, notes=[*table.notes, note])
+            table = replace(table, notes=[*table.notes, only])
         return {"": table}
 
     def named(self, names: Iterable[str]) -> str | None:
@@ -65,7 +70,8 @@ class Choice(NamedTuple):
 
 def left_out(name: str, cause: object) -> str:
     """Return the note for a part that cannot be used."""
-    return f"{name!r} was left out. {cause}"
+    why = parsed(str(cause), "read")
+    return note("test_left_out", "{name} was left out. {why}", name=repr(name), why=why)
 
 
 def _each(parts: Mapping[str, Loader]) -> Tables:

@@ -6,11 +6,14 @@ They are changed only on evidence that their plain reading, as a count of second
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.findings import note
 from sysid.readers.labels import names_counter, words
 from sysid.readers.stamps import turns
 from sysid.readers.table import Column
 
-_ESCAPE = 'If it is not, state its unit, as in units={"time": "s"}.'
+_TAKEN = (
+    '{name} was taken to be {what}. If it is not, state its unit, as in `read.units={"time": "s"}`.'
+)
 _DAY = 86400
 _LOGGED_MINUTES = np.array([2, 5, 10, 15])  # as rates, these are 720, 288, 144 and 96 a second
 
@@ -22,10 +25,12 @@ def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
     if not head.size:
         return t, "", []
     if names_counter(column.heading) and (np.diff(head) == 1).all():
-        return t, "", [f"{name} only counts the rows. For true time, give dt=."]
+        wording = "{name} only counts the rows. For true time, give `read.dt=`."
+        return t, "", [note("time_is_count", wording, name=name)]
     for unit, per_second in (("s", 1), ("ms", 1e3), ("µs", 1e6), ("ns", 1e9)):
         if 1e9 <= np.median(head) / per_second <= 2.5e9:
-            return t, unit, [f"{name} was taken to be Unix time in {unit}."]
+            wording = "{name} was taken to be Unix time in {unit}."
+            return t, unit, [note("unix_time", wording, name=name, unit=unit)]
     if _are_serial_dates(head):
         is_date = any(
             word.startswith("dat") or word.endswith("date") for word in words(name).split()
@@ -33,19 +38,20 @@ def interpret_time(column: Column) -> tuple[Array, str, list[str]]:
         may_be_date = "stamp" in words(name) or _are_whole_seconds(head)
         if is_date or (may_be_date and not _is_usual_rate(head)):
             seconds = np.round((t - head[0]) * _DAY, 3)  # a spreadsheet keeps milliseconds
-            return seconds, "s", [f"{name} was taken to be a spreadsheet date. {_ESCAPE}"]
+            return seconds, "s", [note("serial_date", _TAKEN, name=name, what="a spreadsheet date")]
         if _are_whole_seconds(head):
-            return t, "", [f'If {name} is a spreadsheet date, give units={{"time": "d"}}.']
+            wording = 'If {name} is a spreadsheet date, give `read.units={"time": "d"}`.'
+            return t, "", [note("may_be_date", wording, name=name)]
     if _are_clock_times(head) and _are_clock_times(t[np.isfinite(t)]):
         seconds = _clock_seconds(t)
         seconds += _DAY * turns(seconds, _DAY)
-        note = f"{name} was taken to be a clock time, hhmmss. {_ESCAPE}"
-        return seconds - np.nanmin(seconds), "s", [note]
+        taken = note("clock_time", _TAKEN, name=name, what="a clock time, hhmmss")
+        return seconds - np.nanmin(seconds), "s", [taken]
     if _are_hours_and_minutes(head) and _are_hours_and_minutes(t[np.isfinite(t)]):
         seconds = (t // 100 * 60 + t % 100) * 60
         seconds += _DAY * turns(seconds, _DAY)
-        note = f"{name} was taken to be a clock time, hhmm. {_ESCAPE}"
-        return seconds - np.nanmin(seconds), "s", [note]
+        taken = note("clock_time", _TAKEN, name=name, what="a clock time, hhmm")
+        return seconds - np.nanmin(seconds), "s", [taken]
     return t, "", []
 
 

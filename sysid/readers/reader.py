@@ -12,6 +12,7 @@ import numpy as np
 from sysid.arrays import Array, as_number
 from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
+from sysid.findings import Option, as_finding, note
 from sysid.readers.choice import Choice, Extent, Tables
 from sysid.readers.clocks import find_clock
 from sysid.readers.labels import listed, time_unit
@@ -200,7 +201,7 @@ class ReadOptions(NamedTuple):
             hold=self.hold,
             names=({"time": roles.time.name} if roles.time else {}) | self.names,
             units=_units(samples, roles, self.units),
-            notes=[visible(note) for note in notes],
+            notes=[as_finding(text).edited(visible) for text in notes],
         )
         unused = {column.name: samples.values[column] for column in others}
         unused = {name: values for name, values in unused.items() if np.ptp(values) > 0}
@@ -209,14 +210,22 @@ class ReadOptions(NamedTuple):
     def _without_effect(self, table: SourceTable, roles: Roles) -> list[str]:
         has_stamps = roles.time is not None and roles.time.values.dtype == object
         heeded = [*table.options, "dayfirst"] if has_stamps else table.options
-        notes = [
-            f"{name}={value!r} has no effect on this source."
+        idle = {
+            name: "this source"
             for name in ("sheet", "encoding", "separator", "decimal", "dayfirst")
-            if (value := getattr(self, name)) is not None and name not in heeded
-        ]
+            if getattr(self, name) is not None and name not in heeded
+        }
         if self.hold != "zero" and not roles.inputs:
-            notes.append(f"hold={self.hold!r} has no effect on a step.")
-        return notes
+            idle["hold"] = "a step"
+        return [
+            note(
+                "no_effect",
+                "{option} has no effect on {what}.",
+                option=Option("read", name, repr(getattr(self, name))),
+                what=what,
+            )
+            for name, what in idle.items()
+        ]
 
 
 def _tables(source: Readable, form: Form) -> Tables:
@@ -342,7 +351,7 @@ def _inferences(table: SourceTable, roles: Roles, *is_open: bool) -> list[str]:
         for (role, name), was_open in zip(filled.items(), is_open, strict=True)
         if was_open and name and name.lower().replace(" ", "") != role.replace(" ", "")
     ]
-    return [f"Inferred: {', '.join(parts)}."] if parts else []
+    return [note("inferred", "Inferred: {roles}.", roles=", ".join(parts))] if parts else []
 
 
 def _not_used(table: SourceTable, roles: Roles) -> list[str]:
@@ -358,7 +367,11 @@ def _not_used(table: SourceTable, roles: Roles) -> list[str]:
         elif column.heading:
             empty.append(column.name)
     sentences = {"Not used": numeric, "Not used, for holding text": texts, "Empty": empty}
-    return [f"{start}: {listed(names)}." for start, names in sentences.items() if names]
+    return [
+        note("not_used", start + ": {names}.", names=listed(names))
+        for start, names in sentences.items()
+        if names
+    ]
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sysid.errors import DataError, OptionError
+from sysid.findings import Option, note
 from sysid.readers.behaviour import abruptness, is_followed, is_stepped, outline, switches, varies
 from sysid.readers.clocks import (
     Clock,
@@ -123,19 +124,24 @@ def doubts(table: SourceTable, roles: Roles, *, is_inferred: bool) -> list[str]:
     drive, response = roles.inputs[0], roles.outputs[0]
     signals = [drive, response, *other_signals(table, roles), *roles.setpoints]
     loop = find_loop(signals, roles.setpoints)
+    names = {"input": drive.name, "output": response.name}
     if loop and loop.is_sure and response is loop.input:
-        return [f"{response.name} is a controller's output, so the model includes the controller."]
+        wording = "{output} is a controller's output, so the model includes the controller."
+        return [note("output_is_controller", wording, **names)]
     u, y = drive.values[:10_000], response.values[:10_000]
     # As in a log that names its columns from the controller's side.
     if is_inferred and switches(y) and not is_stepped(u) and abruptness(y) > 2 * abruptness(u):
-        return [f"{response.name} jumps as an input does. If it is one, give input= and output=."]
+        wording = (
+            "{output} jumps as an input does. If it is one, give `read.input=` and `read.output=`."
+        )
+        return [note("output_jumps", wording, **names)]
     if hint_of(drive.name) is Hint.SETPOINT or (loop and loop.is_sure and drive is loop.setpoint):
-        return [f"{drive.name} is a set point, so the model includes the controller."]
+        wording = "{input} is a set point, so the model includes the controller."
+        return [note("input_is_setpoint", wording, **names)]
     if is_inferred and loop and drive is loop.setpoint:
-        return [
-            f"{response.name} follows {drive.name} as it would a set point. If that is one, give "
-            f"input={loop.input.name!r}."
-        ]
+        wording = "{output} follows {input} as it would a set point. If that is one, give {remedy}."
+        remedy = Option("read", "input", repr(loop.input.name))
+        return [note("input_may_be_setpoint", wording, remedy=remedy, **names)]
     return []
 
 

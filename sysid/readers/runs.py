@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sysid.errors import DataError, OptionError, SysidError, require_choice
+from sysid.findings import note
 from sysid.readers.choice import Extent, Tables, left_out
 from sysid.readers.labels import folded, listed
 from sysid.readers.reader import ReadOptions, blamed_on, read
@@ -86,11 +87,12 @@ def read_together(
         usable = _noting(usable, faults)
         _require_same_signals(usable)
     first, *rest = usable.values()
-    note = f"{len(usable)} tests are fitted together: {listed(list(usable))}. sheet= chooses one."
+    wording = "{count} tests are fitted together: {names}. `read.sheet=` chooses one."
+    together = note("several_tests", wording, count=len(usable), names=listed(list(usable)))
     # What holds for the whole file is said once.
     shared = set(first.notes).intersection(*(record.notes for record in rest))
     rest = [replaced(x, notes=[text for text in x.notes if text not in shared]) for x in rest]
-    return [replaced(first, notes=(note, *first.notes)) if rest else first, *rest]
+    return [replaced(first, notes=(together, *first.notes)) if rest else first, *rest]
 
 
 def _records(source: Readable, extent: Extent, given: Mapping[str, Any]) -> dict[str, Record]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sysid.arrays import Array
 from sysid.errors import DataError
+from sysid.findings import note
 from sysid.readers.epochs import interpret_time
 from sysid.readers.labels import time_unit
 from sysid.readers.roles import Roles
@@ -17,6 +18,7 @@ from sysid.readers.stamps import seconds_of
 from sysid.readers.table import Column, SourceTable, TimeBase
 from sysid.readers.tags import merged
 
+_HELD = "{name} keeps its last value in {rows}."
 _OVERLOAD = 9.89e37
 _LONGEST = 4e9  # seconds; numpy counts a duration's nanoseconds in 63 bits
 # Remarks, a C library's NaN, and a historian's "[-11059] No Good Data": digits, but no value.
@@ -60,7 +62,7 @@ def take_samples(
     kept, is_stamped = np.isfinite(t), roles.time is not None and roles.time.is_time
     for column in signals:
         _refuse_misspelled(table, column, column.unread, kept)
-    notes += _account("Left out for having no time: {}.", table, ~kept, roles.time)
+    notes += _account("no_time", "Left out for having no time: {rows}.", table, ~kept, roles.time)
     if table.is_long:
         t, values, more = merged(table, roles, t[kept], {c: x[kept] for c, x in values.items()})
     else:
@@ -99,16 +101,18 @@ def _whole_rows(
             values[column] = pd.Series(np.where(stamped, values[column], np.nan)).ffill().to_numpy()
             unusable = kept & gaps & (empty | np.isnan(values[column]))
             kept = kept & ~unusable
-            held = f"{_called(column, 'input', roles.inputs)} keeps its last value in {{}}."
-            notes += _account("Left out for having no input: {}.", table, unusable, column)
-            notes += _account(held, table, gaps & kept, column)
-    for role, columns, fate in (
-        ("output", roles.outputs, "is missing"),
-        ("set point", roles.setpoints, "keeps its last value"),
+            name = _called(column, "input", roles.inputs)
+            notes += _account(
+                "no_input", "Left out for having no input: {rows}.", table, unusable, column
+            )
+            notes += _account("missing_input", _HELD, table, gaps & kept, column, name)
+    for code, role, columns, wording in (
+        ("missing_output", "output", roles.outputs, "{name} is missing in {rows}."),
+        ("missing_setpoint", "set point", roles.setpoints, _HELD),
     ):
         for column in columns:
-            sentence = f"{_called(column, role, columns)} {fate} in {{}}."
-            notes += _account(sentence, table, kept & np.isnan(values[column]), column)
+            gaps, name = kept & np.isnan(values[column]), _called(column, role, columns)
+            notes += _account(code, wording, table, gaps, column, name)
 
     rows: Array | slice = slice(None) if kept.all() else np.flatnonzero(kept)
     is_stamped = roles.time is not None and roles.time.is_time
@@ -200,7 +204,8 @@ def _check_spacing(table: SourceTable, t: Array, lines: Array, is_stamped: bool)
             "or give dt= to ignore the stamps."
         )
     if np.count_nonzero(t[1:] == t[:-1]) > max(0.3 * len(t), 3):
-        return ["Many rows share a time stamp. If the stamps are too coarse, give dt=."]
+        wording = "Many rows share a time stamp. If the stamps are too coarse, give `read.dt=`."
+        return [note("shared_stamps", wording)]
     # Summer time, or a date whose fields are in an unusual order, would show as one long step.
     if is_stamped and len(t) > 2:
         steps = np.diff(t)
@@ -210,11 +215,18 @@ def _check_spacing(table: SourceTable, t: Array, lines: Array, is_stamped: bool)
     return []
 
 
-def _account(sentence: str, table: SourceTable, marked: Array, column: Column | None) -> list[str]:
-    """Put the `marked` rows, if any, into `sentence`, quoting the first one's text in `column`."""
+def _account(
+    code: str,
+    wording: str,
+    table: SourceTable,
+    marked: Array,
+    column: Column | None,
+    name: str = "",
+) -> list[str]:
+    """Put the `marked` rows, if any, into `wording`, quoting the first one's text in `column`."""
     rows = np.flatnonzero(marked)
     if not rows.size:
         return []
     text = column.unread.get(int(rows[0])) if column else None
-    before, _, after = sentence.rpartition("{}")  # a column's name may hold braces
-    return [before + table.places(rows) + (f" ({text[:30]!r})" if text else "") + after]
+    places = table.places(rows) + (f" ({text[:30]!r})" if text else "")
+    return [note(code, wording, name=name, rows=places, count=rows.size)]

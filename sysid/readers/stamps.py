@@ -15,7 +15,16 @@ import pandas as pd
 
 from sysid.arrays import Array
 from sysid.errors import DataError
+from sysid.findings import note
 
+_HOURS_ASSUMED: str = note(
+    "hours_assumed",
+    'Times were read as hh:mm. If they are not, give `read.units={"time": "mm:ss"}`.',
+)
+_YEAR_FIRST = note(
+    "year_first", "Dates were read with the year first. `read.dayfirst=True` can change that."
+)
+_RESTARTED = note("clock_restarts", "The clock starts again from zero; time was taken to run on.")
 _DAY = 86400.0
 _BLOCK = 100_000
 _ZEROS = bytes.maketrans(b"123456789", b"000000000")
@@ -70,14 +79,14 @@ def seconds_of(
             if shape["fraction"] or "ss" in unit.lower():
                 clock[rows], period = shape.stopwatch(), 3600.0
             elif "hh" not in unit.lower():
-                notes = ['Times were read as hh:mm. If they are not, give units={"time": "mm:ss"}.']
+                notes = [_HOURS_ASSUMED]
     if len(zones) > 1:
         clock[np.concatenate(zones[_summer_zone(sorted(zones))])] -= 3600
     if dated.any():
         clock[~dated] = np.nan
         if _has_year_first(by_year[dated], by_day[dated], by_month[dated]):
             days = by_year
-            notes.append("Dates were read with the year first. dayfirst=True can change that.")
+            notes.append(_YEAR_FIRST)
         else:
             days = _decided(by_day, by_month, stamps)
     elif is_duration:
@@ -85,7 +94,7 @@ def seconds_of(
     else:
         days = turns(clock, period) * period / _DAY
         if days.any():
-            notes.append("The clock starts again from zero; time was taken to run on.")
+            notes.append(_RESTARTED)
     # Days and clock are subtracted apart, because their sum would round the microseconds.
     first = np.argmax(np.isfinite(days + clock))
     return np.round((days - days[first]) * _DAY + (clock - clock[first]), 9), notes, False

@@ -13,6 +13,7 @@ from sysid.arrays import Array, as_number, read_only
 from sysid.choices import HOLDS
 from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
+from sysid.findings import as_finding, note
 from sysid.frozen import FrozenDict
 from sysid.records.signals import (
     Labels,
@@ -144,7 +145,7 @@ class Record(Displayed):
             hold=hold,
             names=Labels(str(names.get("time", "time")), u_name, y_name),
             units=Labels(str(units.get("time", "")), u_unit, y_unit),
-            notes=tuple(notes),
+            notes=tuple(map(as_finding, notes)),
             source="",
             unused=FrozenDict(),
         )
@@ -315,7 +316,10 @@ def in_time_unit(record: Record, unit: str) -> Record:
     return replaced(
         stretched(record, factor, 1.0),
         units=record.units._replace(time=unit),
-        notes=(*record.notes, f"Time was converted from {own} to {unit}."),
+        notes=(
+            *record.notes,
+            note("time_converted", "Time was converted from {own} to {unit}.", own=own, unit=unit),
+        ),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid.arrays import Array, as_count, as_number
 from sysid.errors import ModelError, OptionError
+from sysid.findings import Finding, doubt, parsed
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials, trimmed
 from sysid.lti.systems import Realization, check_system, polynomials_of, realization_of
@@ -37,11 +38,14 @@ def is_result(thing: object) -> bool:
     return hasattr(thing, "tf") and hasattr(thing, "delay")
 
 
-def inherited_warnings(thing: object) -> list[str]:
+def inherited_warnings(thing: object) -> list[Finding]:
     """Pass on the doubts about a Fit or a Reduction to whatever is built on it."""
     kind = "reduction" if hasattr(thing, "relative_error") else "fit"
-    warnings = getattr(thing, "warnings", ())
-    return [f"The {kind} has a warning of its own: {warning}" for warning in warnings]
+    wording = "The {kind} has a warning of its own: {finding}"
+    return [
+        doubt(f"from_{kind}", wording, own.quality, kind=kind, finding=own)
+        for own in map(parsed, getattr(thing, "warnings", ()))
+    ]
 
 
 def read_system(thing: Any) -> FullOrder:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError
+from sysid.findings import note
 from sysid.tuning import rules
 from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
 from sysid.tuning.ensemble import Ensemble
@@ -35,14 +36,17 @@ def by_rule(
     else:
         raise OptionError('AMIGO has no tau_c. Leave it out, or use rule="simc" or "lambda".')
     if is_reduced:
-        reduction = (
+        reduction = note(
+            "reduced_first",
             "The plant is outside the rule's model class, so it was first reduced to "
-            f"{process.in_words()}. The margins are the full plant's."
+            "{process}. The margins are the full plant's.",
+            process=process.in_words(),
         )
         design = design._replace(notes=(reduction, *design.notes))
     if pid and not design.controller.td:
         return design.noted(
-            "For this plant the rule gives no derivative action, so its PID is a PI."
+            "no_derivative",
+            "For this plant the rule gives no derivative action, so its PID is a PI.",
         )
     return design
 
@@ -90,12 +94,16 @@ def _amigo(task: _Task) -> Design:
     design = task.design(task.controller(rules.amigo(task.process._replace(delay=delay), task.pid)))
     if delay > task.delay:
         design = design.noted(
-            f"The record does not resolve so short a dead time, so the rule was given {delay:.3g}."
+            "delay_unresolved",
+            "The record does not resolve so short a dead time, so the rule was given {delay:.3g}.",
+            delay=delay,
         )
     if design.margins.ms > FRAGILE:
         return design.doubted(
-            f"The loop is {verdict(design.margins.ms)}. "
-            'Use rule="simc" or "lambda", which can be detuned, or "optimal".'
+            "fragile",
+            "The loop is {state}. "
+            'Use `tune.rule="simc"` or "lambda", which can be detuned, or "optimal".',
+            state=verdict(design.margins.ms),
         )
     return design
 
@@ -115,8 +123,10 @@ def _paced(task: _Task, rule: str, tau_c: float | None) -> Design:
         chosen = review(tau_c, design, may_detune=False)
         if evidence and tau_c + task.delay < evidence.fastest:
             return chosen.noted(
-                f"The record vouches for no tau_c below {evidence.fastest - task.delay:.3g}, so "
-                "these margins rest on the model alone."
+                "beyond_the_record",
+                "The record vouches for no `tune.tau_c` below {least:.3g}, so "
+                "these margins rest on the model alone.",
+                least=evidence.fastest - task.delay,
             )
         return chosen
     usual = _usual_pace(task, rule)
@@ -126,8 +136,9 @@ def _paced(task: _Task, rule: str, tau_c: float | None) -> Design:
     chosen = review(pace, design, may_detune=task.is_reduced or not is_ideal)
     if pace > usual:
         chosen = chosen.noted(
+            "pace_unresolved",
             "With its sampling and its noise, the record does not resolve a dead time short enough "
-            "to set the pace, so tau_c is longer than the rule's usual one."
+            "to set the pace, so `tune.tau_c` is longer than the rule's usual one.",
         )
     return _made_robust(chosen, task, controller)
 
@@ -161,6 +172,10 @@ def _made_robust(design: Design, task: _Task, controller: Callable[[float], Cont
         return design
     slower = task.design(controller(pace), pace)._replace(notes=design.notes)
     return slower.noted(
-        f"Within the uncertainty of the fit{'' if dt else ', and run once a sample'}, a tau_c of "
-        f"{design.tau_c:.3g} could leave the loop fragile, so it was raised to {pace:.3g}."
+        "slowed_for_uncertainty",
+        "Within the uncertainty of the fit{sampled}, a `tune.tau_c` of {usual:.3g} could leave the "
+        "loop fragile, so it was raised to {tau_c:.3g}.",
+        sampled="" if dt else ", and run once a sample",
+        usual=design.tau_c,
+        tau_c=pace,
     )

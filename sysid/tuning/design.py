@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sysid.arrays import as_number
 from sysid.choices import KINDS, RULES
 from sysid.errors import OptionError, require_choice
+from sysid.findings import doubt, note
 from sysid.frozen import FrozenDict
 from sysid.lti.plant import Plant
 from sysid.lti.sampling import as_interval
@@ -125,7 +126,8 @@ def tune(
 
     notes = []
     if rule != "optimal" and tau_c is None and subject.evidence and not settles(subject.plant):
-        notes.append(f'The plant is not stable, so rule="optimal" was used in place of "{rule}".')
+        wording = 'The plant is not stable, so `tune.rule="optimal"` was used in place of "{rule}".'
+        notes.append(note("rule_replaced", wording, rule=rule))
         rule = "optimal"
     if rule == "optimal":
         if tau_c is not None:
@@ -153,21 +155,30 @@ def _optimised(
     design = Design(best.controller, margins(best.controller, subject.plant))
     if best.is_noise_limited:
         gain = best.controller._replace(dt=limits.interval).noise_gain
-        note = f"The noise gain is at its limit of {gain:.3g}. Pass noise_gain to move the limit."
-        design = design.noted(note)
-    elif subject.evidence and design.margins.ms < 0.97 * ms:
-        note = (
-            f"The peak sensitivity is under {ms:g} to leave room for what the record cannot show."
+        design = design.noted(
+            "noise_limited",
+            "The noise gain is at its limit of {gain:.3g}. "
+            "Pass `tune.noise_gain` to move the limit.",
+            gain=gain,
         )
-        design = design.noted(note)
+    elif subject.evidence and design.margins.ms < 0.97 * ms:
+        design = design.noted(
+            "room_left",
+            "The peak sensitivity is under {ms:g} to leave room for what the record cannot show.",
+            ms=ms,
+        )
     reached = max(best.ms, design.margins.ms)
     if reached <= ms * (1 + 1e-3):
         return design
     scope = " over the uncertainty of the fit" if subject.draws else ""
-    remedy = "Less dead time or faster sampling would help" if pid else 'Try kind="pid"'
+    remedy = "Less dead time or faster sampling would help" if pid else 'Try `tune.kind="pid"`'
     return design.doubted(
-        f"A peak sensitivity of {ms:g} cannot be reached{scope}. These settings are the best for "
-        f"{reached:.3g}, which is near the least that can. {remedy}."
+        "ms_out_of_reach",
+        "A peak sensitivity of {ms:g} cannot be reached{scope}. These settings are the best for "
+        "{reached:.3g}, which is near the least that can. " + remedy + ".",
+        ms=ms,
+        scope=scope,
+        reached=reached,
     )
 
 
@@ -176,12 +187,15 @@ def _current(subject: Subject, controller: Controller) -> Tuning:
     design = Design(controller, margins(controller, subject.plant))
     if design.margins.ms == math.inf and controller.kp * feedback_sign(subject.plant) < 0:
         design = design.doubted(
+            "wrong_sign",
             "The current kp has the wrong sign for this plant, so its loop is unstable. "
-            "Give the kp of a direct-acting controller as a negative number."
+            "Give the kp of a direct-acting controller as a negative number.",
         )
     elif design.margins.ms > FRAGILE:
         design = design.doubted(
-            f"With the current settings, the loop is {verdict(design.margins.ms)}."
+            "current_fragile",
+            "With the current settings, the loop is {state}.",
+            state=verdict(design.margins.ms),
         )
     return _result(subject, design, "current", "pid" if controller.td else "pi", None)
 
@@ -194,19 +208,20 @@ def _result(
     loop = "current loop" if rule == "current" else "loop"
     if subject.actuator and isinstance(subject.plant, Plant):
         design = review_actuator(design, subject.plant, subject.actuator, subject.units, loop)
-    notes, warnings = list(design.notes), list(design.warnings)
     needs_feedback = unstable_poles(subject.plant) and design.margins.ms < math.inf
     if needs_feedback and (least := lower_gain_margin(design.controller, subject.plant)) > 0.01:
-        notes.append(
+        design = design.noted(
+            "needs_feedback",
             "The plant needs its feedback: the loop is also unstable if the gain falls to "
-            f"{least:.2g} of its value, as it may when the actuator saturates."
+            "{least:.2g} of its value, as it may when the actuator saturates.",
+            least=least,
         )
     if subject.evidence:
-        warnings += review_spread(design, spread, loop)
+        design = review_spread(design, spread, loop)
+    warnings = list(design.warnings)
     if subject.quality == "poor":
-        warnings.insert(
-            0, "The fit is poor, so do not rely on these settings. Its warnings say why."
-        )
+        wording = "The fit is poor, so do not rely on these settings. Its warnings say why."
+        warnings.insert(0, doubt("poor_fit", wording, "poor"))
     if subject.caution:
         warnings.insert(0, subject.caution)
     return Tuning(
@@ -216,7 +231,7 @@ def _result(
         tau_c=design.tau_c,
         **design.margins._asdict(),
         spread=FrozenDict(spread),
-        notes=tuple(notes),
+        notes=design.notes,
         warnings=(*warnings, *subject.warnings),
         current=current,
         quality=subject.quality,

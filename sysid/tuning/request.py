@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError
+from sysid.findings import Finding
 from sysid.identification.data import FitData
 from sysid.lti.plant import Plant
 from sysid.lti.systems import check_system, polynomials_of, realization_of
@@ -29,12 +30,12 @@ class Subject(NamedTuple):
     plant: FullPlant
     names: Labels = Labels("time", "input", "output")
     units: Labels = Labels()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     evidence: Evidence | None = None
     draws: tuple[Plant, ...] = ()
     quality: str | None = None
     actuator: Actuator | None = None
-    caution: str = ""  # that the model may not be the plant
+    caution: Finding | None = None  # that the model may not be the plant
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
         """Return the plants that a design for a fit has to be robust on.
@@ -54,7 +55,7 @@ def read_subject(thing: Any, delay: float | None) -> Subject:
     if isinstance(delay, bool) or (delay is not None and as_number(delay, "delay") < 0):
         raise OptionError(f"delay must be the dead time, a number of at least 0, not {delay!r}.")
     origin = thing.origin if isinstance(thing, Reduction) else thing
-    doubt = caution(scope_of(origin), origin.records[0]) if isinstance(origin, FitData) else ""
+    doubt = caution(scope_of(origin), origin.records[0]) if isinstance(origin, FitData) else None
     subject = _from_fit(thing, delay) if isinstance(thing, FitData) else _from_system(thing, delay)
     if not feedback_sign(subject.plant):
         raise ModelError(

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysid.findings import Finding, Option, doubt, note
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
 from sysid.records.record import Labels
@@ -27,14 +28,14 @@ class Design(NamedTuple):
     controller: Controller
     margins: Margins
     tau_c: float | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
-    def noted(self, note: str) -> "Design":
-        return self._replace(notes=(*self.notes, note))
+    def noted(self, code: str, wording: str, **facts: Any) -> "Design":
+        return self._replace(notes=(*self.notes, note(code, wording, **facts)))
 
-    def doubted(self, warning: str) -> "Design":
-        return self._replace(warnings=(*self.warnings, warning))
+    def doubted(self, code: str, wording: str, **facts: Any) -> "Design":
+        return self._replace(warnings=(*self.warnings, doubt(code, wording, **facts)))
 
 
 def verdict(ms: float) -> str:
@@ -52,15 +53,26 @@ def review(tau_c: float, redesign: Callable[[float], Design], may_detune: bool) 
     slower = (redesign(float(f"{tau_c * factor:.2g}")) for factor in _SLOWDOWNS)
     robust = next((design for design in slower if design.margins.ms <= _ROBUST), None)
     if robust is None:
-        return first.doubted(f"The loop is {state}, and no tau_c helps. Try another rule or kind.")
+        return first.doubted(
+            "fragile",
+            "The loop is {state}, and no `tune.tau_c` helps. Try another rule or kind.",
+            state=state,
+        )
     if may_detune:
         return robust.doubted(
-            f"The rule's usual tau_c of {tau_c:.3g} would leave the loop {state}, so it "
-            f"was raised to {robust.tau_c:g}. For a faster loop, try the other kind or rule."
+            "detuned",
+            "The rule's usual `tune.tau_c` of {usual:.3g} would leave the loop {state}, so it "
+            "was raised to {tau_c:g}. For a faster loop, try the other kind or rule.",
+            usual=tau_c,
+            state=state,
+            tau_c=robust.tau_c,
         )
     return first.doubted(
-        f"The loop is {state}. Pass tau_c={robust.tau_c:g}, "
-        f"which gives a peak sensitivity of {robust.margins.ms:.3g}."
+        "fragile",
+        "The loop is {state}. Pass {remedy}, which gives a peak sensitivity of {ms:.3g}.",
+        state=state,
+        remedy=Option("tune", "tau_c", f"{robust.tau_c:g}"),
+        ms=robust.margins.ms,
     )
 
 
@@ -73,21 +85,25 @@ def spread_of(design: Design, plants: Sequence[Plant]) -> Spread:
     return dict(zip(Margins._fields, zip(lows, highs, strict=True), strict=True))
 
 
-def review_spread(design: Design, spread: Spread, loop: str) -> list[str]:
+def review_spread(design: Design, spread: Spread, loop: str) -> Design:
     """Warn if the uncertainty admits a worse verdict than the best fit gets."""
     if not spread:
-        return [
+        return design.doubted(
+            "unknown_spread",
             "The fit's uncertainty is unknown, so the margins hold only if its parameters are "
-            "right. Fit a simpler model or a richer record to see their spread."
-        ]
+            "right. Fit a simpler model or a richer record to see their spread.",
+        )
     nominal, worst = design.margins.ms, spread["ms"][1]
     if not (nominal <= FRAGILE < worst or nominal < worst == math.inf):
-        return []
+        return design
     outcome = "be unstable" if worst == math.inf else f"reach a peak sensitivity of {worst:.3g}"
-    return [
-        f"Within the uncertainty of the fit, the {loop} may {outcome}. "
-        "Detune it, or fit a longer record with a larger step."
-    ]
+    return design.doubted(
+        "may_be_fragile",
+        "Within the uncertainty of the fit, the {loop} may {outcome}. "
+        "Detune it, or fit a longer record with a larger step.",
+        loop=loop,
+        outcome=outcome,
+    )
 
 
 def review_actuator(
@@ -103,9 +119,11 @@ def review_actuator(
     if element.kind == "saturation":
         limits = " and ".join(map(level, element.params))
         return design.noted(
-            f"The actuator saturates at {limits}, and the margins and responses hold only short of "
+            "saturation",
+            "The actuator saturates at {limits}, and the margins and responses hold only short of "
             "that. Limit the controller's output there, with anti-windup, or its integral will "
-            "wind up and overshoot."
+            "wind up and overshoot.",
+            limits=limits,
         )
     if element.kind == "dead_band":
         edges = " and ".join(map(level, element.params))
@@ -113,41 +131,60 @@ def review_actuator(
             "hunt around" if integrators(plant) or unstable_poles(plant) else "be slow to reach"
         )
         return design.noted(
-            f"The margins hold outside the actuator's dead band, which ends at {edges}. Inside it "
-            f"the loop has no gain, so the output may {effect} a set point that needs an "
-            "input near the band. Make the controller's output skip it."
+            "dead_band",
+            "The margins hold outside the actuator's dead band, which ends at {edges}. Inside it "
+            "the loop has no gain, so the output may {effect} a set point that needs an "
+            "input near the band. Make the controller's output skip it.",
+            edges=edges,
+            effect=effect,
         )
     if design.margins.ms == math.inf:
         return design
     if (cycle := _limit_cycle(design.controller, plant, element.params["backlash"])) is None:
         return design.noted(
-            f"The backlash of {level('backlash')} should cause no limit cycle in the {loop}, but "
-            "it delays each correction that reverses the input, most of all a small one."
+            "backlash",
+            "The backlash of {width} should cause no limit cycle in the {loop}, but "
+            "it delays each correction that reverses the input, most of all a small one.",
+            width=level("backlash"),
+            loop=loop,
         )
     size, period = (
         f"{float(f'{x:.2g}'):g} {unit}".rstrip()
         for x, unit in zip(cycle, (units.output, units.time), strict=True)
     )
     return design.doubted(
-        f"The backlash of {level('backlash')} will keep the {loop} in a limit cycle of about "
-        f"±{size}, with a period of about {period}. Mend the actuator, or stop the integral while "
-        "the error is smaller than that."
+        "limit_cycle",
+        "The backlash of {width} will keep the {loop} in a limit cycle of about "
+        "±{size}, with a period of about {period}. Mend the actuator, or stop the integral while "
+        "the error is smaller than that.",
+        width=level("backlash"),
+        loop=loop,
+        size=size,
+        period=period,
     )
 
 
 def _review_curve(design: Design, plant: Plant, slope: float, loop: str) -> Design:
     there = margins(design.controller, Plant(slope * plant.num, plant.den, plant.delay))
     where = (
-        f"At the steepest part of the actuator's curve, the gain is {slope:.3g} times that of G(s)"
+        "At the steepest part of the actuator's curve, the gain is {slope:.3g} times that of G(s)"
     )
     if there.ms > FRAGILE:
         return design.doubted(
-            f"{where}, and the {loop} is {verdict(there.ms)}. Divide kp by {slope:.3g} to keep its "
-            "margins there, or invert the curve in the controller."
+            "fragile_on_curve",
+            where + ", and the {loop} is {state}. Divide kp by {slope:.3g} to keep its margins "
+            "there, or invert the curve in the controller.",
+            slope=slope,
+            loop=loop,
+            state=verdict(there.ms),
         )
     return design.noted(
-        f"{where}. The {loop} there has a gain margin of {there.gain_margin:.3g}, a phase margin "
-        f"of {there.phase_margin:.3g}° and a peak sensitivity of {there.ms:.3g}."
+        "curve",
+        where + ". The {loop} there has a gain margin of {gain_margin:.3g}, a phase margin of "
+        "{phase_margin:.3g}° and a peak sensitivity of {ms:.3g}.",
+        slope=slope,
+        loop=loop,
+        **there._asdict(),
     )
 
 

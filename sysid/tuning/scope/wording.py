@@ -1,10 +1,14 @@
 """What `tune` says of a model that is not the plant, or may not be."""
 
 from sysid.errors import ModelError
+from sysid.findings import Finding, doubt
 from sysid.records.record import Record
 from sysid.tuning.scope.judgement import Scope
 
-_REFIT = "Fit from the controller's output to the measurement: name them with input= and output=."
+_REFIT = (
+    "Fit from the controller's output to the measurement: name them with `read.input=` and "
+    "`read.output=`."
+)
 _INSIST = (
     "To tune for this model all the same, as for a cascade's outer loop, give it as a plant: "
     "tune(fit.tf, delay=fit.delay), or --num, --den and --delay on the command line."
@@ -37,10 +41,11 @@ _WARNINGS = {
 }
 
 
-def caution(scope: Scope, record: Record) -> str:
-    """Return the warning to give first, or "" for a plant. Refuse what is surely no plant."""
+def caution(scope: Scope, record: Record) -> Finding | None:
+    """Return the warning to give first, or None for a plant. Refuse what is surely no plant."""
     source = "a step that was not recorded" if record.u is None else record.names.input
     names = {"input": source, "output": record.names.output}
+    code = scope.name.lower()
     if scope in _REFUSALS:
-        raise ModelError(_REFUSALS[scope].format(**names))
-    return _WARNINGS.get(scope, "").format(**names)
+        raise ModelError(doubt(code, _REFUSALS[scope], "poor", **names))
+    return doubt(code, _WARNINGS[scope], **names) if scope in _WARNINGS else None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sysid.arrays import Array
 from sysid.errors import DataError
+from sysid.findings import note
 from sysid.readers import limits
 from sysid.readers.formats.grid.cells import (
     MISSING,
@@ -76,13 +77,16 @@ class ColumnBuilder:
         rows = {suffix: np.concatenate(parts) for suffix, parts in self._suffixed.items()}
         counts = {suffix: int(np.count_nonzero(values[at])) for suffix, at in rows.items()}
         bare = int(np.count_nonzero(np.abs(values) > 0)) - sum(counts.values())
-        unit, factors, note = common_unit(counts | {"": bare}, column.unit)
+        unit, factors, remark = common_unit(counts | {"": bare}, column.unit)
         for suffix, at in rows.items():
             if suffix not in factors:
                 self._unread |= {int(row): f"{values[row]:.12g} {suffix}" for row in at}
             values[at] *= factors.get(suffix, np.nan)
-        if note:
-            self._note = f"{self._note} In {column.name}, {note}".strip()
+        if remark:
+            wording = "{before} In {name}, {remark}" if self._note else "In {name}, {remark}"
+            self._note = note(
+                "mixed_units", wording, before=self._note, name=column.name, remark=remark
+            )
         return replace(column, values=values, unit=unit)
 
     def _lacks_numbers(self, cells: Iterable[Cell]) -> bool:
@@ -106,7 +110,8 @@ class ColumnBuilder:
         )
         has_marks = ("," if self._decimal == "." else ".") in "".join(map(str, texts))
         if has_marks and not self._note and (text := next(grouped, None)):
-            self._note = f"Numbers like {text} were read as thousands; decimal= can change that."
+            wording = "Numbers like {cell} were read as thousands; `read.decimal=` can change that."
+            self._note = note("thousands_assumed", wording, cell=text)
         return np.array(numbers, dtype=float)[codes]
 
 

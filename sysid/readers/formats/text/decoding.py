@@ -5,6 +5,7 @@ import io
 import re
 
 from sysid.errors import DataError, OptionError
+from sysid.findings import note
 
 _MARKS = {  # UTF-32 comes first, because its little-endian mark starts like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,7 +31,8 @@ def choose_encoding(head: bytes, given: str | None) -> tuple[str, list[str]]:
             "This is not a text file, or any other kind that is read. Save the data as CSV."
         )
     if encoding == "cp1252" and not given:
-        return encoding, ["The text is not UTF-8; cp1252 was assumed. encoding= can change that."]
+        wording = "The text is not UTF-8; cp1252 was assumed. `read.encoding=` can change that."
+        return encoding, [note("encoding_assumed", wording)]
     return encoding, []
 
 

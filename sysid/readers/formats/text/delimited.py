@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from sysid.errors import DataError
+from sysid.findings import note
 from sysid.readers.choice import Choice, Tables
 from sysid.readers.formats.grid.body import above_table
 from sysid.readers.formats.grid.cells import Cell, Kind, decimal_mark, kind_of, reads_two_ways
@@ -119,5 +120,6 @@ def _doubts(cells: Iterable[Cell]) -> list[str]:
     """Where semicolons are usual, a point before three digits often marks thousands."""
     pointed = [cell for cell in cells if "." in str(cell) and kind_of(cell) is Kind.NUMBER]
     if pointed and all(map(reads_two_ways, pointed)):
-        return [f"The point in {pointed[0]} was read as decimal; decimal= can change that."]
+        wording = "The point in {cell} was read as decimal; `read.decimal=` can change that."
+        return [note("decimal_assumed", wording, cell=pointed[0])]
     return []
