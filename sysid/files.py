@@ -21,7 +21,9 @@ PathLike = str | os.PathLike[str]
 #: How each kind of result starts, in every release.
 SAVED_FIT = rb'\s*\{.*?"format":\s*"sysid '  # or a workbench set-up
 BATCH_TABLE = rb"(\xef\xbb\xbf)?source,input,output,model,"
+EXPORT_TITLE = "A model exported by sysid."
 _RESULTS = (
+    rb"(% |MATLAB 5.0 MAT-file. )" + EXPORT_TITLE.encode(),
     SAVED_FIT,
     BATCH_TABLE,
     rb'\{\s*"(model|rule|fit_percent)":.*"warnings":',  # what --json prints

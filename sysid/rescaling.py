@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid.arrays import as_number, read_only
 from sysid.errors import ModelError, OptionError
+from sysid.findings import note
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import ResultData
@@ -132,8 +133,13 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
 
 def _matrix(matrix: FitMatrix, time: float, amplitude: float) -> FitMatrix:
     channels = {pair: _fit(fit, time, amplitude) for pair, fit in matrix.channels.items()}
+    powers = [matrix.channels[pair].dimensions[place] for pair, place in matrix.homes.values()]
+    signs = np.array([np.sign(amplitude) ** own[0] for own in powers if own])
     return replace(
         matrix,
+        correlation=None
+        if matrix.correlation is None
+        else matrix.correlation * np.outer(signs, signs),
         **_common(matrix, time, amplitude),
         channels=FrozenDict(channels),  # type: ignore[arg-type]
         modelled=tuple(read_only(columns * amplitude) for columns in matrix.modelled),
@@ -142,9 +148,13 @@ def _matrix(matrix: FitMatrix, time: float, amplitude: float) -> FitMatrix:
 
 
 def _common(result: ResultData, time: float, amplitude: float) -> dict[str, Any]:
-    note = (
-        f"Times were then multiplied by {time:g} and outputs by {amplitude:g}, but not the "
-        "figures in notes and warnings."
+    told = note(
+        "rescaled",
+        "Times were then multiplied by {time:g} and outputs by {amplitude:g}, but not the figures "
+        "in notes and warnings.",
+        time=time,
+        amplitude=amplitude,
     )
+    joint = result.joint and result.joint.rescaled(time, amplitude)
     records = tuple(stretched(record, time, amplitude) for record in result.records)
-    return {"notes": (*result.notes, note), "records": records}
+    return {"notes": (*result.notes, told), "records": records, "joint": joint}

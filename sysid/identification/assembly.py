@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.findings import verdict
+from sysid.findings import Finding, as_finding, note, verdict, with_code
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.control_band import spread
 from sysid.identification.assessment.diagnosis import diagnose
@@ -29,6 +29,21 @@ from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
 from sysid.records.record import Record
 from sysid.solvers.loop import trace_rows
+
+_THINNED = "Structures were compared on {some} samples, and the chosen one was fitted to all {all}."
+#: How a run may start, by the code of its note.
+STARTS = {
+    "observer": "The plant is unstable, so the fitted output and the fit % are not those of a free "
+    "run: an observer corrects them by the measured output.",
+    "state": "The plant was not at rest: its initial state was estimated.",
+    "state_and_level": "The plant was not at rest: its initial state was estimated, with the "
+    "earlier input level u0.",
+    "balance": "The plant was not at rest: it is in balance when the input is at u0.",
+    "earlier_level": "The input changed as the record began: the initial state is rest at an "
+    "earlier level, u0.",
+    "rest_at_level": "The plant is assumed to start at rest, with the input at {level:.6g}.",
+    "rest": "The plant is assumed to start at rest.",
+}
 
 
 def assemble(
@@ -51,16 +66,13 @@ def assemble(
     num, den = (read_only(trimmed(polynomial).copy()) for polynomial in (num, den))
     plant = Plant(num, den, params.get("delay", 0.0))
     notes = [
-        f"Record {index + 1}: {note}" if records[1:] else note
+        each.under(f"Record {index + 1}") if records[1:] else each
         for index, record in enumerate(records)
-        for note in (*record.notes, *_assumptions(estimate, index, record))
+        for each in (*record_notes(record), *_assumptions(estimate, index))
     ]
     count = sample_count(task.experiments)
     if candidates and (compared := sample_count(candidates[0].run.experiments)) < count:
-        notes.append(
-            f"Structures were compared on {compared} samples, "
-            f"and the chosen one was fitted to all {count}."
-        )
+        notes.append(note("thinned", _THINNED, some=compared, all=count))
     others, best = candidates[1:], ranking[0].score
     rivals = [Rival(c.run, c.score - best) for c in others if c.is_credible]
     set_aside = [Rival(c.run, c.score - best) for c in others if not c.is_credible]
@@ -75,7 +87,7 @@ def assemble(
     doubts = diagnose(estimate, records, task.loops, in_band, rivals, set_aside, task.is_auto)
     doubts += task.doubts
     if choice:
-        notes += filter(None, [choice.note])
+        notes += map(as_finding, filter(None, [choice.note]))
         doubts += filter(None, [choice.doubt])
     element = space.request.element and space.element_at(estimate.values, 0)
     return FitData(
@@ -128,58 +140,66 @@ def _output(estimate: Estimate, index: int, record: Record) -> Array:
     return read_only(experiment.centre + scales.output * output)
 
 
-def _assumptions(estimate: Estimate, index: int, record: Record) -> Iterator[str]:
-    experiment, space, terms = (
-        estimate.run.experiments[index],
-        estimate.space,
-        estimate.terms,
-    )
+def record_notes(record: Record) -> Iterator[Finding]:
+    """Yield a record's own notes, and what any fit assumes of its input and its gaps."""
+    yield from map(as_finding, record.notes)
     if record.u is None:
-        when = "an unknown time, t0" if experiment.has_onset else f"time {record.step_time:.10g}"
-        yield f"The input is taken as a step of {record.step:g} at {when}."
-    elif is_constant(record):
-        yield (
-            f"The input is constant, so it is assumed to be a step from 0 to {record.u[0]:g} at "
-            f"time {whole_input(record)[0][0]:.10g}."
+        known = isinstance(record.step_time, float)
+        when = f"time {record.step_time:.10g}" if known else "an unknown time, t0"
+        wording = "The input is taken as a step of {size:g} at {when}."
+        yield note("assumed_step", wording, size=record.step, when=when)
+    elif record.u.ndim == 1 and is_constant(record):
+        yield note(
+            "assumed_step",
+            "The input is constant, so it is assumed to be a step from 0 to {size:g} at time "
+            "{when:.10g}.",
+            size=record.u[0],
+            when=whole_input(record)[0][0],
         )
-    missing = int(np.isnan(record.y).sum())
-    if missing and not any(note.startswith(f"{missing} output sample") for note in record.notes):
-        yield f"{missing} missing output sample{'s were' if missing > 1 else ' was'} skipped."
+    missing, told = (
+        int(np.isnan(record.y).sum()),
+        with_code(record.notes, "missing_output", "left_out"),
+    )
+    if missing and not any(each.facts.get("count") == missing for each in told):
+        samples = "samples were" if missing > 1 else "sample was"
+        yield note(
+            "skipped", "{count} missing output {samples} skipped.", count=missing, samples=samples
+        )
     if record.history is not None:
-        start = record.history.t[0]
-        yield f"The input before the window, from {start:.10g} on, is the plant's history."
+        wording = "The input before the window, from {start:.10g} on, is the plant's history."
+        yield note("history", wording, start=record.history.t[0])
+
+
+def _assumptions(estimate: Estimate, index: int) -> Iterator[Finding]:
+    experiment = estimate.run.experiments[index]
     if experiment.has_feedback:
-        cure = ", so the fit allows for it" if experiment.disturbance else ""
-        yield f"The record shows feedback: the input answers the output, as in a closed loop{cure}."
+        yield note(
+            "feedback",
+            "The record shows feedback: the input answers the output, as in a closed loop{cure}.",
+            cure=", so the fit allows for it" if experiment.disturbance else "",
+        )
     if experiment.disturbance:
         drifts = experiment.disturbance.drift or experiment.disturbance.trend is not None
-        kind = "drift and coloured noise" if drifts else "coloured noise"
-        yield (
-            f"A disturbance model ({kind}) was estimated with the plant. The residuals and the "
-            "fit % still hold that disturbance."
+        yield note(
+            "disturbance",
+            "A disturbance model ({kind}) was estimated with the plant. The residuals and the "
+            "fit % still hold that disturbance.",
+            kind="drift and coloured noise" if drifts else "coloured noise",
         )
-    if experiment.observer:
-        yield (
-            "The plant is unstable, so the fitted output and the fit % are not those of a free "
-            "run: an observer corrects them by the measured output."
-        )
-        return
+    code = _start(estimate, index)
+    yield note(code, STARTS[code], level=experiment.level)
+
+
+def _start(estimate: Estimate, index: int) -> str:
+    experiment, space, terms = estimate.run.experiments[index], estimate.space, estimate.terms
     has_level = terms.level and space.levels[index] is not None
+    if experiment.observer:
+        return "observer"
     if terms.state and space.may_have_state[index]:
-        yield "The plant was not at rest: its initial state was estimated" + (
-            ", with the earlier input level u0." if has_level else "."
-        )
-    elif has_level and 0 in estimate.run.poles:
-        yield "The plant was not at rest: it is in balance when the input is at u0."
-    elif has_level:
-        yield (
-            "The input changed as the record began: the initial state is rest at an earlier "
-            "level, u0."
-        )
-    elif experiment.is_measured:
-        yield f"The plant is assumed to start at rest, with the input at {experiment.level:.6g}."
-    else:
-        yield "The plant is assumed to start at rest."
+        return "state_and_level" if has_level else "state"
+    if has_level:
+        return "balance" if 0 in estimate.run.poles else "earlier_level"
+    return "rest_at_level" if experiment.is_measured else "rest"
 
 
 def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
@@ -188,11 +208,11 @@ def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str
     is_thinned = sample_count(compared.experiments) != sample_count(final.experiments)
     rows = [_row(final, compared if is_thinned else estimate.reported, 0.0, "")]
     listed = {final.space}
-    for run, score, note, _ in candidates[1:]:
+    for run, score, remark, _ in candidates[1:]:
         if run.space not in listed:
             listed.add(run.space)
             rows.append(
-                _row(run, run, score - candidates[0].score, note or _differences(run, final))
+                _row(run, run, score - candidates[0].score, remark or _differences(run, final))
             )
     return rows
 
@@ -215,7 +235,7 @@ def _differences(run: Prediction, final: Prediction) -> str:
     return ", ".join(differences)
 
 
-def _row(run: Prediction, compared: Prediction, score: float, note: str) -> dict[str, Any]:
+def _row(run: Prediction, compared: Prediction, score: float, remark: str) -> dict[str, Any]:
     variation = sum(len(e.y) * e.y.var() for e in compared.experiments)
     error = sum(residuals @ residuals for residuals in errors(compared))
     return {
@@ -225,5 +245,5 @@ def _row(run: Prediction, compared: Prediction, score: float, note: str) -> dict
         "parameters": unknowns(run),
         "fit_percent": 100 * (1 - float(np.sqrt(error / variation))),
         "score": score,
-        "note": note,
+        "note": remark,
     }

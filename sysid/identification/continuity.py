@@ -11,8 +11,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.identification.data import ResultData, inputs_of
 from sysid.identification.problem.experiment import is_constant, level_before, whole_input
-from sysid.records.record import Record
+from sysid.identification.system import System
+from sysid.records.record import Record, channel, replaced
 
 #: A fitted past counts in full up to the first distance from its input, and not from the second.
 _NEAR = (0.01, 0.1)
@@ -20,7 +22,39 @@ _NEAR = (0.01, 0.1)
 _STILL = (1e-4, 1e-3)
 
 
-def blended(
+def simulate(result: ResultData, system: System, record: Record) -> Array:
+    """Return a column for each output, given a record with just the result's inputs, in order."""
+    owns = result.records
+    if result.input_names[1:] and not record.history:
+        # A fit may have added a history to its own record, which the user's copy lacks.
+        owns = tuple(replaced(own, history=None) for own in owns)
+
+    def run(driving: Record, past: Record) -> Array:
+        return system.simulate(driving, rest_levels(result.records, by_input(past)))
+
+    return _blended(record, owns, result.modelled, run)
+
+
+def by_input(record: Record) -> list[Record]:
+    """Return the first output's record for each input."""
+    return [channel(record, 0, place) for place in range(len(inputs_of(record)))]
+
+
+def rest_levels(tests: Sequence[Record], parts: Sequence[Record]) -> list[float]:
+    """Return the input before each of a record's `parts`, judging their moves beside `tests`.
+
+    A constant input was always there, unless all are constant: then they stepped from 0.
+    """
+    if parts[0].u is None:
+        return [0.0]
+    still = min(
+        _stillness(part, max(_swing(channel(own, 0, place)) for own in tests))
+        for place, part in enumerate(parts)
+    )
+    return [(1 - still) * _first_level(part) for part in parts]
+
+
+def _blended(
     record: Record,
     owns: Sequence[Record],
     fitted: Sequence[Array],
@@ -50,17 +84,17 @@ def blended(
     return carried if share == 1 else share * carried + (1 - share) * run(record, record)
 
 
-def stillness(record: Record, tested: float) -> float:
+def _stillness(record: Record, tested: float) -> float:
     """Return 1 for a constant input, and 0 for one that moves, beside a `tested` range."""
     return float(np.interp(np.ptp(whole_input(record)[1]) / (tested or 1.0), _STILL, (1, 0)))
 
 
-def first_level(record: Record) -> float:
+def _first_level(record: Record) -> float:
     """Return the level at which a recorded input starts."""
     return float(whole_input(record)[1][0]) if is_constant(record) else level_before(record)
 
 
-def swing(record: Record) -> float:
+def _swing(record: Record) -> float:
     """Return the range of one input, or the size of the step that it stands for."""
     if record.u is None:
         return abs(record.step)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,6 +16,7 @@ from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.noise import NoiseFilter
 from sysid.identification.process import FirstOrder, first_order
+from sysid.identification.system import JointSystem
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
 from sysid.records.record import Record, output_names
@@ -33,12 +34,16 @@ class ResultData:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # the warnings
     records: tuple[Record, ...]
+    joint: JointSystem | None = field(default=None, kw_only=True)  # if the channels share states
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
 
         @property
         def channels(self) -> Mapping[tuple[str, str], FitData]:
             """From (output, input) to each channel that has an effect."""
+
+        @property
+        def params(self) -> Mapping[str, float]: ...
 
         @property
         def modelled(self) -> tuple[Array, ...]:
@@ -50,7 +55,7 @@ class ResultData:
 
     @classmethod
     def of(cls, data: ResultData) -> Self:
-        return cls(**{field.name: getattr(data, field.name) for field in fields(cls)})
+        return cls(**{own.name: getattr(data, own.name) for own in fields(cls)})
 
     @property
     def input_names(self) -> tuple[str, ...]:

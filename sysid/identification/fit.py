@@ -1,17 +1,14 @@
 """`fit`, and the whole course of a fit as named steps."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from sysid.arrays import Array
 from sysid.errors import DataError
-from sysid.identification.assembly import assemble
-from sysid.identification.assessment.estimate import polish_robustly
-from sysid.identification.policy import POLICY
-from sysid.identification.problem.checks import checked_records, require_record
-from sysid.identification.problem.constraints import Written, as_constraints
+from sysid.identification.families import estimated, presented
+from sysid.identification.family import Arguments
+from sysid.identification.problem.checks import require_record
+from sysid.identification.problem.constraints import Written
 from sysid.identification.problem.request import (
     DEFAULT_SOLVER,
     Request,
@@ -21,22 +18,11 @@ from sysid.identification.problem.request import (
     as_values,
 )
 from sysid.identification.result import Fit
-from sysid.identification.screening.faults import without_faults
-from sysid.identification.selection.actuator import find_element
-from sysid.identification.selection.limits import BENT_BY_SPIKES, without_outliers, without_pinned
-from sysid.identification.selection.pruning import finish
-from sysid.identification.selection.score import Candidate
-from sysid.identification.selection.stepwise import select
-from sysid.identification.selection.task import Progress, Task
-from sysid.identification.several.data import is_several
-from sysid.identification.several.matrix import fit_matrix
-from sysid.identification.several.options import Structures, plan
+from sysid.identification.selection.task import Progress
+from sysid.identification.several.options import Structures
 from sysid.identification.several.result import FitMatrix
-from sysid.identification.several.row.effects import Identified
-from sysid.identification.several.unused import with_possible_inputs
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator
-from sysid.models.structure import Model
 from sysid.records.record import Record
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.loop import Solver
@@ -131,7 +117,6 @@ def fit(
     <Fit inertial: k=3, T=2, delay=1.25; 100.00 %>
     """
     given = _listed(records)
-    is_matrix = any(map(is_several, given))
     request = Request(
         delay=as_switch(delay, "delay"),
         offset=as_switch(offset, "offset"),
@@ -142,61 +127,15 @@ def fit(
         start=as_values(start, "start"),
         fixed=as_values(fixed, "fixed"),
         bounds=as_bounds(bounds),
-        constraints=[] if is_matrix else as_constraints(constraints),
         loss=loss,
         solver=choose_solver(
             DEFAULT_SOLVER if solver == "lm" else solver, max_iterations, DEFAULT_SOLVER.tolerance
         ),
         simulator=choose_simulator(simulator),
     )
+    arguments = Arguments(given, model, request, constraints, progress)
     with np.errstate(all="ignore"), one_blas_thread(sum(map(len, given))):
-        if is_matrix:
-            return FitMatrix.of(fit_matrix(given, model, request, constraints, identify, progress))
-        models, request, _ = plan(model, request)
-        data = [without_faults(record) for record in checked_records(given, request)]
-        return Fit.of(with_possible_inputs(assemble(*identify(data, models, request, progress))))
-
-
-def identify(
-    records: Sequence[Record],
-    models: Sequence[Model],
-    request: Request,
-    progress: Progress | None = None,
-    regressors: Sequence[Array] = (),
-) -> Identified:
-    """The course of a fit, from one input to one output.
-
-    `regressors` has, for each record, rows of which any combination may be added to its output.
-    """
-    task = Task(records, models, request.linear, progress, regressors=regressors)
-    task, ranking = _select_on_sound_readings(task)
-    choice = find_element(ranking[0].run, task, request) if request.actuator else None
-    if choice and choice.element:
-        task = task.again(request=replace(request, element=choice.element))
-        ranking = select(task)
-    estimate, ranking = finish(ranking, task)
-    if request.loss != "linear":
-        estimate = polish_robustly(estimate, task.with_spikes)
-    task.report()
-    return Identified(estimate, ranking, task, choice)
-
-
-def _select_on_sound_readings(task: Task) -> tuple[Task, list[Candidate]]:
-    """Rank the hypotheses, without readings that the first fit or the best shows to be false.
-
-    A named structure keeps its spikes, and gets a warning: its loss is the user's to choose.
-    """
-    if task.is_auto and (records := without_outliers(task.first_fit, task)):
-        task = task.again(records=records)
-    ranking = select(task)
-    if records := without_pinned(ranking[0].run, task):
-        task = task.again(records=records)
-    elif task.is_auto and (records := without_outliers(ranking[0].run, task, POLICY.good)):
-        task = task.again(records=records)
-        task.doubts.append(BENT_BY_SPIKES)
-    if records:
-        ranking = select(task)
-    return task, ranking
+        return presented(estimated(arguments))
 
 
 def _listed(records: Record | Sequence[Record]) -> list[Record]:

@@ -1,5 +1,6 @@
 """`load`, for a saved fit of either kind."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from sysid.arrays import read_only
 from sysid.files import PathLike
 from sysid.frozen import FrozenDict
 from sysid.identification.data import inputs_of
+from sysid.identification.families import SYSTEMS, presented
 from sysid.identification.result import Fit
-from sysid.identification.several.data import is_several
+from sysid.identification.several.data import MatrixData, is_several
 from sysid.identification.several.result import FitMatrix
 from sysid.identification.storage import (
     read_saved,
@@ -54,16 +56,25 @@ def load(path: PathLike) -> Fit | FitMatrix:
 
 
 def _unpacked(content: dict[str, Any]) -> Fit | FitMatrix:
-    return _matrix(content) if "channels" in content else Fit.of(unpacked_fit(content))
+    result = _matrix(content) if "channels" in content else unpacked_fit(content)
+    if own := content.get("system"):
+        shape = len(result.output_names), len(result.input_names)
+        result = replace(result, joint=SYSTEMS[own["kind"]].from_dict(own, *shape))
+    if isinstance(result, MatrixData) and result.correlation is not None:
+        require(result.correlation.shape == (len(result.params),) * 2)
+    return presented(result)
 
 
-def _matrix(content: dict[str, Any]) -> FitMatrix:
+def _matrix(content: dict[str, Any]) -> MatrixData:
     """Return the matrix in a file's content, or raise a ValueError if it makes none."""
     records, fitted = unpacked_records(content)
-    fits = [Fit.of(unpacked_fit(own)) for own in content["channels"]]
+    fits = [unpacked_fit(own) for own in content["channels"]]
     channels = {pair: fit for fit in fits for pair in fit.channels}
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
-    offsets = np.array(content["offsets"], dtype=float)
+    offsets, correlation = (
+        np.array(content["offsets"], dtype=float),
+        content.get("correlation") or None,
+    )
     require(
         is_several(records[0]),
         all((inputs_of(r), output_names(r)) == (inputs, outputs) for r in records),
@@ -71,10 +82,11 @@ def _matrix(content: dict[str, Any]) -> FitMatrix:
         all(output in outputs and input in inputs for output, input in channels),
         offsets.shape == (len(outputs),) and np.isfinite(offsets).all(),
     )
-    return FitMatrix(
+    return MatrixData(
         channels=FrozenDict(channels),  # type: ignore[arg-type]
         **unpacked_verdict(content),
         records=records,
         modelled=tuple(columns.reshape(len(columns), -1) for columns in fitted),
         offsets=read_only(offsets),
+        correlation=None if correlation is None else read_only(np.array(correlation, dtype=float)),
     )

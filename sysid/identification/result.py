@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
@@ -13,11 +13,15 @@ from sysid.errors import OptionError
 from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
 from sysid.identification import conversion
+from sysid.identification.channels import Channels
+from sysid.identification.continuity import simulate
 from sysid.identification.data import FitData, ResultData
-from sysid.identification.prediction import position_of, simulate
+from sysid.identification.export import exported
 from sysid.identification.problem.checks import require_record
+from sysid.identification.several.matching import position_of
 from sysid.identification.storage import dumps
-from sysid.identification.validation import Validation, validate
+from sysid.identification.system import System
+from sysid.identification.validation import Validation, validate, with_other_inputs
 from sysid.lti.systems import PADE_ORDER, signal_names
 from sysid.records.record import Record, channel, in_time_unit
 from sysid.solvers.loop import trace_table
@@ -30,7 +34,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class Result(ResultData, Displayed):
+Tested = TypeVar("Tested")
+
+
+class Result(ResultData, Displayed, Generic[Tested]):
     """What every result of `fit` does, whatever its number of inputs and outputs."""
 
     if TYPE_CHECKING:
@@ -43,18 +50,66 @@ class Result(ResultData, Displayed):
         return list(self.doubts)
 
     @property
+    def system(self) -> System:
+        return self.joint or Channels(self)
+
+    @property
+    def stderr(self) -> Mapping[str, float]:
+        """The standard errors: 0 for a fixed parameter, infinite for an undetermined one."""
+        errors = np.sqrt(self._covariance.diagonal())
+        return FrozenDict(zip(self.params, errors.tolist(), strict=True))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The parameters' covariance, which allows for correlated residuals."""
+        import pandas as pd
+
+        return pd.DataFrame(self._covariance, list(self.params), list(self.params), copy=True)
+
+    @property
     def disturbance(self) -> control.StateSpace | None:
         """A discrete system from white noise of unit variance to the disturbance at the outputs.
 
-        It is None if the fit needed no disturbance model. Each output has a noise of its own.
+        It is None if the fit needed no disturbance model. It has one input for each output.
         """
-        return conversion.disturbance(self)
+        matrices, noises = self.system.disturbance(), [f"{y}_noise" for y in self.output_names]
+        return matrices and conversion.state_space(matrices, noises, self.output_names)
+
+    def interval(self, level: float = 0.95) -> Mapping[str, tuple[float, float]]:
+        """Return a confidence interval for each parameter.
+
+        Parameters
+        ----------
+        level : float
+            The confidence, between 0 and 1.
+
+        Returns
+        -------
+        mapping
+            From name to (low, high).
+
+        See Also
+        --------
+        stderr : The standard errors.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> low, high = fit.interval(0.99)["k"]
+        >>> low < 0.62 < high
+        True
+        """
+        if not 0 < as_number(level, "level") < 1:
+            raise OptionError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
+        return FrozenDict(zip(self.params, map(tuple, self._ends(level).tolist()), strict=True))
 
     def to_control(self, pade: int = PADE_ORDER, dt: float | None = None) -> control.StateSpace:
         """Return the plant as one well-scaled state-space system, with the record's signal names.
 
-        Its signals are departures from rest, and each channel has states of its own. It is the
-        linear part: if there is an actuator, its input is ``fit.actuator(u)``.
+        Its signals are departures from rest, and each channel has states of its own unless the
+        model shares them. It is the linear part: if there is an actuator, its input is
+        ``fit.actuator(u)``.
 
         Parameters
         ----------
@@ -79,7 +134,7 @@ class Result(ResultData, Displayed):
         >>> plant.dt, plant.input_labels, plant.output_labels
         (2.0, ['power'], ['temperature'])
         """
-        return conversion.state_space(self, pade, dt)
+        return conversion.state_space(self.system.linearised(pade, dt), *self._signals)
 
     def frequency_response(self, omega: ArrayLike) -> control.FrequencyResponseData:
         """Return the plant's frequency response, with the exact dead time.
@@ -105,7 +160,7 @@ class Result(ResultData, Displayed):
         >>> fit.frequency_response([0, 0.1]).magnitude.round(2)
         array([0.62, 0.02])
         """
-        return conversion.frequency_response(self, omega)
+        return conversion.frequency_response(self.system, omega, *self._signals)
 
     def simulate(self, record: Record) -> Array:
         """Return the model's output for a record's input. The record's own output is not used.
@@ -138,8 +193,77 @@ class Result(ResultData, Displayed):
         6.2
         """
         record = in_time_unit(require_record(record), self.time_unit)
-        columns = simulate(self, self._driving(record))
+        columns = simulate(self, self.system, self._matched(record, ()))
         return columns if self.output_names[1:] else columns[:, 0]
+
+    def validate(self, record: Record, *, initial: str = "auto") -> Tested:
+        """Test the model on other data.
+
+        The plant is kept. What belongs to the experiment is estimated afresh: the offset,
+        an unknown onset, and the initial state.
+
+        Parameters
+        ----------
+        record : Record
+            Of several inputs or outputs, those with the names of the fit's own are used. A
+            `FitMatrix` otherwise takes them by position.
+        initial : {"auto", "rest", "estimate"}
+            As in `fit`.
+
+        Returns
+        -------
+        Validation or MatrixValidation
+            The latter for a `FitMatrix`: ``validation[output]`` is then a `Validation`.
+
+        See Also
+        --------
+        simulate : The output alone, with nothing estimated.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
+        True
+        """
+        whole = in_time_unit(require_record(record), self.time_unit)
+        record = self._matched(whole, self.output_names)
+        return self._tested(validate(self, self.system, record, initial), record, whole)
+
+    def plot(
+        self, kind: str = "fit", *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
+        """Plot the fit.
+
+        Parameters
+        ----------
+        kind : {"fit", "step", "bode", "trace", "actuator"}
+            The data, the model, the input and the residuals; the step response or the Bode plot,
+            with 95 % bands; and, for one channel, the solver's iterations or what the actuator
+            passes. Several inputs have their shares drawn in, and several channels make a grid.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw "step" or "actuator" of one channel, which have one panel.
+        fig : matplotlib.figure.Figure, optional
+            An empty figure or subfigure to draw in. By default pyplot opens a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        See Also
+        --------
+        report : The plots and the figures on one page.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> len(fit.plot("bode").axes)
+        2
+        """
+        from sysid.views.fit_plots import plot_fit
+
+        return plot_fit(self, kind, ax, fig)
 
     def report(self, path: PathLike, force: bool = False) -> None:
         """Write one self-contained HTML page about the fit.
@@ -193,12 +317,60 @@ class Result(ResultData, Displayed):
         """
         write_atomically(path, dumps(self), force=force)
 
-    def _driving(self, record: Record) -> Record:
-        """Return the record with just the model's inputs, in its order."""
+    def export(self, path: PathLike, force: bool = False) -> None:
+        """Write the linear model for MATLAB or Octave.
+
+        It sets `A`, `B`, `C` and `D`, which leave the dead times out, and `delay`, with a row for
+        each output and a column for each input. One channel also has `num` and `den`.
+
+        Parameters
+        ----------
+        path : path
+            It ends in ".mat", or in ".m" for a script.
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier export is replaced
+            without it.
+
+        See Also
+        --------
+        save : A file that sysid can read again.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> sysid.fit(sysid.read("data/heater.csv"), "sopdt").export("heater.mat")
+        """
+        write_atomically(path, exported(self, self.system, path), force=force)
+
+    @property
+    def _signals(self) -> tuple[Sequence[str], Sequence[str]]:
+        return self.input_names, self.output_names
+
+    def _text(self) -> str:
+        from sysid.views.summaries import as_text, sections
+
+        return as_text(sections(self))
+
+    # Each face supplies the rest.
+
+    @property
+    def _covariance(self) -> Array:
+        raise NotImplementedError
+
+    def _ends(self, level: float) -> Array:
+        """Return a (low, high) row for each parameter."""
+        raise NotImplementedError
+
+    def _matched(self, record: Record, outputs: Sequence[str]) -> Record:
+        """Return the record with just the model's inputs, and with these of its outputs if any."""
+        raise NotImplementedError
+
+    def _tested(self, by_output: Mapping[str, Validation], record: Record, whole: Record) -> Tested:
+        """Present the tests on `record`, which was taken from `whole`."""
         raise NotImplementedError
 
 
-class Fit(FitData, Result):
+class Fit(FitData, Result[Validation]):
     """A model fitted to data: ``y = offset + G(s) exp(-delay s) (u - u0)``.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
@@ -249,20 +421,6 @@ class Fit(FitData, Result):
         return control.tf(self.plant.num.copy(), self.plant.den.copy(), 0, **signals)
 
     @property
-    def stderr(self) -> Mapping[str, float]:
-        """The standard errors: 0 for a fixed parameter, infinite for an undetermined one."""
-        errors = np.sqrt(self.uncertainty.covariance.diagonal())
-        return FrozenDict(zip(self.params, errors.tolist(), strict=True))
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The parameters' covariance, which allows for correlated residuals."""
-        import pandas as pd
-
-        names = list(self.params)
-        return pd.DataFrame(self.uncertainty.covariance, names, names, copy=True)
-
-    @property
     def trace(self) -> pd.DataFrame:
         """A row for each iteration of the last descent: parameters, cost and damping."""
         return trace_table(self.trace_rows)
@@ -274,107 +432,21 @@ class Fit(FitData, Result):
 
         return pd.DataFrame(self.candidate_rows)
 
-    def interval(self, level: float = 0.95) -> Mapping[str, tuple[float, float]]:
-        """Return a confidence interval for each parameter.
+    @property
+    def _covariance(self) -> Array:
+        return self.uncertainty.covariance
 
-        Parameters
-        ----------
-        level : float
-            The confidence, between 0 and 1.
+    def _ends(self, level: float) -> Array:
+        return self.uncertainty.intervals(np.array(list(self.params.values())), level)
 
-        Returns
-        -------
-        mapping
-            From name to (low, high).
+    def _matched(self, record: Record, outputs: Sequence[str]) -> Record:
+        output = position_of(record, "output", outputs[0]) if outputs else 0
+        return channel(record, output, position_of(record, "input", self.input_names[0]))
 
-        See Also
-        --------
-        stderr : The standard errors.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> low, high = fit.interval(0.99)["k"]
-        >>> low < 0.62 < high
-        True
-        """
-        if not 0 < as_number(level, "level") < 1:
-            raise OptionError(f"level must lie between 0 and 1, as 0.95 does, not {level}.")
-        ends = self.uncertainty.intervals(np.array(list(self.params.values())), level)
-        return FrozenDict(zip(self.params, map(tuple, ends.tolist()), strict=True))
-
-    def validate(self, record: Record, *, initial: str = "auto") -> Validation:
-        """Test the model on other data.
-
-        G(s) and the delay are kept. What belongs to the experiment is estimated afresh: the offset,
-        an unknown onset, and the initial state.
-
-        Parameters
-        ----------
-        record : Record
-            Of several inputs or outputs, those with the names of the fit's own are used.
-        initial : {"auto", "rest", "estimate"}
-            As in `fit`.
-
-        Returns
-        -------
-        Validation
-
-        See Also
-        --------
-        simulate : The output alone, with nothing estimated.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
-        True
-        """
-        return validate(self, record, initial)
-
-    def plot(
-        self, kind: str = "fit", *, ax: Axes | None = None, fig: Figure | None = None
-    ) -> Figure:
-        """Plot the fit.
-
-        Parameters
-        ----------
-        kind : {"fit", "step", "bode", "trace", "actuator"}
-            The data, the model, the input and the residuals; the step response or the Bode plot,
-            with 95 % bands; the solver's iterations; or what the actuator passes.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw "step" or "actuator", which have one panel.
-        fig : matplotlib.figure.Figure, optional
-            An empty figure or subfigure to draw in. By default pyplot opens a new one.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        See Also
-        --------
-        report : The plots and the figures on one page.
-
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> len(fit.plot("bode").axes)
-        2
-        """
-        from sysid.views.fit_plots import plot_fit
-
-        return plot_fit(self, kind, ax, fig)
-
-    def _driving(self, record: Record) -> Record:
-        return channel(record, 0, position_of(self, record, "input"))
-
-    def _text(self) -> str:
-        from sysid.views.summaries import fit_summary
-
-        return str(fit_summary(self))
+    def _tested(
+        self, by_output: Mapping[str, Validation], record: Record, whole: Record
+    ) -> Validation:
+        return with_other_inputs(by_output[self.output_names[0]], whole)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())

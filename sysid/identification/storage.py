@@ -20,7 +20,7 @@ import numpy as np
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError, FileError, OptionError
 from sysid.files import PathLike
-from sysid.findings import Quality
+from sysid.findings import Quality, as_finding, packed, parsed, unpacked
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData, ResultData
@@ -60,8 +60,14 @@ def _packed_result(result: ResultData) -> dict[str, Any]:
         model = _packed_model(result)
     else:
         channels = list(map(_packed_result, result.channels.values()))
-        model = {"offsets": result.offsets, "channels": channels}
+        correlation = getattr(result, "correlation", None)
+        model = {"offsets": result.offsets, "channels": channels, "correlation": correlation}
+    findings = map(as_finding, (*result.doubts, *result.notes))
     return model | {
+        "system": result.joint and {"kind": result.joint.kind, **result.joint.to_dict()},
+        "findings": list(
+            map(packed, findings)
+        ),  # the warnings and then the notes, with their codes
         "quality": result.quality,
         "warnings": result.doubts,
         "notes": result.notes,
@@ -102,13 +108,13 @@ def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
             name: getattr(record, name) for name in ("step", "step_time", "hold", "notes", "source")
         },
         **{name: getattr(record, name)._asdict() for name in ("names", "units")},
-        **{name: _packed(signal) for name, signal in signals.items() if signal is not None},
+        **{name: _encoded(signal) for name, signal in signals.items() if signal is not None},
     }
 
 
 def read_saved(path: PathLike, unpack: Callable[[dict[str, Any]], Saved]) -> Saved:
     """Return what `unpack` makes of the content of a fit's file."""
-    content = _parsed(path)
+    content = _json_in(path)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise DataError(f"{path} is not a saved fit. Make one with Fit.save or sysid fit --save.")
     version = content.get("version")
@@ -165,7 +171,7 @@ def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Record, ...], tuple
     """Return the records, and the model's output for each."""
     records = tuple(map(_unpacked_record, content["records"]))
     outputs = tuple(
-        read_only(_unpacked(own["fitted"]).reshape(record.y.shape))
+        read_only(_decoded(own["fitted"]).reshape(record.y.shape))
         for own, record in zip(content["records"], records, strict=True)
     )
     require(len(records) > 0, all(np.isfinite(output).all() for output in outputs))
@@ -175,9 +181,14 @@ def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Record, ...], tuple
 
 def unpacked_verdict(content: dict[str, Any]) -> dict[str, Any]:
     """Return the quality, the notes and the warnings, under the names of a result's fields."""
-    require(content["quality"] in get_args(Quality))
-    notes, doubts = _texts(content["notes"]), _texts(content["warnings"])
-    return {"quality": content["quality"], "notes": notes, "doubts": doubts}
+    doubts, notes = _texts(content["warnings"]), _texts(content["notes"])
+    if "findings" in content:
+        findings = tuple(map(unpacked, content["findings"]))
+    else:  # an earlier release saved only their words
+        findings = tuple(map(parsed, doubts + notes))
+    require(content["quality"] in get_args(Quality), findings == doubts + notes)
+    count = len(doubts)
+    return {"quality": content["quality"], "doubts": findings[:count], "notes": findings[count:]}
 
 
 def _texts(given: Any) -> tuple[str, ...]:
@@ -191,7 +202,7 @@ def require(*conditions: Any) -> None:
         raise ValueError
 
 
-def _parsed(path: PathLike) -> Any:
+def _json_in(path: PathLike) -> Any:
     try:
         with Path(path).expanduser().open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -301,11 +312,11 @@ def _candidates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _unpacked_record(content: dict[str, Any]) -> Record:
-    names, t = content["names"], _unpacked(content["t"])
+    names, t = content["names"], _decoded(content["t"])
     labels = {"y": names["output"], "u": names["input"], "setpoint": names["output"]}
     signals: dict[str, Any] = {}
     for key in labels.keys() & content.keys():
-        columns = _unpacked(content[key]).reshape(len(t), -1).T
+        columns = _decoded(content[key]).reshape(len(t), -1).T
         signals[key] = (
             dict(zip(labels[key], columns, strict=True)) if columns[1:].size else columns[0]
         )
@@ -315,8 +326,8 @@ def _unpacked_record(content: dict[str, Any]) -> Record:
     )
     history = None
     if "history_t" in content or "history_u" in content:
-        stamps = _unpacked(content["history_t"])
-        values = _unpacked(content["history_u"]).reshape(
+        stamps = _decoded(content["history_t"])
+        values = _decoded(content["history_u"]).reshape(
             len(stamps), *np.asarray(record.u).shape[1:]
         )
         is_ordered = (np.diff(stamps, append=t[0]) >= 0).all() and math.isfinite(stamps[0])
@@ -325,12 +336,12 @@ def _unpacked_record(content: dict[str, Any]) -> Record:
     return replaced(record, history=history, source=_texts([content.get("source", "")])[0])
 
 
-def _packed(signal: Array) -> str:
+def _encoded(signal: Array) -> str:
     """Several signals are written a sample at a time."""
     return base64.b64encode(signal.astype("<f8").tobytes()).decode()
 
 
-def _unpacked(text: str) -> Array:
+def _decoded(text: str) -> Array:
     return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float)
 
 

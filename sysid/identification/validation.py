@@ -4,48 +4,75 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.display import Displayed
-from sysid.identification.assembly import assemble
-from sysid.identification.assessment.control_band import effective_delay
+from sysid.errors import require_choice
+from sysid.findings import Finding, as_finding, doubt, note
+from sysid.frozen import FrozenDict
 from sysid.identification.assessment.residual_tests import (
     Correlation,
     autocorrelation,
     input_correlation,
     input_signal,
 )
-from sysid.identification.data import fit_percent, inputs_of
-from sysid.identification.prediction import as_driven, position_of
-from sysid.identification.problem.checks import checked_records, require_record
+from sysid.identification.data import ResultData, fit_percent, inputs_of
+from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.experiment import is_constant
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
-from sysid.identification.selection.pruning import finish
-from sysid.identification.selection.stability import observer_poles
-from sysid.identification.selection.stepwise import select
-from sysid.identification.selection.task import Task
+from sysid.identification.system import Reproduction, System
 from sysid.identification.threads import one_blas_thread
-from sysid.lti.plant import Plant
-from sysid.lti.polynomials import Polynomials
-from sysid.models.structure import Model
-from sysid.records.record import Record, channel, in_time_unit, input_names
+from sysid.records.record import Record, channel, input_names, replaced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from sysid.identification.data import FitData, ResultData
 
 #: A residual test fails below this p-value.
 SIGNIFICANCE = 0.01
 
 
+class _Shown(Displayed):
+    """What a validation shows, whatever its number of outputs."""
+
+    def plot(self, fig: Figure | None = None) -> Figure:
+        """Plot the data against the model and, for one channel, the residual tests.
+
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            An empty figure or subfigure to draw in. By default pyplot opens a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        See Also
+        --------
+        Fit.plot : The same for the data that the model was fitted to.
+
+        Examples
+        --------
+        >>> import sysid
+        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
+        >>> figure = fit.validate(sysid.read("data/heater_repeat.csv")).plot()
+        """
+        from sysid.views import canvas, fit_plots
+
+        return fit_plots.draw_validation(self, canvas.window(fig))
+
+    def _text(self: Any) -> str:
+        from sysid.views.summaries import validation_summary
+
+        return str(validation_summary(self))
+
+
 @dataclass(frozen=True, eq=False)
-class Validation(Displayed):
+class Validation(_Shown):
     """How well a model reproduces a record. It is made by `Fit.validate`.
 
     Attributes
@@ -77,12 +104,12 @@ class Validation(Displayed):
     fit_percent: float
     simulated: Array = field(repr=False)
     residuals: Array = field(repr=False)
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
     record: Record = field(repr=False)
     input: Array = field(repr=False)
     whiteness: Correlation = field(repr=False)
     independence: Correlation = field(repr=False)
-    doubts: tuple[str, ...] = field(repr=False)
+    doubts: tuple[Finding, ...] = field(repr=False)
 
     @property
     def by_output(self) -> Mapping[str, Validation]:
@@ -121,156 +148,153 @@ class Validation(Displayed):
         """What a failed test means, and what to do about it."""
         return list(self.doubts)
 
-    def plot(self, *, fig: Figure | None = None) -> Figure:
-        """Plot the data against the model, and the residual tests.
 
-        Parameters
-        ----------
-        fig : matplotlib.figure.Figure, optional
-            An empty figure or subfigure to draw in. By default pyplot opens a new one.
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixValidation(_Shown):
+    """How well a `FitMatrix` reproduces a record. ``validation[output]`` is a `Validation`.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
+    Attributes
+    ----------
+    fit_percent : mapping
+        By output, 100 (1 − ‖y − simulated‖ / ‖y − mean y‖).
+    simulated, residuals : ndarray
+        The free-run outputs, and the measured ones minus them, shaped as the record's `y`.
+    passed : bool
+        Whether every output passes both residual tests.
+    notes, warnings
+        As for `Validation`, each under its output's name.
+    """
 
-        See Also
-        --------
-        Fit.plot : The same for the data that the model was fitted to.
+    record: Record
+    by_output: Mapping[str, Validation]
 
-        Examples
-        --------
-        >>> import sysid
-        >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> figure = fit.validate(sysid.read("data/heater_repeat.csv")).plot()
-        """
-        from sysid.views import canvas, fit_plots
+    def __getitem__(self, output: str) -> Validation:
+        require_choice("output", output, self.by_output)
+        return self.by_output[output]
 
-        return fit_plots.draw_validation(self, canvas.window(fig))
+    @property
+    def fit_percent(self) -> Mapping[str, float]:
+        return FrozenDict({name: own.fit_percent for name, own in self.by_output.items()})
 
-    def _text(self) -> str:
-        from sysid.views.summaries import validation_summary
+    @property
+    def simulated(self) -> Array:
+        return self._columns([own.simulated for own in self.by_output.values()])
 
-        return str(validation_summary(self))
+    @property
+    def residuals(self) -> Array:
+        return self._columns([own.residuals for own in self.by_output.values()])
+
+    @property
+    def passed(self) -> bool:
+        return all(own.passed for own in self.by_output.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        own = (each.under(name) for name, test in self.by_output.items() for each in test.notes)
+        return (*self.record.notes, *own)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [each.under(name) for name, test in self.by_output.items() for each in test.doubts]
+
+    def _columns(self, signals: Sequence[Array]) -> Array:
+        return read_only(np.column_stack(signals).reshape(self.record.y.shape))
+
+    def __repr__(self) -> str:
+        fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())
+        return f"<MatrixValidation: {fits}>"
 
 
-def validate(fit: FitData, record: Record, initial: str) -> Validation:
-    """Estimate what belongs to the experiment, and test the rest. See `Fit.validate`."""
-    whole = in_time_unit(require_record(record), fit.time_unit)
-    record = channel(whole, position_of(fit, whole, "output"), position_of(fit, whole, "input"))
-    has_delay = record.step_time != "estimate"
-    request = Request(
-        delay=True if has_delay else "auto",
-        fixed={"delay": fit.delay} if has_delay else {},
-        offset="auto" if fit.own("offset", 0) is None else True,
-        initial=initial,
-        disturbance=False,
-        unstable=False,
-    )
+def validate(
+    result: ResultData, system: System, record: Record, initial: str
+) -> Mapping[str, Validation]:
+    """Test each output on a record that has just the result's signals. See `Fit.validate`."""
+    request, parts = Request(initial=initial), _parts(record, len(result.output_names))
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
-        record = without_faults(checked_records(record, request)[0])
-        observer = _observer(fit.plant, record)
-        task = Task([as_driven(fit, record)], [_Known(fit.plant)], request, observer=observer)
-        again = assemble(*finish(select(task), task), task)
-    estimated = [f"{name} = {value:.6g}" for name, value in again.params.items() if name != "delay"]
-    notes = [f"Estimated for this record: {', '.join(estimated)}."] * bool(estimated)
-    found = assess(
-        [record], again.fitted, again.params.get("t0", 0.0), (*again.notes, *notes), fit.fit_percent
+        for own in parts:
+            checked_records(replaced(own[0], u=None, history=None, step_time="estimate"), request)
+        parts = [list(map(without_faults, own)) for own in parts]
+        found = zip(
+            result.percent_by_output.items(), parts, system.reproduce(parts, initial), strict=True
+        )
+        return FrozenDict((name, _tested(own, run, percent)) for (name, percent), own, run in found)
+
+
+def with_other_inputs(validation: Validation, whole: Record) -> Validation:
+    """Warn of the moving inputs of `whole` that a model of one input leaves out."""
+    own = validation.record.names.input
+    others = [name for name in input_names(whole) if name != own]
+    if not (moving := [name for name in others if not is_constant(channel(whole, 0, name))]):
+        return validation
+    left_out = doubt(
+        "other_inputs",
+        "The model has only the input {own}, so any effect of {others} counts as its error. To "
+        "test a channel of a matrix, validate the whole matrix.",
+        own=own,
+        others=" or ".join(moving),
     )
-    return replace(found, doubts=(*_other_inputs(whole, record.names.input), *found.doubts))
-
-
-def _other_inputs(record: Record, own: str) -> list[str]:
-    """Warn of the moving inputs that a model of one input leaves out."""
-    others = [name for name in input_names(record) if name != own]
-    moving = [name for name in others if not is_constant(channel(record, 0, name))]
-    if not moving:
-        return []
-    return [
-        f"The model has only the input {own}, so any effect of {' or '.join(moving)} counts as "
-        "its error. To test a channel of a matrix, validate the whole matrix."
-    ]
-
-
-def _observer(plant: Plant, record: Record) -> list[complex]:
-    """See an unstable plant through an observer like its fit's, so that the fit % compares."""
-    if all(pole.real <= 0 for pole in plant.poles):
-        return []
-    interval = float(np.ptp(record.t)) / (len(record) - 1)
-    return observer_poles(len(plant.poles), effective_delay(plant, interval))
+    return replace(validation, doubts=(left_out, *validation.doubts))
 
 
 def own_validations(result: ResultData) -> Iterator[tuple[int, Validation]]:
     """Test the residuals of each output in each of the result's records, numbered from 0."""
     for index, (record, columns) in enumerate(zip(result.records, result.modelled, strict=True)):
-        for place, name in enumerate(result.output_names):
-            parts = [channel(record, place, input) for input in inputs_of(record)]
-            yield index, assess(parts, columns[:, place], result.onset(index, name))
+        parts = _parts(record, len(result.output_names))
+        for name, own, output in zip(result.output_names, parts, columns.T, strict=True):
+            yield index, _tested(own, Reproduction(output, (), result.onset(index, name)), -np.inf)
 
 
-def assess(
-    parts: Sequence[Record],
-    output: Array,
-    onset: float,
-    notes: Sequence[str] = (),
-    expected: float = -np.inf,
-) -> Validation:
-    """Test the residuals of `output`, from a model that fitted its own data to `expected` %.
+def _parts(record: Record, outputs: int) -> list[list[Record]]:
+    """Split a record by output and input. Its notes stay with it, unless it is its only part."""
+    inputs = len(inputs_of(record))
+    bare = record if outputs * inputs == 1 else replaced(record, notes=())
+    return [[channel(bare, i, j) for j in range(inputs)] for i in range(outputs)]
 
-    `parts` has that output's record for each input. The residuals must be independent of all of
-    them, so the least favourable one speaks.
+
+def _tested(parts: Sequence[Record], run: Reproduction, expected: float) -> Validation:
+    """Test one output of a model that fitted its own data to `expected` %.
+
+    The residuals must be independent of every input, so the least favourable one speaks.
     """
-    tests = [_assess(part, output, onset, notes, expected) for part in parts]
-    return min(tests, key=lambda test: test.independence.p_value)
-
-
-def _assess(
-    record: Record, output: Array, onset: float, notes: Sequence[str], expected: float
-) -> Validation:
-    residuals, u, seen = record.y - output, input_signal(record, onset), ~np.isnan(record.y)
-    percent = fit_percent([record.y], [output])
+    y, notes = parts[0].y, list(map(as_finding, run.notes))
+    residuals, seen, percent = y - run.output, ~np.isnan(y), fit_percent([y], [run.output])
     tested = residuals[seen] * (percent < 100 - 1e-4)  # rounding errors are no evidence
-    own, cross = autocorrelation(tested), input_correlation(tested, u[seen])
-    if not np.ptp(u[seen]):
-        notes = (*notes, "The input is constant, so the residuals were not tested against it.")
-    warnings = []
-    if 100 - percent > 2 * (100 - expected) + 5:
-        warnings.append(
-            f"The model fits these data much worse ({percent:.1f} %) than its own "
-            f"({expected:.1f} %). "
-            "Check the units and the operating point, or fit both records together."
+    inputs = [input_signal(part, run.onset) for part in parts]
+    crosses = [input_correlation(tested, u[seen]) for u in inputs]
+    worst = int(np.argmin([cross.p_value for cross in crosses]))
+    if not np.ptp(inputs[worst][seen]):
+        wording = "The input is constant, so the residuals were not tested against it."
+        notes.append(note("untested_input", wording))
+    signals = run.output, read_only(residuals), tuple(notes), parts[worst], inputs[worst]
+    found = Validation(percent, *signals, autocorrelation(tested), crosses[worst], ())
+    return replace(found, doubts=tuple(_doubts(found, expected)))
+
+
+def _doubts(test: Validation, expected: float) -> Iterator[Finding]:
+    if 100 - test.fit_percent > 2 * (100 - expected) + 5:
+        yield doubt(
+            "worse_fit",
+            "The model fits these data much worse ({found:.1f} %) than its own ({own:.1f} %). "
+            "Check the units and the operating point, or fit both records together.",
+            found=test.fit_percent,
+            own=expected,
         )
-    if cross.p_value < SIGNIFICANCE and find_loop(record).is_closed:
-        warnings.append(
+    if not test.independent and find_loop(test.record).is_closed:
+        yield doubt(
+            "correlated_by_feedback",
             "The residuals are correlated with the input, as even a right model's are in a closed "
             "loop, where the input answers every disturbance. To judge the model, fit this record "
-            "too and compare the two, or validate on a test in manual."
+            "too and compare the two, or validate on a test in manual.",
         )
-    elif cross.p_value < SIGNIFICANCE:
-        warnings.append(
+    elif not test.independent:
+        yield doubt(
+            "correlated_with_input",
             "The residuals are correlated with the input: the model misses part of the response. "
-            "Try a higher order, or a smaller step if the plant is nonlinear."
+            "Try a higher order, or a smaller step if the plant is nonlinear.",
         )
-    if own.p_value < SIGNIFICANCE:
-        warnings.append(
+    if not test.white:
+        yield doubt(
+            "not_white",
             "The residuals are not white but autocorrelated: there is a disturbance, or dynamics "
-            "that the model lacks. Look at the plot to tell which."
+            "that the model lacks. Look at the plot to tell which.",
         )
-    return Validation(
-        percent, output, read_only(residuals), tuple(notes), record, u, own, cross, tuple(warnings)
-    )
-
-
-class _Known(Model):
-    """A plant with nothing left to estimate."""
-
-    name = "known"
-    parameters = ()
-
-    def __init__(self, plant: Plant) -> None:
-        self._plant = Polynomials(plant.num, plant.den)
-
-    def polynomials(self, values: Sequence[float]) -> Polynomials:
-        return self._plant
-
-    def derivatives(self, values: Sequence[float]) -> Polynomials:
-        return Polynomials(*(np.empty((0, len(polynomial))) for polynomial in self._plant))

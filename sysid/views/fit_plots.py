@@ -13,6 +13,7 @@ from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
 from sysid.identification.prediction import shares
 from sysid.identification.result import Fit, Result
+from sysid.identification.validation import Validation
 from sysid.views import canvas, summaries
 from sysid.views.actuator_views import draw_element, passed_input
 from sysid.views.canvas import DATA, GUIDE, MODEL, label, name_panel, panels, shortened
@@ -23,9 +24,6 @@ from sysid.views.solver_plots import plot_trace
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from sysid.identification.several.validation import MatrixValidation
-    from sysid.identification.validation import Validation
 
 _ELEMENT_WIDTH = 3.2  # inches
 
@@ -38,7 +36,7 @@ def plot_fit(result: Any, kind: str, ax: Any, fig: Any) -> Figure:
         return kinds[kind](result, canvas.window(fig))
     if fig is not None:
         raise OptionError("Give ax or fig, not both.")
-    if kind not in _ONE_PANEL:
+    if kind not in _ONE_PANEL or not isinstance(result, Fit):
         raise OptionError(f"The plot {kind!r} has several panels, so it takes fig= and not ax=.")
     _ONE_PANEL[kind](canvas.own_axes(ax), result)
     return ax.figure
@@ -69,20 +67,23 @@ def draw_fit(result: Result, figure: Figure) -> Figure:
     return figure
 
 
-def draw_validation(validation: Validation, figure: Figure) -> Figure:
-    """Draw the data against the model, beside the residual tests."""
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
-    canvas.resize(figure, (11, 6))
-    _draw_validated(validation, validation.input, left)
-    _draw_tests(panels(right, None, len(summaries.residual_tests(validation))), validation)
-    return figure
-
-
-def draw_matrix_validation(validation: MatrixValidation, figure: Figure) -> Figure:
-    """Draw each output against the model, above the inputs."""
-    record = validation.record
-    canvas.resize(figure, size([record]))
-    _draw_validated(validation, input_signal(record, record.t[0]), figure)
+def draw_validation(validation: Any, figure: Figure) -> Figure:
+    """Draw the data against the model and, for one channel, beside the residual tests."""
+    record, part = validation.record, figure
+    if isinstance(validation, Validation):
+        part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
+        canvas.resize(figure, (11, 6))
+        u = validation.input
+    else:
+        canvas.resize(figure, size([record]))
+        u = input_signal(record, record.t[0])
+    draw_record(
+        columns(part, [record])[0], record, validation.simulated.reshape(len(record), -1), u, {}
+    )
+    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
+    part.suptitle(f"Validation: fit {fits}", wrap=True)
+    if part is not figure:
+        _draw_tests(panels(beside, None, len(summaries.residual_tests(validation))), validation)
     return figure
 
 
@@ -138,14 +139,6 @@ KINDS: dict[str, Callable[[Any, Figure], Figure]] = {
     "bode": draw_bode,
 }
 _ONE_CHANNEL = {"trace": draw_trace, "actuator": draw_actuator}
-
-
-def _draw_validated(validation: Validation | MatrixValidation, u: Array, figure: Any) -> None:
-    record = validation.record
-    modelled = validation.simulated.reshape(len(record), -1)
-    draw_record(columns(figure, [record])[0], record, modelled, u, {})
-    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
-    figure.suptitle(f"Validation: fit {fits}", wrap=True)
 
 
 def _draw_step(axes: Axes, fit: Fit) -> None:

@@ -12,9 +12,8 @@ from sysid.lti.systems import polynomials_of
 from sysid.records.record import input_names, output_names
 from sysid.views.formulas import factored
 from sysid.views.markup import render
-from sysid.views.matrix_summaries import matrix_validation_summary, sections
 from sysid.views.settings import tuning_summary
-from sysid.views.summaries import Summary, fit_summary, validation_summary
+from sysid.views.summaries import Summary, sections, validation_summary
 
 if TYPE_CHECKING:
     from sysid import Record, Reduction, Solution
@@ -77,11 +76,10 @@ def _solution_summary(solution: Solution) -> Summary:
 
 
 _SUMMARIES: dict[str, Callable[[Any], Summary | list[Summary]]] = {
-    "Fit": fit_summary,
-    "FitMatrix": sections,
-    "MatrixValidation": matrix_validation_summary,
+    "MatrixValidation": validation_summary,
     "Record": _record_summary,
     "Reduction": _reduction_summary,
+    "Result": sections,
     "Solution": _solution_summary,
     "Tuning": tuning_summary,
     "Validation": validation_summary,

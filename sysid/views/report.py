@@ -15,7 +15,6 @@ from sysid.identification.validation import own_validations
 from sysid.views import canvas, fit_plots, summaries
 from sysid.views.actuator_views import describe
 from sysid.views.markup import render
-from sysid.views.matrix_summaries import channel_summary, gain_summaries
 from sysid.views.settings import tuning_summary
 
 if TYPE_CHECKING:
@@ -66,7 +65,10 @@ def _lone_answer(fit: Fit, tuning: Tuning | None) -> dict[str, Any]:
 
 
 def _matrix_answer(matrix: FitMatrix) -> dict[str, Any]:
-    return {"channels": channel_summary(matrix), "gains": gain_summaries(matrix)}
+    return {
+        "channels": summaries.channel_summary(matrix),
+        "gains": summaries.gain_summaries(matrix),
+    }
 
 
 def _channel(name: str, fit: Fit) -> dict[str, Any]:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Container, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sysid.findings import Finding, with_code
+from sysid.identification.several.data import is_several
+from sysid.identification.validation import MatrixValidation, Validation
 from sysid.models.oscillation import damping_to_decay
 from sysid.views.actuator_views import describe, kind_of
 from sysid.views.formulas import Fraction, amount, duration, factored, root_list, unit_of
 
 if TYPE_CHECKING:
+    from sysid.arrays import Array
     from sysid.identification.assessment.residual_tests import Correlation
     from sysid.identification.result import Fit, Result
-    from sysid.identification.validation import Validation
+    from sysid.identification.several.result import FitMatrix
 
 _WIDTH = 100
+#: Outside these relative gains, single loops fight each other (Skogestad and Postlethwaite).
+_WEAK_INTERACTION = (0.67, 4.0)
 
 
 class ParameterRow(NamedTuple):
@@ -74,27 +80,81 @@ class Summary(NamedTuple):
         return "\n".join([*lines, "", *remarks(self.notes, self.warnings)]).rstrip()
 
 
+def sections(result: Any) -> list[Summary]:
+    """Return the whole summary of any result. The notes and warnings come last."""
+    if not is_several(result.records[0]):
+        return [fit_summary(result)]
+    *parts, last = channel_summary(result), *shared_summaries(result), *gain_summaries(result)
+    return [*parts, last._replace(notes=result.notes, warnings=result.warnings)]
+
+
+def as_text(parts: Sequence[Summary]) -> str:
+    """Lay summaries out for a terminal."""
+    return "\n\n".join(str(part).replace("\n\n", "\n", not part.facts) for part in parts)
+
+
 def fit_summary(fit: Fit) -> Summary:
     """Return the verdict, G(s), the parameters, the notes and the warnings."""
-    rows = [_with_seconds(row, fit.params[row.name]) for row in parameter_rows(fit)]
-    table: Sequence[Sequence[str]] = [HEADINGS, *rows]
-    if not any(row.unit for row in rows):
-        table = [row[:-1] for row in table]
     formula, *facts = model_facts(fit)
     process = ", ".join(f"{name} {text}" for name, text in process_figures(fit).items())
     facts = [formula, ("process", process), *facts]
     title = headline(fit, f"{structure(fit)},")
-    return Summary(title, facts, table[0], table[1:], fit.notes, fit.warnings)
+    return Summary(title, facts, *_parameter_table(fit, fit.params), fit.notes, fit.warnings)
 
 
-def validation_summary(validation: Validation) -> Summary:
-    """Return the fit % and the verdict of each residual test."""
-    title = f"Validation: fit {validation.fit_percent:.2f} % on {len(validation.simulated)} samples"
-    rows = [
-        (test.claim, "pass" if test.passed else "FAIL", _p_value(test.correlation.p_value))
-        for test in residual_tests(validation)
+def channel_summary(matrix: FitMatrix) -> Summary:
+    """Write each G(s), unless they share their poles, and its nearest first-order description."""
+    facts = [
+        ("/".join(pair), factored(fit.plant.num, fit.plant.den, fit.delay))
+        for pair, fit in matrix.channels.items()
+        if not matrix.joint
     ]
-    return Summary(title, rows=rows, notes=validation.notes, warnings=validation.warnings)
+    rows = [
+        (f"{output}/{input}", *_described(matrix[output, input]))
+        for output in matrix.outputs
+        for input in matrix.inputs
+    ]
+    headings = ("channel", "model", "gain", "95 % interval", "lag", "dead time", "quality")
+    return Summary(headline(matrix, "of"), facts, headings, rows)
+
+
+def shared_summaries(matrix: FitMatrix) -> list[Summary]:
+    """Return the parameters that all channels have in common, if there are any."""
+    if not (matrix.joint and matrix.channels):
+        return []
+    table = _parameter_table(next(iter(matrix.channels.values())), matrix.joint.shared)
+    return [Summary("Shared by all channels", (), *table)]
+
+
+def gain_summaries(matrix: FitMatrix) -> list[Summary]:
+    """Return the gains and, for a square plant, the relative gain array with its advice."""
+    parts = [_table("Steady-state gains", matrix, matrix.gains.to_numpy())]
+    if (rga := matrix.rga) is None:
+        return parts
+    array = rga.to_numpy()
+    if math.isnan(array[0, 0]):
+        why = "The gains are singular, so these inputs cannot set the outputs independently."
+        return [*parts, Summary(f"No relative gain array (RGA) and no pairing. {why}")]
+    table = _table("Relative gain array (RGA)", matrix, array.round(3) + 0.0)
+    return [*parts, table, Summary(_advice(matrix, array))]
+
+
+def validation_summary(validation: Validation | MatrixValidation) -> Summary:
+    """Return each output's fit %, and the verdicts of its residual tests."""
+    count, said = len(validation.record), (validation.notes, validation.warnings)
+    if isinstance(validation, Validation):
+        rows = [
+            (test.claim, _passed(test.passed), _p_value(test.correlation.p_value))
+            for test in residual_tests(validation)
+        ]
+        title = f"Validation: fit {validation.fit_percent:.2f} % on {count} samples"
+        return Summary(title, (), (), rows, *said)
+    outputs = [
+        (name, f"{own.fit_percent:.2f}", _passed(own.white), _passed(own.independent))
+        for name, own in validation.by_output.items()
+    ]
+    headings = ("output", "fit (%)", "white residuals", "independent of the inputs")
+    return Summary(f"Validation on {count} samples", (), headings, outputs, *said)
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
@@ -115,9 +175,9 @@ def headline(result: Result, model: str) -> str:
     )
 
 
-def about_percent(result: Result) -> list[str]:
+def about_percent(result: Result) -> list[Finding]:
     """Return the notes without which the fit % would mislead, as a low one of a good model does."""
-    return [note for note in result.notes if "fit %" in note]
+    return with_code(result.notes, "disturbance", "observer")
 
 
 def structure(fit: Fit) -> str:
@@ -205,6 +265,50 @@ def residual_tests(validation: Validation) -> list[ResidualTest]:
         claim, title = "residuals are independent of the input", "Correlation with the input"
         tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
     return tests
+
+
+def _parameter_table(fit: Fit, names: Container[str]) -> tuple[Sequence[str], list[Sequence[str]]]:
+    rows = [
+        _with_seconds(row, fit.params[row.name]) for row in parameter_rows(fit) if row.name in names
+    ]
+    width = len(HEADINGS) if any(row.unit for row in rows) else -1
+    return HEADINGS[:width], [row[:width] for row in rows]
+
+
+def _described(fit: Fit | None) -> tuple[str, ...]:
+    if fit is None:
+        return ("no effect", *[""] * 5)
+    gain, lag, delay = process_figures(fit).values()
+    is_gain = "k" in fit.params and math.isclose(fit.params["k"], fit.process.gain)
+    ends = next((row.interval for row in parameter_rows(fit) if is_gain and row.name == "k"), "")
+    return structure(fit), gain, ends, lag, delay, fit.quality
+
+
+def _table(title: str, matrix: FitMatrix, values: Array) -> Summary:
+    rows = [
+        (output, *(amount(value, digits=4) for value in row))
+        for output, row in zip(matrix.outputs, values, strict=True)
+    ]
+    return Summary(title, (), ("", *matrix.inputs), rows)
+
+
+def _advice(matrix: FitMatrix, array: Array) -> str:
+    if matrix.loops is None:
+        return (
+            "The record does not decide the pairing: the gains are too uncertain. Move each input "
+            "by itself, and wait for the outputs to settle."
+        )
+    if not matrix.loops:
+        return "No pairing has only positive relative gains: use a multivariable controller."
+    loops = matrix.pairing.items()
+    low, high = _WEAK_INTERACTION
+    own = [array[matrix.outputs.index(y), matrix.inputs.index(u)] for y, u in loops]
+    care = "" if low <= min(own) and max(own) <= high else " The loops will interact strongly."
+    return f"Suggested pairing: {', '.join(f'{y} with {u}' for y, u in loops)}.{care}"
+
+
+def _passed(passed: bool) -> str:
+    return "pass" if passed else "FAIL"
 
 
 def _with_seconds(row: ParameterRow, value: float) -> ParameterRow:

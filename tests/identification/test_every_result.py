@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from pytest import approx
+from scipy.io import loadmat
 
 import sysid
 from benchmarks.families import lags
@@ -129,7 +130,7 @@ def test_the_fitted_output_the_residuals_and_the_fit_percent_agree(name, fit):
 
 def test_each_parameter_lies_in_its_interval(fit):
     narrow, wide = fit.interval(0.5), fit.interval(0.99)
-    assert list(fit.params) == list(fit.stderr) == list(wide)
+    assert list(fit.params) == list(fit.stderr) == list(wide) == list(fit.covariance)
     for key, value in fit.params.items():
         assert wide[key][0] < narrow[key][0] < value < narrow[key][1] < wide[key][1]
 
@@ -172,6 +173,9 @@ def test_a_copy_is_the_same_in_every_respect(name, fit, way, tmp_path):
     copy = sysid.load(tmp_path / "fit.json") if way == "file" else pickle.loads(pickle.dumps(fit))
     assert (type(copy), str(copy), repr(copy)) == (type(fit), str(fit), repr(fit))
     assert (copy.params, copy.interval(0.8)) == (fit.params, fit.interval(0.8))
+    pd.testing.assert_frame_equal(copy.covariance, fit.covariance)
+    for told, original in zip(copy.notes + copy.doubts, fit.notes + fit.doubts, strict=True):
+        assert (told.code, told.worded(repr)) == (original.code, original.worded(repr))
     other = record(name, 1)
     for read in (response, noise_response, lambda x: x.residuals, lambda x: x.simulate(other)):
         assert np.array_equal(read(copy), read(fit))
@@ -179,6 +183,22 @@ def test_a_copy_is_the_same_in_every_respect(name, fit, way, tmp_path):
         assert own.actuator == original.actuator
         for table in ("trace", "candidates", "covariance"):
             pd.testing.assert_frame_equal(getattr(own, table), getattr(original, table))
+
+
+@pytest.mark.parametrize("ending", [".mat", ".m"])
+def test_an_export_holds_the_plant(fit, ending, tmp_path):
+    path = tmp_path / f"plant{ending}"
+    fit.export(path)
+    fit.export(path)  # an earlier export may be replaced
+    if ending == ".mat":
+        found = loadmat(path)
+    else:
+        rows = re.findall(r"(?m)^(\w+) = \[(.*)\];$", path.read_text())
+        found = {key: np.loadtxt(text.split(";"), delimiter=",", ndmin=2) for key, text in rows}
+    rational = control.ss(*(found[key] for key in "ABCD"))(0.1j, squeeze=False)
+    assert rational * np.exp(-0.1j * found["delay"]) == approx(response(fit, 0.1)[..., 0])
+    if isinstance(fit, sysid.Fit):
+        assert control.tf(found["num"][0], found["den"][0])(0.1j) == approx(rational.item())
 
 
 @pytest.mark.parametrize("kind", ["fit", "step", "bode"])

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from sysid.arrays import Array
-from sysid.identification.data import ResultData, inputs_of
-from sysid.identification.result import Fit
-from sysid.identification.several.options import Pair
+from sysid.frozen import FrozenDict
+from sysid.identification.data import FitData, ResultData, inputs_of
+from sysid.identification.several.options import Pair, label
 from sysid.records.record import Record, output_names
 
 
@@ -14,10 +15,10 @@ from sysid.records.record import Record, output_names
 class MatrixData(ResultData):
     """A result whose channels are each a whole fit."""
 
-    channels: Mapping[Pair, Fit]
+    channels: Mapping[Pair, FitData]
     modelled: tuple[Array, ...]
     offsets: Array
-    correlation: Array | None = None  # of all the channels' parameters, in order
+    correlation: Array | None = None  # of `params`
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -28,6 +29,25 @@ class MatrixData(ResultData):
     def outputs(self) -> tuple[str, ...]:
         """The outputs' names."""
         return self.output_names
+
+    @cached_property
+    def homes(self) -> Mapping[str, tuple[Pair, int]]:
+        """For each parameter, a channel that has it and its place there. Shared ones come last."""
+        shared = self.joint.shared if self.joint else ()
+        own, common = {}, {}
+        for pair, fit in self.channels.items():
+            for place, name in enumerate(fit.params):
+                if name in shared:
+                    common[name] = pair, place
+                else:
+                    own[f"{label(pair)}.{name}"] = pair, place
+        return own | common
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        """Every channel's parameters, named as in "T1/Q2.k", and then any that they share."""
+        values = {pair: list(fit.params.values()) for pair, fit in self.channels.items()}
+        return FrozenDict((name, values[pair][place]) for name, (pair, place) in self.homes.items())
 
     @property
     def fit_percent(self) -> Mapping[str, float]:

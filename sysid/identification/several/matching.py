@@ -6,8 +6,9 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError
+from sysid.findings import Finding, note
 from sysid.identification.data import inputs_of
-from sysid.records.record import Record, channel, output_names, replaced
+from sysid.records.record import Record, channel, input_names, output_names, replaced
 from sysid.records.signals import Labels
 
 
@@ -20,7 +21,7 @@ def matched(record: Record, inputs: Sequence[str], outputs: Sequence[str]) -> Re
         return record
     if record.u is None and inputs[1:]:
         raise DataError(f"The record has no input, and needs {', '.join(inputs)}.")
-    notes: list[str] = []
+    notes: list[Finding] = []
     columns = _positions("input", inputs_of(record), inputs, notes)
     rows = _positions("output", output_names(record), outputs, notes)
     by_input = [channel(record, 0, column) for column in columns]
@@ -40,7 +41,20 @@ def matched(record: Record, inputs: Sequence[str], outputs: Sequence[str]) -> Re
     )
 
 
-def _positions(role: str, own: Sequence[str], wanted: Sequence[str], notes: list[str]) -> list[int]:
+def position_of(record: Record, role: str, wanted: str) -> int:
+    """Find a lone "input" or "output" in a record: by its name, if there are several."""
+    names = input_names(record) if role == "input" else output_names(record)
+    if names[1:] and wanted not in names:
+        raise DataError(
+            f"The record's {role}s are {', '.join(names)}, and the model has one, {wanted}. "
+            f"Choose one with {role}=, or rename it."
+        )
+    return names.index(wanted) if names[1:] else 0
+
+
+def _positions(
+    role: str, own: Sequence[str], wanted: Sequence[str], notes: list[Finding]
+) -> list[int]:
     if set(wanted) <= set(own):
         return [own.index(name) for name in wanted]
     if len(own) != len(wanted) or any(
@@ -50,7 +64,9 @@ def _positions(role: str, own: Sequence[str], wanted: Sequence[str], notes: list
             f"The record's {role}s are {', '.join(own)}, but {', '.join(wanted)} are needed. "
             f"Choose them with {role}=, or rename them."
         )
-    notes.append(f"The {role}s {', '.join(own)} are taken, in order, for {', '.join(wanted)}.")
+    names = {"own": ", ".join(own), "wanted": ", ".join(wanted)}
+    wording = "The {role}s {own} are taken, in order, for {wanted}."
+    notes.append(note("by_position", wording, role=role, **names))
     return list(range(len(own)))
 
 

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError, require_choice
 from sysid.frozen import FrozenDict
+from sysid.identification.data import ResultData
 from sysid.identification.result import Fit, Result
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.interaction import pairing, relative_gains, steady_gains
 from sysid.identification.several.matching import matched
-from sysid.identification.several.options import Pair, label
-from sysid.identification.several.validation import MatrixValidation, validate
+from sysid.identification.several.options import Pair
+from sysid.identification.validation import MatrixValidation, Validation
 from sysid.records.record import Record, output_names
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 
-class FitMatrix(MatrixData, Result):
+class FitMatrix(MatrixData, Result[MatrixValidation]):
     """A transfer function with its own dead time from each input to each output.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
@@ -35,6 +38,9 @@ class FitMatrix(MatrixData, Result):
         The signals' names.
     channels : mapping
         From (output, input) to `Fit`, for the channels that have an effect.
+    params : mapping
+        Every channel's parameters, named as in "T1/Q2.k". Their `stderr` and `covariance` allow for
+        the other channels being estimated too.
     fit_percent : mapping
         By output.
     quality : {"good", "fair", "poor"}
@@ -63,7 +69,13 @@ class FitMatrix(MatrixData, Result):
     True
     """
 
+    channels: Mapping[Pair, Fit]
     __iter__ = None  # its keys are pairs of names, so Python must not try 0, 1, …
+
+    @classmethod
+    def of(cls, data: ResultData) -> Self:
+        channels = FrozenDict({pair: Fit.of(fit) for pair, fit in data.channels.items()})
+        return replace(super().of(data), channels=channels)  # type: ignore[arg-type]
 
     def __getitem__(self, key: tuple[str, str]) -> Fit | None:
         if not isinstance(key, tuple) or len(key) != 2:
@@ -77,35 +89,6 @@ class FitMatrix(MatrixData, Result):
     def converged(self) -> bool:
         """Whether every channel's solver reached a minimum."""
         return all(fit.converged for fit in self.channels.values())
-
-    @property
-    def params(self) -> Mapping[str, float]:
-        """Every channel's parameters, named as in "T1/Q2.k"."""
-        return self._by_name(lambda fit: fit.params)
-
-    @property
-    def stderr(self) -> Mapping[str, float]:
-        """Their standard errors, which allow for the other channels being estimated too."""
-        return self._by_name(lambda fit: fit.stderr)
-
-    def interval(self, level: float = 0.95) -> Mapping[str, tuple[float, float]]:
-        """Return a confidence interval for each parameter.
-
-        Parameters
-        ----------
-        level : float
-            The confidence, between 0 and 1.
-
-        Returns
-        -------
-        mapping
-            From name to (low, high).
-
-        See Also
-        --------
-        Fit.interval : The same for one channel, with an example.
-        """
-        return self._by_name(lambda fit: fit.interval(level))
 
     @property
     def gains(self) -> pd.DataFrame:
@@ -130,71 +113,38 @@ class FitMatrix(MatrixData, Result):
     def loops(self) -> list[Pair] | None:
         return pairing(self)
 
-    def validate(self, record: Record, *, initial: str = "auto") -> MatrixValidation:
-        """Test the model on other data.
+    @property
+    def _covariance(self) -> Array:
+        """Files of earlier releases have no correlation between channels, so that is unknown."""
+        homes = list(self.homes.values())
+        blocks = {pair: fit.uncertainty.covariance for pair, fit in self.channels.items()}
+        errors = np.sqrt([blocks[pair][place, place] for pair, place in homes])
+        with np.errstate(invalid="ignore"):
+            whole = np.outer(errors, errors) * (
+                np.nan if self.correlation is None else self.correlation
+            )
+        for pair, block in blocks.items():
+            rows = [row for row, home in enumerate(homes) if home[0] == pair]
+            places = [homes[row][1] for row in rows]
+            whole[np.ix_(rows, rows)] = block[np.ix_(places, places)]
+        return whole
 
-        The channels are kept. Each output's offset and initial state are estimated afresh.
+    def _ends(self, level: float) -> Array:
+        ends = {pair: list(fit.interval(level).values()) for pair, fit in self.channels.items()}
+        return np.array([ends[pair][place] for pair, place in self.homes.values()])
 
-        Parameters
-        ----------
-        record : Record
-            Its signals are matched by name, or else by position.
-        initial : {"auto", "rest", "estimate"}
-            As in `fit`.
+    def _matched(self, record: Record, outputs: Sequence[str]) -> Record:
+        return matched(record, self.inputs, outputs or output_names(record))
 
-        Returns
-        -------
-        MatrixValidation
-            Its `fit_percent` is a mapping by output, and ``validation[output]`` a `Validation`.
-
-        See Also
-        --------
-        Fit.validate : The same for one channel, with an example.
-        """
-        return validate(self, record, initial)
-
-    def plot(self, kind: str = "fit", *, fig: Figure | None = None) -> Figure:
-        """Plot the matrix.
-
-        Parameters
-        ----------
-        kind : {"fit", "step", "bode"}
-            Each output with the model and each input's share, above the inputs; or a grid of step
-            responses or of gains over frequency, with 95 % bands.
-        fig : matplotlib.figure.Figure, optional
-            An empty figure or subfigure to draw in. By default pyplot opens a new one.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        See Also
-        --------
-        Fit.plot : The same for one channel, with an example.
-        """
-        from sysid.views.fit_plots import plot_fit
-
-        return plot_fit(self, kind, None, fig)
-
-    def _driving(self, record: Record) -> Record:
-        return matched(record, self.inputs, output_names(record))
-
-    def _by_name(self, read: Callable[[Fit], Mapping[str, Any]]) -> Mapping[str, Any]:
-        return FrozenDict(
-            (f"{label(pair)}.{name}", value)
-            for pair, fit in self.channels.items()
-            for name, value in read(fit).items()
-        )
+    def _tested(
+        self, by_output: Mapping[str, Validation], record: Record, whole: Record
+    ) -> MatrixValidation:
+        return MatrixValidation(record, by_output)
 
     def _table(self, values: Array) -> pd.DataFrame:
         import pandas as pd
 
         return pd.DataFrame(values, list(self.outputs), list(self.inputs))
-
-    def _text(self) -> str:
-        from sysid.views.matrix_summaries import matrix_text
-
-        return matrix_text(self)
 
     def __repr__(self) -> str:
         fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())

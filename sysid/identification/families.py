@@ -1,0 +1,41 @@
+"""The kinds of model. A new one is a folder, and a line in `FAMILIES`."""
+
+from dataclasses import replace
+
+from sysid.identification.assembly import assemble
+from sysid.identification.course import identify
+from sysid.identification.data import FitData, ResultData
+from sysid.identification.family import Arguments, Family
+from sysid.identification.problem.checks import checked_records
+from sysid.identification.problem.constraints import as_constraints
+from sysid.identification.result import Fit
+from sysid.identification.screening.faults import without_faults
+from sysid.identification.several.data import is_several
+from sysid.identification.several.matrix import fit_matrix
+from sysid.identification.several.options import plan
+from sysid.identification.several.result import FitMatrix
+from sysid.identification.several.unused import with_possible_inputs
+
+
+def _transfer_functions(arguments: Arguments) -> ResultData:
+    records, model, request, constraints, progress = arguments
+    if any(map(is_several, records)):
+        return fit_matrix(records, model, request, constraints, identify, progress)
+    models, request, _ = plan(model, replace(request, constraints=as_constraints(constraints)))
+    data = [without_faults(record) for record in checked_records(records, request)]
+    return with_possible_inputs(assemble(*identify(data, models, request, progress)))
+
+
+#: The first that takes a call gets it.
+FAMILIES = [Family(lambda arguments: True, _transfer_functions)]
+SYSTEMS = {family.system.kind: family.system for family in FAMILIES if family.system}
+
+
+def estimated(arguments: Arguments) -> ResultData:
+    """Return the result of the family that a call asks for."""
+    return next(family for family in FAMILIES if family.takes(arguments)).estimate(arguments)
+
+
+def presented(result: ResultData) -> Fit | FitMatrix:
+    """Give a result its public face."""
+    return Fit.of(result) if isinstance(result, FitData) else FitMatrix.of(result)

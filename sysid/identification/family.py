@@ -1,0 +1,30 @@
+"""What a kind of model supplies. All that is done with its result is written once, for any kind."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from sysid.identification.data import ResultData
+from sysid.identification.problem.constraints import Written
+from sysid.identification.problem.request import Request
+from sysid.identification.selection.task import Progress
+from sysid.identification.several.options import Structures
+from sysid.identification.system import JointSystem
+from sysid.records.record import Record
+
+
+class Arguments(NamedTuple):
+    """A call of `fit`. The constraints are as written, since only a family knows its names."""
+
+    records: Sequence[Record]
+    model: Structures
+    request: Request
+    constraints: Written | Iterable[Written] | None
+    progress: Progress | None
+
+
+class Family(NamedTuple):
+    """A kind of model."""
+
+    takes: Callable[[Arguments], bool]
+    estimate: Callable[[Arguments], ResultData]
+    system: type[JointSystem] | None = None  # if its results hold one

@@ -1,0 +1,82 @@
+"""What a fit found, for any number of inputs and outputs.
+
+Simulation, validation, conversion and storage are written for this protocol, and know nothing of
+poles. Signals go by position, in the order of the result's records and in their units.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+from sysid.arrays import Array
+from sysid.records.record import Record
+
+
+class Matrices(NamedTuple):
+    """A linear system with any number of signals. It is discrete if it has a `dt`."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    dt: float = 0.0
+
+
+class Reproduction(NamedTuple):
+    """One output of a model on another record, and what was estimated to get it."""
+
+    output: Array
+    notes: Sequence[str]
+    onset: float = 0.0  # of a step that was not recorded
+
+
+class System(ABC):
+    """A plant, with the disturbance that was found at its outputs."""
+
+    @abstractmethod
+    def simulate(self, record: Record, levels: Sequence[float]) -> Array:
+        """Return a column for each output, from rest with the inputs at `levels`."""
+
+    @abstractmethod
+    def reproduce(self, parts: Sequence[Sequence[Record]], initial: str) -> list[Reproduction]:
+        """Run on other data, and estimate only what belongs to that experiment.
+
+        `parts` has the record of each output and, within that, of each input.
+        """
+
+    @abstractmethod
+    def frequency_response(self, s: Array) -> Array:
+        """Return outputs by inputs by frequencies, with exact delays. A pole gives no number."""
+
+    @abstractmethod
+    def linearised(self, pade: int, dt: float | None) -> Matrices:
+        """Return the linear part, with Padé approximants of the delays or sampled every `dt`."""
+
+    @abstractmethod
+    def disturbance(self) -> Matrices | None:
+        """Return the filter from a unit white noise for each output, if one was estimated."""
+
+
+class JointSystem(System):
+    """A system that is more than its channels side by side, and so is stored in a result."""
+
+    #: Its tag in a saved file.
+    kind: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def shared(self) -> tuple[str, ...]:
+        """The parameters that all channels have in common."""
+
+    @abstractmethod
+    def rescaled(self, time: float, amplitude: float) -> Self:
+        """Multiply every time, and every output value."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, content: dict[str, Any], outputs: int, inputs: int) -> Self:
+        """Return what `to_dict` described, or raise a ValueError if that is no such system."""
