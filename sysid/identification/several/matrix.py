@@ -10,21 +10,22 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.errors import DataError, OptionError, SysidError
-from sysid.findings import Finding, verdict
+from sysid.findings import Finding, as_finding, doubt, note, verdict, with_code
 from sysid.frozen import FrozenDict
 from sysid.identification.assembly import assemble
-from sysid.identification.assessment.doubts import Doubt
 from sysid.identification.data import FitData
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.request import Request
 from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.task import Progress
+from sysid.identification.several.correlation import Weights, correlation, weights_of
 from sysid.identification.several.data import MatrixData, inputs_of
+from sysid.identification.several.links import Found, under_links
 from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Plan, Structures, label, plans
 from sysid.identification.several.row.collinearity import entangled
-from sysid.identification.several.row.effects import Identify
+from sysid.identification.several.row.effects import Identified, Identify
 from sysid.identification.several.row.others import estimate_in
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SWEEPS, Row
@@ -42,8 +43,9 @@ class _Fitted(NamedTuple):
     measured: list[Array]  # for each record, without the samples that were left out
     modelled: list[Array]
     offset: float
-    notes: list[str]
+    notes: list[Finding]
     doubts: list[Finding]
+    weights: dict[str, Weights]
 
 
 def fit_matrix(
@@ -55,31 +57,48 @@ def fit_matrix(
     progress: Progress | None,
 ) -> MatrixData:
     """Fit each output to all the inputs. `identify` is the course of one channel's fit."""
-    records = _checked(given, request)
+    records = _checked(given, request.unstable)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
     is_open = inputs[1:] and request.initial == "auto"
     records = [from_cold(record) if is_open else record for record in records]
-    wanted = plans(outputs, inputs, model, request, constraints)
+    wanted, links = plans(outputs, inputs, model, request, constraints)
     idle = [
         n for n in inputs if inputs[1:] and not any(input_varies(channel(r, 0, n)) for r in records)
     ]
     if len(idle) == len(inputs):
         raise DataError(f"None of the inputs ({', '.join(inputs)}) moves, so none shows an effect.")
-    rows, budget = {}, SWEEPS * len(inputs)
+    found: dict[str, Found] = {}
+    budget, firsts = SWEEPS * len(inputs), {}
     for place, output in enumerate(outputs):
         own = {n: wanted[output, n] for n in inputs if (output, n) in wanted and n not in idle}
         parts = {n: [_part(record, output, n) for record in records] for n in inputs}
+        firsts[output] = parts[inputs[0]]
         on_turn = _ticker(progress, place * budget, budget, len(outputs) * budget)
         with _naming(output):
-            fit_row = _with_several_inputs if inputs[1:] and own else _with_one_input
-            rows[output] = fit_row(parts, own, request, identify, on_turn)
+            if own:
+                found[output] = _searched(parts, own, request, identify, on_turn)
+            else:
+                checked_records(
+                    [replaced(r, u=None, history=None) for r in firsts[output]], request
+                )
+    if links:
+        found = under_links(found, links)
+    rows = {}
+    for output in outputs:
+        match found.get(output):
+            case Row() as row:
+                rows[output] = _of_several_inputs(row, output)
+            case Identified() as lone:
+                rows[output] = _of_one_input(lone, inputs[0], wanted[output, inputs[0]].is_named)
+            case None:
+                rows[output] = _of_no_input(firsts[output], [])
     if progress:
         progress(len(outputs) * budget, len(outputs) * budget)
     tried = [n for n in inputs if n not in idle and any((y, n) in wanted for y in outputs)]
     return _assembled(records, rows, idle, list(_cut_short(records, rows, tried)))
 
 
-def _checked(given: Sequence[Record], request: Request) -> list[Record]:
+def _checked(given: Sequence[Record], unstable: object) -> list[Record]:
     records = list(given)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
     unit = next((record.units.time for record in records if record.units.time), "")
@@ -90,16 +109,8 @@ def _checked(given: Sequence[Record], request: Request) -> list[Record]:
                 f"{', '.join(output_names(record))}, but the first has {', '.join(inputs)} → "
                 f"{', '.join(outputs)}. Records that are fitted together need the same signals."
             )
-    if request.actuator is not None:
-        raise OptionError(
-            "actuator= needs a record of one input and one output. Fit the matrix without it, "
-            "and then one channel's record, matrix[output, input].records, with it."
-        )
-    if inputs[1:] and request.unstable is True:
-        raise OptionError(
-            "unstable=True needs a single input: an unstable plant's output is no sum of shares "
-            "that can be simulated. Fit one input at a time."
-        )
+    if inputs[1:] and unstable is True:
+        raise OptionError("unstable=True needs a single input. Fit one input at a time.")
     return [matched(in_time_unit(record, unit), inputs, outputs) for record in records]
 
 
@@ -123,40 +134,20 @@ def _ticker(progress: Progress | None, first: int, budget: int, total: int) -> C
     return lambda: progress and progress(first + min(next(turns), budget - 1), total)
 
 
-def _with_one_input(
+def _searched(
     parts: Mapping[str, list[Record]],
     wanted: Mapping[str, Plan],
     request: Request,
     identify: Identify,
     on_turn: Callable[[], object],
-) -> _Fitted:
+) -> Found:
     """A lone input needs no sweeps, and its channel keeps the offset and the initial state."""
-    records, doubts = next(iter(parts.values())), []
-    if not wanted:
-        checked_records([replaced(r, u=None, history=None) for r in records], request)
-    for name, (models, own, is_named) in wanted.items():
-        fit = assemble(*identify(checked_records(records, own), models, own))
-        if is_named or not any("no real response" in text for text in fit.doubts):
-            output, measured = records[0].names.output, [record.y for record in fit.records]
-            notes = [f"{output}: {note}" for note in fit.notes]
-            doubts = list(_channel_doubts({name: fit}))
-            offset = fit.own("offset", 0) or 0.0
-            return _Fitted({name: fit}, measured, list(fit.outputs), offset, notes, doubts)
-        doubts = [_no_response(records[0].names.output)]
-    means = [np.full(len(record), np.nanmean(record.y)) for record in records]
-    return _Fitted({}, [record.y for record in records], means, means[0][0], [], doubts)
-
-
-def _with_several_inputs(
-    parts: Mapping[str, list[Record]],
-    wanted: Mapping[str, Plan],
-    request: Request,
-    identify: Identify,
-    on_turn: Callable[[], object],
-) -> _Fitted:
+    first = next(iter(parts.values()))
+    if len(parts) == 1:
+        models, own, _ = next(iter(wanted.values()))
+        return identify(checked_records(first, own), models, own)
     for name in wanted:
         checked_records(list(filter(input_varies, parts[name])), request)
-    first = next(iter(parts.values()))
     for record in first:
         if (seen := np.isfinite(record.y).sum()) < _SAMPLES_PER_INPUT * len(wanted):
             raise DataError(
@@ -165,77 +156,103 @@ def _with_several_inputs(
             )
     row = Row(parts, wanted, request, identify)
     row.fit(on_turn)
-    output, channels = (
-        first[0].names.output,
-        {n: _channel(row, n) for n in wanted if n in row.state.effects},
+    return row
+
+
+def _of_no_input(records: Sequence[Record], doubts: list[Finding]) -> _Fitted:
+    means = [np.full(len(record), np.nanmean(record.y)) for record in records]
+    return _Fitted({}, [record.y for record in records], means, means[0][0], [], doubts, {})
+
+
+def _of_one_input(found: Identified, name: str, is_named: bool) -> _Fitted:
+    fit = assemble(*found)
+    if not is_named and with_code(fit.doubts, "no_response"):
+        return _of_no_input(fit.records, [_no_response(fit.records[0].names.output)])
+    return _Fitted(
+        channels={name: fit},
+        measured=[record.y for record in fit.records],
+        modelled=list(fit.outputs),
+        offset=fit.own("offset", 0) or 0.0,
+        notes=list(map(as_finding, fit.notes)),
+        doubts=list(_channel_doubts({name: fit})),
+        weights={name: weights_of(found.estimate, dict(enumerate(fit.records)))},
     )
+
+
+def _of_several_inputs(row: Row, output: str) -> _Fitted:
+    state, channels, weights = row.state, {}, {}
+    for name in filter(state.effects.__contains__, row.plans):
+        channels[name], weights[name] = _channel(row, name)
     doubts = [] if channels else [_no_response(output)]
-    if not row.state.converged:
-        text = "The channels did not settle on how to share the output. Try simpler structures."
-        doubts.append(Doubt(f"{output}: {text}"))
-    doubts += _channel_doubts(channels, [name for name in channels if row.state.is_minor(name)])
+    if not state.converged:
+        wording = "The channels did not settle on how to share the output. Try simpler structures."
+        doubts.append(doubt("shares_not_converged", wording).under(output))
+    doubts += _channel_doubts(channels, [name for name in channels if state.is_minor(name)])
     doubts += entangled(row, channels)
     modelled = [
-        start.offset
-        + start.transient
-        + sum(effect.shares[i] for effect in row.state.effects.values())
-        for i, start in enumerate(row.state.starts)
+        start.offset + start.transient + sum(effect.shares[i] for effect in state.effects.values())
+        for i, start in enumerate(state.starts)
     ]
-    notes = [f"{output}: {note}" for note in _row_notes(row, channels)]
-    return _Fitted(
-        channels, list(row.state.outputs), modelled, row.state.starts[0].offset, notes, doubts
-    )
+    notes, offset = list(_row_notes(row, channels)), state.starts[0].offset
+    return _Fitted(channels, list(state.outputs), modelled, offset, notes, doubts, weights)
 
 
-def _channel(row: Row, name: str) -> FitData:
+def _channel(row: Row, name: str) -> tuple[FitData, Weights]:
     """Assemble a channel against the others' final shares, with the row's own offsets."""
     effect, records = row.state.effects[name], row.own_records(name)
-    fit = assemble(*effect.channel.found._replace(estimate=estimate_in(row.state, name)))
+    estimate = estimate_in(row.state, name)
+    fit = assemble(*effect.channel.found._replace(estimate=estimate))
     outputs = [read_only(row.state.starts[i].offset + effect.shares[i]) for i in records]
     taken = [f"the effect of {other}" for other in row.state.effects if other != name]
-    taken += ["the initial transient"] * any(len(start.modes) for start in row.state.starts)
-    notes = [f"Taken out of the output: {', '.join(taken)}."] * bool(taken)
-    return replace(
-        fit,
-        records=tuple(records.values()),
-        outputs=tuple(outputs),
-        notes=(*notes, *fit.notes),
-    )
+    if any(len(start.modes) for start in row.state.starts):
+        taken.append("the initial transient")
+    if taken:
+        taken_out = note("taken_out", "Taken out of the output: {parts}.", parts=", ".join(taken))
+        fit = replace(fit, notes=(taken_out, *fit.notes))
+    fit = replace(fit, records=tuple(records.values()), outputs=tuple(outputs))
+    return fit, weights_of(estimate, records)
 
 
-def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[str]:
+def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[Finding]:
     records = next(iter(row.records.values()))
-    for number, (record, start) in enumerate(zip(records, row.state.starts, strict=True), 1):
-        missing = np.isnan(record.y).sum()
-        skipped = [f"Missing output samples were skipped: {missing}."] * bool(missing)
-        if unsound := np.isnan(row.state.outputs[number - 1]).sum() - missing:
-            skipped.append(f"Output samples left out as spikes or as pinned at a limit: {unsound}.")
-        for note in (*record.notes, *skipped, start.note):
-            yield f"Record {number}: {note}" if records[1:] else note
+    for index, record in enumerate(records):
+        own = list(map(as_finding, record.notes))
+        if missing := int(np.isnan(record.y).sum()):
+            wording = "Missing output samples were skipped: {count}."
+            own.append(note("missing_samples", wording, count=missing))
+        if unsound := int(np.isnan(row.state.outputs[index]).sum()) - missing:
+            wording = "Output samples left out as spikes or as pinned at a limit: {count}."
+            own.append(note("unsound_samples", wording, count=unsound))
+        for each in (*own, row.state.starts[index].note):
+            yield each.under(f"Record {index + 1}") if records[1:] else each
     if row.is_closed:
-        yield "The record shows feedback: an input answers the output, as in a closed loop."
+        wording = "The record shows feedback: an input answers the output, as in a closed loop."
+        yield note("feedback", wording)
     if row.state.is_disturbed and channels:
-        yield "A disturbance model was estimated with the plant. The fit % still holds it."
+        wording = "A disturbance model was estimated with the plant. The fit % still holds it."
+        yield note("disturbance_model", wording)
     if absent := [name for name in row.plans if name not in channels]:
-        yield f"The record shows no effect of {' or '.join(absent)}."
+        yield note("no_effect", "The record shows no effect of {names}.", names=" or ".join(absent))
 
 
 def _channel_doubts(
     channels: Mapping[str, FitData], minor: Container[str] = ()
 ) -> Iterator[Finding]:
     """Give each warning once, under the channels that have it. A minor one is at worst fair."""
-    for text in dict.fromkeys(text for fit in channels.values() for text in fit.doubts):
-        own = {name: fit for name, fit in channels.items() if text in fit.doubts}
+    for each in dict.fromkeys(each for fit in channels.values() for each in fit.doubts):
+        own = {name: fit for name, fit in channels.items() if each in fit.doubts}
         where = ", ".join(label((fit.records[0].names.output, name)) for name, fit in own.items())
         is_poor = any(fit.quality == "poor" for name, fit in own.items() if name not in minor)
-        yield Doubt(f"{where}: {text}", "poor" if is_poor else "fair")
+        yield as_finding(each).graded("poor" if is_poor else "fair").under(where)
 
 
 def _no_response(output: str) -> Finding:
-    return Doubt(
-        f"{output} shows no real response to any input. Check the choice of columns, or repeat "
+    return doubt(
+        "no_response",
+        "{output} shows no real response to any input. Check the choice of columns, or repeat "
         "the test with larger moves.",
         "poor",
+        output=output,
     )
 
 
@@ -256,41 +273,48 @@ def _cut_short(
             is_absent
             and max(time_since_first_move(channel(record, 0, name)) for record in records) < needed
         ):
-            yield Doubt(
-                f"The input {name} first moves so near the end of the record that its effect is "
-                "unknown, and is left out. Record for longer, or end the window later."
+            yield doubt(
+                "late_input",
+                "The input {name} first moves so near the end of the record that its effect is "
+                "unknown, and is left out. Record for longer, or end the window later.",
+                name=name,
             )
 
 
 def _assembled(
     records: Sequence[Record], rows: Mapping[str, _Fitted], idle: Sequence[str], late: list[Finding]
 ) -> MatrixData:
-    doubts = [doubt for row in rows.values() for doubt in row.doubts] + late
+    doubts = [each for row in rows.values() for each in row.doubts] + late
     doubts += [
-        Doubt(
-            f"The input {name} is constant, so its effect is unknown, and is left out. Move it too."
+        doubt(
+            "constant_input",
+            "The input {name} is constant, so its effect is unknown, and is left out. Move it too.",
+            name=name,
         )
         for name in idle
     ]
     doubts += [
-        Doubt(
-            f"The gains from {name} rest on an assumption: it is constant, and is taken to have "
-            "been 0 before the record. If it was not, they are wrong. Move it during the test."
+        doubt(
+            "assumed_step",
+            "The gains from {name} rest on an assumption: it is constant, and is taken to have "
+            "been 0 before the record. If it was not, they are wrong. Move it during the test.",
+            name=name,
         )
         for name in inputs_of(records[0])
         if name not in idle and all(_is_assumed(channel(record, 0, name)) for record in records)
     ]
     notes = [
-        f"Record {number}: {note}" if records[1:] else note
+        as_finding(each).under(f"Record {number}") if records[1:] else each
         for number, record in enumerate(records, 1)
-        for note in record.notes
+        for each in record.notes
     ]
     for output, row in rows.items():
         residuals = [y - own for y, own in zip(row.measured, row.modelled, strict=True)]
-        notes += row.notes + [f"{output}: {note}" for note in possible_inputs(records, residuals)]
+        notes += [each.under(output) for each in row.notes + possible_inputs(records, residuals)]
     channels = {
         (output, n): Fit.of(fit) for output, row in rows.items() for n, fit in row.channels.items()
     }
+    weights = {(output, n): own for output, row in rows.items() for n, own in row.weights.items()}
     return MatrixData(
         channels=FrozenDict(channels),  # type: ignore[arg-type]
         quality=verdict(doubts),
@@ -305,4 +329,5 @@ def _assembled(
             for i in range(len(records))
         ),
         offsets=read_only(np.array([row.offset for row in rows.values()])),
+        correlation=correlation(channels, weights),
     )

@@ -1,5 +1,6 @@
 """The options of a fit, shared out among the channels that they name, as in "T1/Q2.k"."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -26,6 +27,13 @@ class Plan(NamedTuple):
     is_named: bool = False  # by an option, so that it stays even if it shows no effect
 
 
+class Link(NamedTuple):
+    """A constraint across channels: Σ factor·parameter ≥ floor."""
+
+    terms: dict[tuple[Pair, str], float]
+    floor: float
+
+
 def label(pair: Pair) -> str:
     return "/".join(pair)
 
@@ -45,8 +53,8 @@ def plans(
     model: Structures,
     request: Request,
     constraints: Any,
-) -> dict[Pair, Plan]:
-    """Return a plan for each channel but those that `model` rules out."""
+) -> tuple[dict[Pair, Plan], list[Link]]:
+    """Return a plan for each channel but those that `model` rules out, and what links them."""
     pairs = list(product(outputs, inputs))
     structures = _structures(model, pairs)
     own: dict[Pair, dict[str, Any]] = {
@@ -56,8 +64,16 @@ def plans(
         for name, value in getattr(request, option).items():
             pair, parameter = _split(name, pairs)
             own[pair][option][parameter] = value
-    for pair, constraint in _constraints(constraints, pairs):
-        own[pair]["constraints"].append(constraint)
+    links = []
+    for link in _constraints(constraints, pairs):
+        first, *others = {pair for pair, _ in link.terms}
+        if others:
+            links.append(link)
+            for pair, name in link.terms:  # open bounds make the channel keep the parameter
+                own[pair]["bounds"].setdefault(name, (-math.inf, math.inf))
+        else:
+            terms = {name: factor for (_, name), factor in link.terms.items()}
+            own[first]["constraints"].append(Constraint(terms, link.floor))
     found = {}
     for pair, structure in structures.items():
         asked = replace(request, **own[pair])
@@ -73,7 +89,7 @@ def plans(
             )
     if not found:
         raise OptionError("model leaves every channel out, so there is nothing to fit.")
-    return found
+    return found, links
 
 
 def _structures(model: Structures, pairs: Sequence[Pair]) -> dict[Pair, str | Model | None]:
@@ -102,7 +118,7 @@ def _split(name: str, pairs: Sequence[Pair]) -> tuple[Pair, str]:
     )
 
 
-def _constraints(given: Any, pairs: Sequence[Pair]) -> Iterable[tuple[Pair, Constraint]]:
+def _constraints(given: Any, pairs: Sequence[Pair]) -> Iterable[Link]:
     aliases = {f"channel{i}_": f"{label(pair)}." for i, pair in enumerate(pairs)}
 
     def parsable(part: Any) -> Any:
@@ -117,11 +133,6 @@ def _constraints(given: Any, pairs: Sequence[Pair]) -> Iterable[tuple[Pair, Cons
         return next((name.replace(a, aliases[a], 1) for a in aliases if name.startswith(a)), name)
 
     for terms, floor in as_constraints(parsable(given)):
-        named = {_split(written(name), pairs): factor for name, factor in terms.items()}
-        channels = {pair for pair, _ in named}
-        if len(channels) != 1:
-            raise OptionError(
-                "A constraint must keep to the parameters of one channel, but one has "
-                f"{', '.join(map(written, terms)) or 'none'}."
-            )
-        yield channels.pop(), Constraint({name: x for (_, name), x in named.items()}, floor)
+        if not terms:
+            raise OptionError("A constraint must name a parameter, but one has none.")
+        yield Link({_split(written(name), pairs): factor for name, factor in terms.items()}, floor)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.findings import Finding, note
 from sysid.identification.data import FitData
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.several.signals import input_varies, ladder, orthonormal
@@ -28,15 +29,20 @@ def with_possible_inputs(fit: FitData) -> FitData:
     return replace(fit, notes=(*fit.notes, *possible_inputs(fit.records, residuals)))
 
 
-def possible_inputs(records: Sequence[Record], residuals: Sequence[Array]) -> list[str]:
+def possible_inputs(records: Sequence[Record], residuals: Sequence[Array]) -> list[Finding]:
     """Return a note for each column that would explain much of one output's `residuals`."""
     shares: dict[str, float] = {}
     for record, rest in zip(records, residuals, strict=True):
         for name, share in _explained(record, rest).items() if record.unused else ():
             shares[name] = max(share, shares.get(name, 0.0))
     return [
-        f"The unused column {name} explains {shares[name]:.0%} of what the model leaves, and may "
-        "be a further input. If it acts on the plant, add it to the inputs."
+        note(
+            "possible_input",
+            "The unused column {name} explains {share:.0%} of what the model leaves, and may "
+            "be a further input. If it acts on the plant, add it to the inputs.",
+            name=name,
+            share=shares[name],
+        )
         for name in sorted(shares, key=lambda name: -shares[name])[:_MOST_NAMED]
     ]
 

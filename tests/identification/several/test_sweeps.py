@@ -156,9 +156,6 @@ def test_options_reach_the_channel_that_they_name():
         ({"fixed": {"T1/Q1.offset": 1}}, "shared by all"),
         ({"model": {("Q1", "T1"): "fopdt"}}, r"\(output, input\)"),
         ({"model": {("T1", "Q1"): None}, "fixed": {"T1/Q1.k": 1}}, "leaves T1/Q1 out"),
-        ({"constraints": "T1/Q1.k >= T1/Q2.k"}, "one channel"),
-        ({"actuator": "auto"}, "one input and one output"),
-        ({"unstable": True}, "single input"),
     ],
 )
 def test_options_that_cannot_be_met_are_refused(options, words):

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.findings import Finding
-from sysid.identification.assessment.doubts import Doubt
+from sysid.findings import Finding, doubt
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData
 from sysid.identification.policy import POLICY
@@ -44,10 +43,13 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Finding]:
         is_inseparable = any(found[n].inflation > _INSEPARABLE for n in found if n in group)
         hidden = [name for name in group if is_inseparable or name not in channels]
         own = {n: _gain_doubt(row, channels[n], n, hidden) for n in group if n in channels}
-        text = (
-            f"The inputs {', '.join(group[:-1])} and {group[-1]} move together (they are strongly "
-            "correlated), so the record hardly tells their effects apart, and the intervals are "
-            "wide. Move each input by itself."
+        together = doubt(
+            "inputs_move_together",
+            "The inputs {names} and {last} move together (they are strongly correlated), so the "
+            "record hardly tells their effects apart, and the intervals are wide. Move each input "
+            "by itself.",
+            names=", ".join(group[:-1]),
+            last=group[-1],
         )
         for name, size in own.items():
             fit, space = channels[name], row.state.effects[name].channel.space
@@ -56,10 +58,10 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Finding]:
                 for p in space.model.parameters
             ]
             fit = _with_gain_doubt(fit, np.pad(scaled, (0, len(fit.params) - len(scaled))), size)
-            doubt = Doubt(text, "poor" if is_inseparable or 2 * size > POLICY.poor else "fair")
-            quality = "poor" if fit.quality == "poor" else doubt.quality
-            channels[name] = replace(fit, doubts=(text, *fit.doubts), quality=quality)
-            doubts.append(doubt)
+            graded = together.graded("poor" if is_inseparable or 2 * size > POLICY.poor else "fair")
+            quality = "poor" if fit.quality == "poor" else graded.quality
+            channels[name] = replace(fit, doubts=(graded, *fit.doubts), quality=quality)
+            doubts.append(graded)
     return doubts
 
 
@@ -115,11 +117,11 @@ def _groups(linked: Mapping[str, Entanglement], order: Sequence[str]) -> list[li
     return [sorted(group, key=order.index) for group in found]
 
 
-def _with_gain_doubt(fit: FitData, scaled: Array, doubt: float) -> FitData:
+def _with_gain_doubt(fit: FitData, scaled: Array, size: float) -> FitData:
     """Add a relative deviation of the gain, to which the `scaled` parameters are proportional."""
     old, plant = fit.uncertainty, fit.plant
-    extra = doubt * np.array(list(fit.params.values())) * scaled
-    deviation = np.concatenate([doubt * plant.num, np.zeros(len(plant.den) + 1)])
+    extra = size * np.array(list(fit.params.values())) * scaled
+    deviation = np.concatenate([size * plant.num, np.zeros(len(plant.den) + 1)])
     uncertainty = Uncertainty(
         covariance=old.covariance + np.outer(extra, extra),
         freedom=old.freedom,

@@ -6,7 +6,7 @@ import numpy as np
 
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import leaves_only_noise
-from sysid.identification.policy import POLICY
+from sysid.identification.policy import POLICY, within_tolerance
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.predictor import plant_of
@@ -80,12 +80,8 @@ def whitening_agrees(state: RowState) -> bool:
 
 
 def gain_over(bold: RowState, plain: RowState) -> float:
-    """Return the fall in deviance from one row to another, as far as inexact models can show it.
-
-    As in `selection.score`, the tolerance adds to the noise along the line between the two.
-    """
-    excess = plain.deviance - bold.deviance
+    """Return the fall in deviance from one row to another, as far as inexact models can show it."""
     changes = map(np.subtract, plain.errors, bold.errors)
     size = sum(target.experiment.y.var() for target in plain.plain)
-    apart = math.sqrt(sum(change.var() for change in changes) / size) + EXACT
-    return excess / (1 + max(excess, 0.0) * (POLICY.tolerance / apart) ** 2)
+    apart = math.sqrt(sum(change.var() for change in changes) / size)
+    return within_tolerance(plain.deviance - bold.deviance, apart)

@@ -12,8 +12,8 @@ from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.request import DEFAULT_SOLVER
 from sysid.identification.several.row.effects import Effect
-from sysid.solvers.loop import Status, minimize
-from sysid.solvers.problem import TRIAL_FAILURES, Linearization, triangle
+from sysid.solvers.loop import Descent, Solver, Status, minimize
+from sysid.solvers.problem import TRIAL_FAILURES, Linearization, Problem, triangle
 from sysid.solvers.region import Region
 
 _ITERATIONS = 30
@@ -40,13 +40,7 @@ class Joint:
         self.start = np.concatenate([effect.x for effect in effects.values()])
         self._ends = np.cumsum([len(effect.x) for effect in effects.values()])[:-1]
         self._latest = self.start, dict(effects)
-        regions = [channel.layout.region for channel in self.channels.values()]
-        self.region = Region(
-            np.concatenate([region.low for region in regions]),
-            np.concatenate([region.high for region in regions]),
-            block_diag(*(region.matrix for region in regions)),
-            np.concatenate([region.floor for region in regions]),
-        )
+        self.region = side_by_side([channel.layout.region for channel in self.channels.values()])
         families = [c.space.families[c.layout.varied] for c in self.channels.values()]
         self.is_kinked = np.concatenate(families) != ""
 
@@ -86,9 +80,26 @@ def descended(
     solver = replace(
         DEFAULT_SOLVER, tolerance=precision / count, max_iterations=min(iterations, _ITERATIONS)
     )
-    descent = minimize(problem, problem.start, solver, problem.region)
-    if not descent.converged:  # one delay on a kink would hold up all the other parameters
-        x, region, held = descent.x, problem.region, problem.is_kinked
-        low, high = np.where(held, x, region.low), np.where(held, x, region.high)
-        descent = minimize(problem, x, solver, Region(low, high, region.matrix, region.floor))
+    descent = past_kinks(problem, problem.start, solver, problem.region, problem.is_kinked)
     return problem.effects(descent.x), descent.status is not Status.EXHAUSTED
+
+
+def past_kinks(
+    problem: Problem, start: Array, solver: Solver, region: Region, is_kinked: Array
+) -> Descent:
+    """Descend, and then again with the delays held if one on a kink has held up all the rest."""
+    descent = minimize(problem, start, solver, region)
+    if descent.converged:
+        return descent
+    low, high = (np.where(is_kinked, descent.x, side) for side in (region.low, region.high))
+    return minimize(problem, descent.x, solver, Region(low, high, region.matrix, region.floor))
+
+
+def side_by_side(regions: Sequence[Region]) -> Region:
+    """Return the region of several vectors, one after another."""
+    return Region(
+        np.concatenate([region.low for region in regions]),
+        np.concatenate([region.high for region in regions]),
+        block_diag(*(region.matrix for region in regions)),
+        np.concatenate([region.floor for region in regions]),
+    )

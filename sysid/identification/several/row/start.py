@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.identification.policy import POLICY
+from sysid.findings import Finding, note
+from sysid.identification.policy import POLICY, price_of
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
-from sysid.identification.problem.experiment import LEAST_BASELINE, normalise
-from sysid.identification.several.row.score import deviance, penalty
+from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment, normalise
 from sysid.identification.several.signals import (
     combination,
     input_varies,
@@ -33,10 +33,12 @@ class Start(NamedTuple):
     modes: Array  # of which the transient is a combination; none if the plant was at rest
 
     @property
-    def note(self) -> str:
+    def note(self) -> Finding:
         if len(self.modes):
-            return "The plant was not at rest: its initial state was estimated."
-        return "The plant is assumed to start at rest."
+            return note(
+                "not_at_rest", "The plant was not at rest: its initial state was estimated."
+            )
+        return note("at_rest", "The plant is assumed to start at rest.")
 
 
 def estimate_start(
@@ -75,10 +77,10 @@ def was_moving(
     noise, part = fit_ar(after, EXACT**2), before - after
     # Whitening forgives a smooth transient, so its size in the free run counts too.
     gain = max(
-        deviance(whole, target, slopes) - deviance(whole, target, np.vstack([slopes, modes])),
+        _deviance(whole, target, slopes) - _deviance(whole, target, np.vstack([slopes, modes])),
         part @ part / (noise.variance_along(part) + POLICY.floor**2),
     )
-    if gain < penalty(len(modes) + _LEAVING_REST, len(target)):
+    if gain < (len(modes) + _LEAVING_REST) * price_of(len(target)):
         return False
     if not noise.is_coloured:
         return True
@@ -93,10 +95,21 @@ def was_moving(
     return _slopes(whole.t[lead_in], target[lead_in])
 
 
+def _deviance(experiment: Experiment, target: Array, rows: Array) -> float:
+    """Return −2 log likelihood of what a constant and `rows` leave of a normalised `target`."""
+    signals = np.vstack([np.ones(len(target)), rows, target])
+    plain = experiment.disturbance_in(regression_residuals(rows, target))
+    if not (plain.drift or len(plain.head)):
+        return plain.deviance
+    white = plain.whiten(signals)
+    errors = target - combination(white[:-1], white[-1]) @ signals[:-1]
+    return min(plain.deviance, experiment.disturbance_in(errors).deviance)
+
+
 def _slopes(t: Array, y: Array) -> bool:
     """Tell whether a line scores better than a constant."""
     flat, sloped = (x.var() + POLICY.floor**2 for x in (y, regression_residuals(t[None], y)))
-    return len(t) * math.log(flat / sloped) > penalty(1 + _LEAVING_REST, len(t))
+    return len(t) * math.log(flat / sloped) > (1 + _LEAVING_REST) * price_of(len(t))
 
 
 def from_cold(record: Record) -> Record:
@@ -125,8 +138,8 @@ def from_cold(record: Record) -> Record:
             return record
     if not is_shown:
         return record
-    note = "The outputs start as if every input was 0 before the record, so that is assumed."
-    return replaced(cold, notes=(*record.notes, note))
+    wording = "The outputs start as if every input was 0 before the record, so that is assumed."
+    return replaced(cold, notes=(*record.notes, note("from_cold", wording)))
 
 
 def is_cold(record: Record) -> bool:

@@ -10,11 +10,11 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.outliers import resolution
+from sysid.identification.policy import price_of
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.request import Request
 from sysid.identification.several.row.effects import Effect, Ladder
 from sysid.identification.several.row.joint import RowTarget, descended
-from sysid.identification.several.row.score import penalty
 from sysid.identification.several.row.start import Start, estimate_start
 from sysid.identification.several.signals import orthonormal, shared_out, stacked
 from sysid.solvers.robust import influence
@@ -137,7 +137,7 @@ class RowState:
     @property
     def price(self) -> float:
         """The penalty for one parameter."""
-        return penalty(1, sample_count([target.experiment for target in self.plain]))
+        return price_of(sample_count([target.experiment for target in self.plain]))
 
     def descended(self, precision: float) -> Self:
         """Move all channels together, in turns with the weights, to within a χ² of `precision`."""

@@ -122,8 +122,11 @@ class Row:
             disturbance="auto" if is_judge else state.is_disturbed,
             unstable=False,
         )
+        if holds_others and self.state.ladders:  # an element would bend to the ladders' errors
+            request = replace(request.linear, actuator=None)
         if is_probe:  # a delay that it pruned would be out of the joint descent's reach
-            request = replace(request, delay=request.delay is not False, solver=_PROBING)
+            delay = request.delay is not False
+            request = replace(request, delay=delay, actuator=None, solver=_PROBING)
         if is_plain and request.delay:
             span = max(float(np.ptp(record.t)) for record in records.values())
             request = replace(request, bounds={"delay": (0.0, USUAL_DELAY * span)})
