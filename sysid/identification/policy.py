@@ -45,7 +45,7 @@ class Policy:
     # The verdict
 
     #: The score by which a larger rival may be worse, and still count: about one parameter's price.
-    #: Any other gets half. On the draws, more only turns right fits from good to fair.
+    #: On the draws, more only turns right fits from good to fair.
     rival: float = 12.0
     #: The gain's further deviation under a disturbance model or a chosen structure, over its own.
     #: Without it, the families' 95 % intervals hold the truth in 80 % of the runs.
@@ -58,6 +58,16 @@ class Policy:
     #: a misfit is fair, and poor. Measured records that a linear model suits leave under 0.04.
     misfit: float = 0.05
     gross_misfit: float = 0.35
+
+    @property
+    def close_rival(self) -> float:
+        """The same as `rival`, for one that is no larger, or that is to make a fit poor."""
+        return self.rival / 2
+
+    @property
+    def drift(self) -> float:
+        """The drift after a lone step beyond which the gain is in doubt."""
+        return self.good / 2
 
 
 POLICY = Policy()

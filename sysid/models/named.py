@@ -69,6 +69,7 @@ class _ChargeAmplifier(_DoubleInertial):
     formula = "K s", "(tau1 s + 1)(tau2 s + 1)"
     parameters = (Parameter("K", (1, -1, 1), power=1), _lag("tau1"), _lag("tau2"))
     descending = ("tau1", "tau2")
+    is_uncommon = True
 
 
 class _Oscillatory(PoleModel):
@@ -78,6 +79,8 @@ class _Oscillatory(PoleModel):
     formula = "k", "(T^2 s^2 + 2 xi T s + 1)"
     parameters = (_GAIN, Parameter("xi", (0, 0, 0), positive=True), _lag("T"))
     order = 2
+    is_resonance = True
+    is_uncommon = True  # half of all equal lags would pass for one
 
     def _coefficients(self, values: Sequence[Any]) -> _Coefficients:
         k, xi, period = values

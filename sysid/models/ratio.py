@@ -13,6 +13,8 @@ from sysid.models.structure import Model, Parameter, PoleModel, require_order
 class Rational(PoleModel):
     """(b_m s^m + … + b0)/(s^n + … + a1 s + a0)"""
 
+    in_coefficients = True
+
     def __init__(self, poles: int, zeros: int) -> None:
         self.name = f"rational({poles}, {zeros})"
         self.order, self._zeros = poles, zeros

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -41,6 +41,15 @@ class Parameter(NamedTuple):
     power: int | None = None  # if it is the numerator's coefficient of s^power
 
 
+class Dynamics(NamedTuple):
+    """The dynamics that a structure allows."""
+
+    order: int  # the poles that are free to move
+    powers: tuple[int, ...] = (0,)  # of s, in the numerator
+    integrators: int = 0
+    may_oscillate: bool = True
+
+
 class Model(ABC):
     """A family of transfer functions with named parameters.
 
@@ -70,6 +79,22 @@ class Model(ABC):
     start: Mapping[str, float] = MappingProxyType({})
     formula: tuple[str, str] | None = None  # numerator and denominator, in symbols
     descending: tuple[str, ...] = ()  # parameters that can swap places, largest first
+    integrators: int = 0
+    in_coefficients: bool = False  # whether its parameters are the polynomials' own coefficients
+    is_resonance: bool = False  # whether a damping ratio is among them
+    is_uncommon: bool = False  # whether a record must show more for it to be chosen
+    #: What makes its errors in a fit, if that is not the simulator of transfer functions.
+    predictor: Callable[..., Any] | None = None
+
+    @property
+    def dynamics(self) -> Dynamics | None:
+        """What a search among poles needs to know. None if the parameters mean nothing to it."""
+        return None
+
+    @property
+    def constant_term(self) -> str | None:
+        """The parameter that is the denominator's last coefficient. At 0, the model integrates."""
+        return "a0" if "a0" in self.names else None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -102,6 +127,10 @@ class Model(ABC):
     def __repr__(self) -> str:
         return f"<model {self.name}: {', '.join(self.names)}>"
 
+    def nearest(self, poles: Array) -> dict[str, float]:
+        """Return the denominator's parameters that come closest to these stable poles, if known."""
+        return {}
+
     def _system(self, values: Sequence[float]) -> control.LTI:
         import control
 
@@ -118,9 +147,12 @@ class Model(ABC):
 class PoleModel(Model):
     """A structure whose numerator is linear in its parameters, so a search needs only poles."""
 
-    order: int  # the poles that are free to move
-    integrators: int = 0
+    order: int
     may_oscillate: bool = True
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.order, self.powers, self.integrators, self.may_oscillate)
 
     @cached_property
     def powers(self) -> tuple[int, ...]:
@@ -129,10 +161,6 @@ class PoleModel(Model):
     @abstractmethod
     def _coefficients(self, values: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any]]:
         """Return the numerator and the denominator, using only sums and products."""
-
-    @abstractmethod
-    def nearest(self, poles: Array) -> dict[str, float]:
-        """Return the denominator's parameters that come closest to these stable poles."""
 
     def polynomials(self, values: Sequence[float]) -> Polynomials:
         num, den = self._coefficients(values)

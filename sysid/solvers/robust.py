@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.choices import LOSSES as LOSSES
 from sysid.solvers.loop import Descent, Status
 
 _ROUNDS = 200

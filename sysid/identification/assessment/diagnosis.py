@@ -21,7 +21,7 @@ from sysid.identification.assessment.timescales import (
     shown_share,
 )
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import Prediction, move_count
+from sysid.identification.problem.predictor import RationalPrediction, move_count
 from sysid.identification.screening.faults import time_text
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
@@ -142,7 +142,7 @@ def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
             )
 
 
-def _ignored_feedback(run: Prediction) -> Iterator[Finding]:
+def _ignored_feedback(run: RationalPrediction) -> Iterator[Finding]:
     if run.experiments[0].has_feedback and run.space.request.disturbance is False:
         yield doubt(
             "ignored_feedback",
@@ -152,7 +152,7 @@ def _ignored_feedback(run: Prediction) -> Iterator[Finding]:
         )
 
 
-def _answers_the_input(run: Prediction) -> bool:
+def _answers_the_input(run: RationalPrediction) -> bool:
     if move_count(run) >= POLICY.many_moves:
         return input_share(run) > POLICY.tolerance
     return misfit(run) > POLICY.misfit and comes_with_moves(run)
@@ -176,7 +176,7 @@ def _model_error(estimate: Estimate) -> Iterator[Finding]:
     elif run.experiments[0].disturbance:
         if run.experiments[0].has_feedback or run.experiments[0].observer:
             return
-        if (share := drift_share(run)) > POLICY.good / 2:
+        if (share := drift_share(run)) > POLICY.drift:
             yield doubt(
                 "drift",
                 "The output moves by a further {share:.0%} of the response, which was taken as "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
@@ -12,19 +13,19 @@ from sysid.identification.assessment.covariance import Spread, sandwich
 from sysid.identification.assessment.outliers import resolution
 from sysid.identification.problem.autoregression import Noise, fit_ar
 from sysid.identification.problem.experiment import Experiment
-from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import Run
 from sysid.solvers.covariance import invert
 from sysid.solvers.loop import Descent, Move, Solver, Status
 from sysid.solvers.robust import Influence, influence, reweight
 
 
-class Estimate:
+class Estimate(Generic[Run]):
     """A minimum, how it was reached, and its uncertainty. `history` has whole parameter vectors."""
 
     def __init__(
-        self, run: Prediction, history: Sequence[Move] = (), status: Status = Status.CONVERGED
+        self, run: Run, history: Sequence[Move] = (), status: Status = Status.CONVERGED
     ) -> None:
         self.run, self.history, self.status = run, list(history), status
         self.space, self.terms, self.values = run.space, run.terms, run.values
@@ -85,11 +86,9 @@ class Estimate:
         return covariance
 
 
-def appraise(found: Prediction) -> Estimate:
+def appraise(found: Run) -> Estimate[Run]:
     """Return the uncertainty where a search ended, of the parameters that it solved for too."""
-    run = predictor_for(found.experiments)(
-        found.space, found.experiments, found.terms, found.values
-    )
+    run: Run = found.space.predict(found.experiments, found.terms, found.values)
     run.path = found.path
     return Estimate(run)
 
@@ -100,13 +99,13 @@ def polish(
     terms: Terms,
     values: Array,
     earlier: Sequence[Move] = (),
-) -> Estimate:
+) -> Estimate[Run]:
     """Minimise the plain sum of squares from `values`, to which the `earlier` iterates led."""
-    run, descent = _descend(Objective(space, experiments, terms, values), values)
+    run, descent = _descend(Objective[Run](space, experiments, terms, values), values)
     return Estimate(run, [*earlier, *descent.history], descent.status)
 
 
-def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estimate:
+def polish_robustly(start: Estimate[Run], experiments: Sequence[Experiment]) -> Estimate[Run]:
     """Minimise the robust loss on `experiments`, from a fit that outliers have not spoilt."""
     space, terms = start.space, start.terms
     if start.run.experiments[0].disturbance:  # its filter would smear each spike over many samples
@@ -126,7 +125,7 @@ def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estim
         nonlocal latest
         roots = np.split(np.sqrt(weights), sizes)
         weighted = [replace(e, weights=root) for e, root in zip(experiments, roots, strict=True)]
-        latest, descent = _descend(Objective(space, weighted, terms, values), values)
+        latest, descent = _descend(Objective[Run](space, weighted, terms, values), values)
         return descent
 
     begun = Descent(start.values, start.run.cost, np.empty(0), start.status, start.history)
@@ -134,7 +133,7 @@ def polish_robustly(start: Estimate, experiments: Sequence[Experiment]) -> Estim
     return Estimate(latest, descent.history, descent.status)
 
 
-def _residuals_on(run: Prediction, experiments: Sequence[Experiment]) -> list[Array]:
+def _residuals_on(run: Run, experiments: Sequence[Experiment]) -> list[Array]:
     return [e.y - run.output(i, e.t) for i, e in enumerate(experiments)]
 
 
@@ -143,7 +142,7 @@ def _influence(loss: str, experiment: Experiment, errors: Array) -> Influence:
     return influence(loss, errors, max(0.3 * resolution(experiment.y), 1e-7))
 
 
-def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
+def _descend(problem: Objective[Run], values: Array) -> tuple[Run, Descent]:
     """Run the user's solver. If it stalls on a kink, finish with what causes kinks held.
 
     Those are the delay, at each sample, and an actuator's corners, at each level of the input.
@@ -158,7 +157,7 @@ def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
             break
         free = space.free(problem.terms)
         free[kinks] = False
-        held = Objective(space, problem.experiments, problem.terms, run.values, free=free)
+        held = Objective[Run](space, problem.experiments, problem.terms, run.values, free=free)
         rest, second = _run(held, run.values, replace(solver, max_iterations=left))
         left = max(left - len(second.history), 0)
         run, third = _run(problem, rest.values, replace(solver, max_iterations=left))
@@ -169,7 +168,7 @@ def _descend(problem: Objective, values: Array) -> tuple[Prediction, Descent]:
     return run, descent
 
 
-def _run(problem: Objective, values: Array, solver: Solver) -> tuple[Prediction, Descent]:
+def _run(problem: Objective[Run], values: Array, solver: Solver) -> tuple[Run, Descent]:
     space = problem.space
     reached = problem.descend(values, solver)
     if reached is None:

@@ -12,9 +12,8 @@ from sysid.identification.policy import POLICY, price_of
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
-from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.predictor import (
-    Prediction,
+    RationalPrediction,
     errors,
     move_count,
     plant_of,
@@ -30,7 +29,7 @@ _MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
 
-def leaves_only_noise(run: Prediction) -> bool:
+def leaves_only_noise(run: RationalPrediction) -> bool:
     """Tell whether the weighted errors are white, in the short run and in the long."""
     short = long = blocks = 0.0
     for rest in weighted_errors(run):
@@ -44,7 +43,7 @@ def leaves_only_noise(run: Prediction) -> bool:
     return bool(short <= 12 and long <= blocks + 3 * math.sqrt(2 * blocks))
 
 
-def starts_badly(run: Prediction) -> bool:
+def starts_badly(run: RationalPrediction) -> bool:
     """Tell whether the first errors of a record stand out, over any of a few lengths."""
 
     def largest(errors: Array) -> float:
@@ -58,7 +57,7 @@ def starts_badly(run: Prediction) -> bool:
     return max(map(largest, weighted_errors(run))) > 3 + math.log(len(run.experiments)) / 2
 
 
-def starts_steadily(run: Prediction, index: int) -> bool:
+def starts_steadily(run: RationalPrediction, index: int) -> bool:
     """Tell whether one record's output keeps its course until the input first moves."""
     e = run.experiments[index]
     lead_in = int(e.t.searchsorted(e.first_move))
@@ -70,7 +69,7 @@ def starts_steadily(run: Prediction, index: int) -> bool:
     return bool(np.ptp(thirds) < max(POLICY.floor, (5 + math.log(len(run.experiments))) * noise))
 
 
-def misfit(run: Prediction) -> float:
+def misfit(run: RationalPrediction) -> float:
     """Return the size of the errors that are neither white nor rounding, over the response's."""
     systematic = response = 0.0
     for experiment, rest in zip(run.experiments, errors(run), strict=True):
@@ -83,7 +82,7 @@ def misfit(run: Prediction) -> float:
     return math.sqrt(systematic / (response + 1e-300))
 
 
-def drift_share(run: Prediction) -> float:
+def drift_share(run: RationalPrediction) -> float:
     """Return how far a disturbance goes that a lone step or pulse cannot tell from its response."""
     if not run.experiments[0].disturbance or move_count(run) > 2:
         return 0.0
@@ -92,7 +91,7 @@ def drift_share(run: Prediction) -> float:
     return float(abs(last - first) / np.ptp(e.y - rest))
 
 
-def comes_with_moves(run: Prediction) -> bool:
+def comes_with_moves(run: RationalPrediction) -> bool:
     """Tell whether most of the errors lie in the quarter of the record that changes fastest."""
     busy = total = 0.0
     for e, rest in zip(run.experiments, errors(run), strict=True):
@@ -102,7 +101,7 @@ def comes_with_moves(run: Prediction) -> bool:
     return busy > POLICY.most * total
 
 
-def input_share(run: Prediction) -> float:
+def input_share(run: RationalPrediction) -> float:
     """Return the share of the weighted errors that the input explains, or 0 if chance could.
 
     The input is taken through lags of all time scales and, if it moves often, at nearby delays.
@@ -130,7 +129,7 @@ def input_share(run: Prediction) -> float:
     return (statistic - freedom) / count if chdtrc(freedom, statistic) < 1e-4 else 0.0
 
 
-def gain_shift(run: Prediction) -> float:
+def gain_shift(run: RationalPrediction) -> float:
     """Return how far a few more lags would move the gain, relative to it. It takes no new fit."""
     plant, free = plant_of(run), np.flatnonzero(run.space.free(run.terms))
     slowest = min(map(abs, run.poles), default=0.0)
@@ -154,7 +153,7 @@ def gain_shift(run: Prediction) -> float:
     return abs(shift / gain)
 
 
-def is_nonlinear(run: Prediction) -> bool:
+def is_nonlinear(run: RationalPrediction) -> bool:
     """Tell whether a gain that varies with the input's level or direction explains the errors.
 
     It must explain much of them, and far more than a disturbance of their colour would allow.
@@ -196,7 +195,7 @@ def _explains_whitened(e: Experiment, rows: Array, rest: Array, added: int) -> b
     return bool(is_beyond_chance and left.var() < (1 - POLICY.most) * rest.var())
 
 
-def _with_jacobian(run: Prediction, free: Array) -> list[Array]:
+def _with_jacobian(run: RationalPrediction, free: Array) -> list[Array]:
     """Return each experiment's residuals above its slopes, by the solved parameters too."""
-    whole = predictor_for(run.experiments)(run.space, run.experiments, run.terms, run.values)
+    whole = run.space.predict(run.experiments, run.terms, run.values)
     return whole.samples(free, np.eye(len(free)))

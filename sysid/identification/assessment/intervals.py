@@ -14,6 +14,7 @@ from sysid.arrays import Array
 from sysid.errors import SolverError
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.problem.objective import Objective
+from sysid.identification.problem.predictor import Prediction, Run
 from sysid.identification.search.multistart import refine
 
 LEVEL = 0.95
@@ -28,21 +29,21 @@ def quantile(freedom: Array | float, level: float = LEVEL) -> Array:
     return stdtrit(freedom, (1 + level) / 2)
 
 
-def linear_reaches(estimate: Estimate) -> Array:
+def linear_reaches(estimate: Estimate[Run]) -> Array:
     """Return how far each parameter's 95 % interval would reach down, and up, were all linear."""
     widths = np.sqrt(estimate.covariance.diagonal())
     widths[estimate.free] *= quantile(estimate.spread.freedom)
     return np.column_stack([widths, widths])
 
 
-def is_curved(estimate: Estimate) -> bool:
+def is_curved(estimate: Estimate[Run]) -> bool:
     """Tell whether the dynamics are uncertain enough for that to be wrong."""
     space, errors = estimate.space, np.sqrt(estimate.covariance.diagonal())
     is_vague = (errors > _LINEAR * abs(estimate.values)) & ~space.is_linear
     return estimate.converged and bool(is_vague[: space.size].any())
 
 
-def profiled_reaches(estimate: Estimate) -> Array:
+def profiled_reaches(estimate: Estimate[Run]) -> Array:
     """Return the reaches that follow the cost."""
     found, unit_variances = linear_reaches(estimate), (estimate.inverse.root**2).sum(axis=1)
     with np.errstate(all="ignore"):
@@ -56,8 +57,9 @@ def profiled_reaches(estimate: Estimate) -> Array:
 class _Profile:
     """The lowest cost with one parameter held, as a share of the `rise` that ends its interval."""
 
-    def __init__(self, estimate: Estimate, index: int, rise: float) -> None:
-        self.run, self.index, self.rise = estimate.run, index, rise
+    def __init__(self, estimate: Estimate[Run], index: int, rise: float) -> None:
+        self.run: Prediction = estimate.run
+        self.index, self.rise = index, rise
         self.free = self.run.space.free(self.run.terms)
         self.free[index] = False
 
@@ -89,7 +91,7 @@ class _Profile:
         run, values = self.run, values.copy()
         values[self.index] = held
         try:
-            problem = Objective(
+            problem = Objective[Prediction](
                 run.space, run.experiments, run.terms, values, separable=True, free=self.free
             )
             reached = refine(problem, values)

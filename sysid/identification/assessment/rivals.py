@@ -10,7 +10,7 @@ from sysid.findings import Finding, doubt
 from sysid.identification.assessment.control_band import gap
 from sysid.identification.assessment.timescales import finest_time
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import Prediction, plant_of, unknowns
+from sysid.identification.problem.predictor import RationalPrediction, plant_of, unknowns
 from sysid.lti.plant import Plant
 
 EITHER_SIGN = doubt(
@@ -23,11 +23,11 @@ EITHER_SIGN = doubt(
 class Rival(NamedTuple):
     """Another fit, and by how much its score is worse."""
 
-    run: Prediction
+    run: RationalPrediction
     behind: float
 
 
-def contenders(chosen: Prediction, rivals: Sequence[Rival]) -> list[Plant]:
+def contenders(chosen: RationalPrediction, rivals: Sequence[Rival]) -> list[Plant]:
     """Return the normalised plants that a design must also suit, the most different first."""
     plant, finest = plant_of(chosen), finest_time(chosen)
     near = list(map(plant_of, _near(chosen, rivals)))
@@ -36,7 +36,7 @@ def contenders(chosen: Prediction, rivals: Sequence[Rival]) -> list[Plant]:
     return sorted(different, key=gaps.__getitem__, reverse=True)[:4]
 
 
-def gain_spread(chosen: Prediction, rivals: Sequence[Rival]) -> float:
+def gain_spread(chosen: RationalPrediction, rivals: Sequence[Rival]) -> float:
     """Return the rivals' largest relative change of the gain, fading with their scores."""
     gain = _gain(chosen)
     if not 0 < abs(gain) < math.inf:
@@ -47,14 +47,14 @@ def gain_spread(chosen: Prediction, rivals: Sequence[Rival]) -> float:
     return max(filter(math.isfinite, shifts), default=0.0)
 
 
-def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Finding]:
+def disagreement(chosen: RationalPrediction, rivals: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a rival contradicts."""
     plant, finest = plant_of(chosen), finest_time(chosen)
     gaps = [
         (gap(plant, plant_of(run), finest), run.space.model.name) for run in _near(chosen, rivals)
     ]
     size, name = max(gaps, default=(0.0, ""))
-    close = [run for run, behind in rivals if behind < POLICY.rival / 2]
+    close = [run for run, behind in rivals if behind < POLICY.close_rival]
     if size > POLICY.good:
         is_void = any(gap(plant, plant_of(run), finest) > POLICY.poor for run in close)
         yield doubt(
@@ -70,7 +70,7 @@ def disagreement(chosen: Prediction, rivals: Sequence[Rival]) -> Iterator[Findin
         yield EITHER_SIGN
 
 
-def hidden_error(chosen: Prediction, set_aside: Sequence[Rival]) -> Iterator[Finding]:
+def hidden_error(chosen: RationalPrediction, set_aside: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a likelier one contradicts, whose disturbance followed the input."""
     plant, finest = plant_of(chosen), finest_time(chosen)
     if any(b < 0 and gap(plant, plant_of(run), finest) > POLICY.good for run, b in set_aside):
@@ -86,11 +86,15 @@ def percent(size: float) -> str:
     return f"{size:.0%}" if size < 1 else "over 100%"
 
 
-def _near(chosen: Prediction, rivals: Sequence[Rival]) -> list[Prediction]:
+def _near(chosen: RationalPrediction, rivals: Sequence[Rival]) -> list[RationalPrediction]:
     """Return those that the data do not reject. A larger one may be behind by its price alone."""
     size = unknowns(chosen)
-    return [run for run, x in rivals if x < POLICY.rival / (1 if unknowns(run) > size else 2)]
+    return [
+        run
+        for run, behind in rivals
+        if behind < (POLICY.rival if unknowns(run) > size else POLICY.close_rival)
+    ]
 
 
-def _gain(run: Prediction) -> float:
+def _gain(run: RationalPrediction) -> float:
     return plant_of(run).rational_response(np.zeros(1)).item()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.lti.polynomials import trimmed
 from sysid.lti.responses import step_responses
 
@@ -11,19 +11,19 @@ from sysid.lti.responses import step_responses
 SETTLED = 0.85
 
 
-def watched(run: Prediction) -> float:
+def watched(run: RationalPrediction) -> float:
     """Return the longest time for which a response to the input was recorded."""
     pairs = zip(run.experiments, run.space.delays, strict=True)
     return max(max(e.end - e.first_move - run.values[delay], e.interval) for e, delay in pairs)
 
 
-def finest_time(run: Prediction) -> float:
+def finest_time(run: RationalPrediction) -> float:
     """Return the shortest time that matters to a loop: a sample, or a thirtieth of the lag."""
     slowest = min((-pole.real for pole in run.poles), default=0.0)
     return max(run.space.interval, 1 / (30 * slowest) if slowest * watched(run) > 1 else 0.0)
 
 
-def shown_share(run: Prediction) -> float:
+def shown_share(run: RationalPrediction) -> float:
     """Return how much of its way to its final value a step response goes in that time.
 
     An integrator or an unstable plant has no final value, and leaves nothing more to be shown.
@@ -37,7 +37,7 @@ def shown_share(run: Prediction) -> float:
     return float(1 - abs(final - nearest) / max(abs(final), abs(response).max(), 1e-300))
 
 
-def unseen_starts(run: Prediction) -> list[int]:
+def unseen_starts(run: RationalPrediction) -> list[int]:
     """Index the delays after which a response starts so early that the record may have missed it.
 
     A kink at the first samples then pins the delay, though a shorter one would fit as well, with
@@ -56,7 +56,7 @@ def unseen_starts(run: Prediction) -> list[int]:
     return sorted(set(run.space.delays) - seen)
 
 
-def is_gain_unknown(run: Prediction) -> bool:
+def is_gain_unknown(run: RationalPrediction) -> bool:
     """Tell whether every record misses the start of its response, and nothing else pins it."""
     free = run.space.free(run.terms)
     is_unseen = set(unseen_starts(run)) == set(run.space.delays) and 0 not in run.poles

@@ -1,29 +1,27 @@
 """A fit as the solver sees it: some parameters vary, some are solved for, the rest are held."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, Generic
 
 import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import SolverError
 from sysid.identification.problem.experiment import Experiment, sample_count
-from sysid.identification.problem.observer import ObserverError
-from sysid.identification.problem.output_error import OutputError
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, Predictor
-from sysid.models.structure import PoleModel
+from sysid.identification.problem.predictor import Run
 from sysid.solvers.loop import Descent, Solver, minimize
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization
 from sysid.solvers.region import Region
 
 
-def predictor_for(experiments: Sequence[Experiment]) -> Predictor:
-    """Return the free run, unless the experiments name an observer."""
-    return ObserverError if experiments[0].observer else OutputError
+def predictor_for(_: Sequence[Experiment]) -> Callable[..., Any]:
+    """Return `ParameterSpace.predict`."""
+    return ParameterSpace.predict
 
 
-class Objective:
+class Objective(Generic[Run]):
     """The sum of squared output errors over the `free` parameters.
 
     If `separable`, the linear parameters are solved for at every point (variable projection, with
@@ -52,11 +50,9 @@ class Objective:
             logarithmic[space.ordered] = False
         self._logarithmic = logarithmic[self.varied]
         self.base[self.solved] = 0.0
-        # Poles beyond the Nyquist frequency have aliases that fit just as well.
-        is_searching = separable and isinstance(space.model, PoleModel)
-        self._highest = math.pi / space.interval if is_searching else math.inf
+        self._in_search = separable
         self._visited: dict[bytes, Array] = {}
-        self._recent: dict[bytes, Prediction | None] = {}
+        self._recent: dict[bytes, Run | None] = {}
         is_small = sample_count(experiments) < 20_000 and len(experiments) < 10
         self._memory = 64 if is_small else 2
         self.region = self._region(bool(logarithmic[space.ordered].any()))
@@ -72,7 +68,7 @@ class Objective:
         values[self.varied] = np.exp(x, where=self._logarithmic, out=x.copy())
         return values
 
-    def evaluate(self, x: Array) -> Prediction | None:
+    def evaluate(self, x: Array) -> Run | None:
         """Return the model at `x`, or None where it cannot be simulated."""
         key = x.tobytes()
         if key not in self._recent:
@@ -93,7 +89,7 @@ class Objective:
         jacobian *= np.where(self._logarithmic, evaluation.values[self.varied], 1.0)
         return linearization(jacobian, evaluation.residual)
 
-    def descend(self, values: Array, solver: Solver) -> tuple[Prediction, Descent] | None:
+    def descend(self, values: Array, solver: Solver) -> tuple[Run, Descent] | None:
         """Minimise from `values`. Return None if the model cannot be simulated there.
 
         The descent is given in whole parameter vectors, and the evaluation keeps it as its path.
@@ -111,17 +107,12 @@ class Objective:
         ]
         return reached, descent._replace(x=reached.values, history=reached.path)
 
-    def _evaluate(self, x: Array) -> Prediction | None:
+    def _evaluate(self, x: Array) -> Run | None:
         try:
-            found = predictor_for(self.experiments)(
-                self.space, self.experiments, self.terms, self.values(x), self.solved
+            found: Run = self.space.predict(
+                self.experiments, self.terms, self.values(x), self.solved
             )
-            if any(pole.imag > self._highest for pole in found.poles):
-                return None
-            if isinstance(self.space.model, PoleModel):
-                return found
-            # A user's function may work at a point, and fail right beside it.
-            return found if np.isfinite(found.jacobian(self.varied)).all() else None
+            return found if found.is_usable(self.varied, self._in_search) else None
         except TRIAL_FAILURES:
             return None
 

@@ -8,9 +8,12 @@ Each signal here is a combination of the records' basis signals, side by side. T
 offsets and F enter linearly, so those of them that are asked for are solved for directly.
 """
 
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,19 +21,21 @@ from scipy.linalg import lapack
 from sysid.arrays import Array
 from sysid.identification.problem.element import passed, slope
 from sysid.identification.problem.experiment import Experiment
-from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.signals import Signals, Tables
 from sysid.lti.polynomials import Polynomials, roots, trimmed
 from sysid.lti.trains import Train
 from sysid.solvers.loop import Move
 from sysid.solvers.problem import column_norms
 
+if TYPE_CHECKING:
+    from sysid.identification.problem.parameters import ParameterSpace, Terms
+
 _FEW = 8  # records, up to which dense algebra is the quicker
 _NUDGE = 4e-16  # beyond the rounding of normalised times
 
 
 class OutputError:
-    """The `Prediction` of a free run, with the parameters in `solved` replaced by their best."""
+    """The `RationalPrediction` of a free run, with the parameters in `solved` at their best."""
 
     def __init__(
         self,
@@ -73,6 +78,13 @@ class OutputError:
 
     def output(self, index: int, t: Array) -> Array:
         return self._signals[index].evaluated(self._error[None, self._spans[index]], t)[0]
+
+    def is_usable(self, varied: Array, in_search: bool) -> bool:
+        if not self.space.model.dynamics:  # a user's function may fail right beside a point
+            return bool(np.isfinite(self.jacobian(varied)).all())
+        # Poles beyond the Nyquist frequency have aliases that fit just as well.
+        nyquist = math.pi / self.space.interval
+        return not (in_search and any(pole.imag > nyquist for pole in self.poles))
 
     def with_levels_guessed(self) -> Array:
         # A level multiplies the numerator, and a descent cannot carry that product through a

@@ -8,7 +8,7 @@ that a fit leaves out keeps its place, held at its neutral value.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from sysid.arrays import Array
 from sysid.errors import OptionError, unknown
 from sysid.identification.problem.element import conditions_on
 from sysid.identification.problem.experiment import Experiment, Scales
+from sysid.identification.problem.observer import ObserverError
+from sysid.identification.problem.output_error import OutputError
 from sysid.identification.problem.request import Request
 from sysid.lti.polynomials import Polynomials, time_scaled
 from sysid.models.actuators import Actuator
-from sysid.models.ratio import Rational
-from sysid.models.structure import Model, Parameter, PoleModel
+from sysid.models.structure import Model, Parameter
 
 #: Time constants stay between this share of the sample interval and this many record lengths.
 _FASTEST, _SLOWEST = 1e-2, 1e3
@@ -70,7 +71,11 @@ class ParameterSpace:
         self.model, self.experiments = model, experiments
         self.scales, self.request = scales, request
         self.is_unstable = unstable
-        self.growth = _MOST_GROWTH if unstable or not isinstance(model, PoleModel) else 1e-9
+        self.growth = _MOST_GROWTH if unstable or not model.dynamics else 1e-9
+        self.fixes_constant_term = model.constant_term in request.fixed
+        self.integrates = (
+            bool(model.integrators) or request.fixed.get(model.constant_term or "") == 0
+        )
         self.interval = min(experiment.interval for experiment in experiments)
         slots = [self._own_slot(parameter) for parameter in model.parameters]
         if unstable:
@@ -96,6 +101,22 @@ class ParameterSpace:
         self.rows, self.floors = self._constraints()
         self.ordered = [self.names.index(name) for name in model.descending if not unstable]
         self._conversions: Polynomials | None = None
+
+    def predict(
+        self,
+        experiments: Sequence[Experiment],
+        terms: Terms,
+        values: Array,
+        solved: Sequence[int] = (),
+    ) -> Any:
+        """Return the model's `Prediction`, with the linear parameters in `solved` at their best.
+
+        Raise an ArithmeticError or a ValueError where there is none.
+        """
+        predictor = self.model.predictor or (
+            ObserverError if experiments[0].observer else OutputError
+        )
+        return predictor(self, experiments, terms, values, solved)
 
     def to_user(self, values: Array) -> Array:
         """Return `values` in the user's units; a fixed one exactly as it was given."""
@@ -139,7 +160,6 @@ class ParameterSpace:
 
     def nearest(self, poles: Array) -> Array:
         """Return neutral values, but for a denominator as near as can be to these poles."""
-        assert isinstance(self.model, PoleModel)
         values = self.neutral.copy()
         for name, value in self.model.nearest(poles / self.scales.time).items():
             index = self.names.index(name)
@@ -305,7 +325,7 @@ class ParameterSpace:
 def _destabilised(slots: list[_Slot], model: Model) -> list[_Slot]:
     """Turn the sign of a named model's first lag or damping. Free those of a ratio's terms."""
     signed = [index for index, slot in enumerate(slots) if slot.parameter.positive]
-    if isinstance(model, Rational):
+    if model.in_coefficients:
         return [_Slot(s.parameter._replace(positive=False), "", s.unit) for s in slots]
     return [s._replace(unit=-s.unit) if [i] == signed[:1] else s for i, s in enumerate(slots)]
 

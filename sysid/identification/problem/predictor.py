@@ -1,11 +1,12 @@
 """What the search, the selection and the assessment know of a model's errors.
 
 They see a cost, a linearisation of n×n size, and samples on request. How the errors are made,
-by a free run or by an observer, is the predictor's own affair.
+by a free run or by an observer, is the predictor's own affair. Only the search among transfer
+functions, and what is said of them, needs poles.
 """
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
@@ -23,7 +24,6 @@ class Prediction(Protocol):
     terms: Terms
     values: Array
     poles: list[complex]
-    numerator: Array  # in ascending powers, over a monic denominator
     states: int  # how many linear terms were estimated that are no parameters
     cost: float
     residual: Array  # reduced to the size of the Jacobian
@@ -42,8 +42,27 @@ class Prediction(Protocol):
     def output(self, index: int, t: Array) -> Array:
         """Return the model's output for one experiment, at any times."""
 
+    def is_usable(self, varied: Array, in_search: bool) -> bool:
+        """Tell whether a descent that varies these parameters may come here."""
+
+
+class RationalPrediction(Prediction, Protocol):
+    """That of a transfer function."""
+
+    poles: list[complex]
+    numerator: Array  # in ascending powers, over a monic denominator
+
     def with_levels_guessed(self) -> Array:
         """Return the values with each earlier input level near its best, wherever it was."""
+
+
+#: The kind of prediction that a model gives. `typing` has defaults only from Python 3.13 on.
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Run = typing_extensions.TypeVar("Run", bound=Prediction, default=RationalPrediction)
+else:
+    Run = TypeVar("Run", bound=Prediction)
 
 
 def errors(run: Prediction) -> list[Array]:
@@ -56,7 +75,7 @@ def weighted_errors(run: Prediction) -> list[Array]:
     return [e.weigh(r[None])[0] for e, r in zip(run.experiments, run.residuals, strict=True)]
 
 
-def plant_of(run: Prediction) -> Plant:
+def plant_of(run: RationalPrediction) -> Plant:
     """Return the normalised plant, with the first record's delay or onset."""
     num, den = run.space.polynomials(run.values)
     return Plant(trimmed(num), trimmed(den), run.values[run.space.delays[0]])
@@ -70,17 +89,3 @@ def move_count(run: Prediction) -> int:
 def unknowns(run: Prediction) -> int:
     """Count what a fit has estimated."""
     return int(run.space.free(run.terms).sum()) + run.states
-
-
-class Predictor(Protocol):
-    """Makes predictions. Raises an ArithmeticError or a ValueError where there is none."""
-
-    def __call__(
-        self,
-        space: ParameterSpace,
-        experiments: Sequence[Experiment],
-        terms: Terms,
-        values: Array,
-        solved: Sequence[int] = (),
-    ) -> Prediction:
-        """Predict at `values`, with the linear parameters in `solved` replaced by their best."""

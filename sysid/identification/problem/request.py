@@ -92,8 +92,10 @@ def as_switch(value: Any, name: str) -> Switch:
         return "auto"
     if type(value).__name__ == "bool":  # numpy's as well
         return bool(value)
-    advice = f' To give it a value, use fixed={{"{name}": ...}}.' * (name in ("delay", "offset"))
-    raise OptionError(f'{name} must be True, False or "auto", not {value!r}.{advice}')
+    message = f'{name} must be True, False or "auto", not {value!r}.'
+    if name in ("delay", "offset"):
+        message += f' To give it a value, use fixed={{"{name}": ...}}.'
+    raise OptionError(message)
 
 
 def as_values(given: Mapping[str, float] | None, option: str) -> dict[str, float]:

@@ -9,11 +9,10 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import Experiment, sample_count
-from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, weighted_errors
+from sysid.identification.problem.predictor import RationalPrediction, Run, weighted_errors
 from sysid.identification.search.starts import Seeder
-from sysid.models.structure import PoleModel
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.loop import Point
 from sysid.solvers.problem import TRIAL_FAILURES
@@ -48,8 +47,8 @@ class _EarlyStopping(LevenbergMarquardt):
 
 
 def refine(
-    problem: Objective, values: Array, rival: float = math.inf, iterations: int = 40
-) -> Prediction | None:
+    problem: Objective[Run], values: Array, rival: float = math.inf, iterations: int = 40
+) -> Run | None:
     """Descend from `values` just far enough to compare costs."""
     count = sample_count(problem.experiments)
     patience = max(len(problem.varied) - 3, 2)  # more parameters make longer, slower valleys
@@ -61,13 +60,13 @@ def refine(
 
 
 def refit(
-    found: Prediction,
+    found: RationalPrediction,
     terms: Terms | None = None,
     experiments: Sequence[Experiment] = (),
     space: ParameterSpace | None = None,
     values: Array | None = None,
     iterations: int = 40,
-) -> Prediction | None:
+) -> RationalPrediction | None:
     """Descend from one fit to another: with other terms, on other data, or under other limits."""
     space, terms = space or found.space, terms or found.terms
     values = space.with_held(found.values if values is None else values, terms)
@@ -77,7 +76,7 @@ def refit(
     return refine(problem, values, iterations=iterations)
 
 
-def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
+def converted(found: RationalPrediction, space: ParameterSpace) -> RationalPrediction | None:
     """Descend from one fit to the nearest of another structure, with as many poles."""
     values = space.nearest(np.array(found.poles))
     values[space.size :] = found.values[found.space.size :]
@@ -86,7 +85,7 @@ def converted(found: Prediction, space: ParameterSpace) -> Prediction | None:
 
 def glance(
     seeder: Seeder, space: ParameterSpace, experiments: Sequence[Experiment], terms: Terms
-) -> Prediction | None:
+) -> RationalPrediction | None:
     """Descend from a structure's best seeds alone, which is enough to see whether it competes."""
     problem = Objective(space, experiments, terms, space.neutral, separable=True)
     best = _multistart(problem, seeder.starts(space, terms), _GLANCES, iterations=12)
@@ -100,14 +99,14 @@ def search(
     space: ParameterSpace,
     experiments: Sequence[Experiment],
     terms: Terms,
-    best: Prediction | None = None,
-) -> Prediction | None:
+    best: RationalPrediction | None = None,
+) -> RationalPrediction | None:
     """Return the lowest minimum found. The seeder remembers it, to help with other structures.
 
     With `best`, the result of a glance, the search goes on from there.
     """
     problem = Objective(space, experiments, terms, space.neutral, separable=True)
-    order = space.model.order if isinstance(space.model, PoleModel) else 8
+    order = space.model.dynamics.order if space.model.dynamics else 8
     if best is None or order > 2:
         best = _multistart(problem, seeder.starts(space, terms), 1 + order, best)
     if best is None:
@@ -126,10 +125,10 @@ def _multistart(
     problem: Objective,
     starts: Iterable[Array],
     runners: int,
-    best: Prediction | None = None,
+    best: RationalPrediction | None = None,
     exhaustive: bool = False,
     iterations: int = 40,
-) -> Prediction | None:
+) -> RationalPrediction | None:
     """Send the lowest starts downhill; unless `exhaustive`, only while there is much to gain."""
     entries = [completed(problem, values) for values in starts]
     costs = [problem.cost(problem.point(values)) for values in entries]
@@ -147,7 +146,7 @@ def _multistart(
     return best
 
 
-def _leaves_only_noise(found: Prediction) -> bool:
+def _leaves_only_noise(found: RationalPrediction) -> bool:
     noises = (fit_ar(residuals, 1e-20) for residuals in weighted_errors(found))
     return bool(np.mean([noise.predictable * noise.samples for noise in noises]) < 10)
 
@@ -191,8 +190,6 @@ def with_linear_solved(problem: Objective, values: Array, linear: Array) -> Arra
     """Return `values` with the marked linear parameters at their unconstrained best."""
     try:
         feasible, solved = problem.values(problem.point(values)), np.flatnonzero(linear).tolist()
-        return predictor_for(problem.experiments)(
-            problem.space, problem.experiments, problem.terms, feasible, solved
-        ).values
+        return problem.space.predict(problem.experiments, problem.terms, feasible, solved).values
     except TRIAL_FAILURES:
         return values

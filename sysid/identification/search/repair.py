@@ -1,7 +1,7 @@
 """Better places for poles that a descent has wasted.
 
 A local minimum of a high-order fit usually spends two poles on noise, or on nothing. The
-dynamics that they should fit_ar are left in the residuals, or are hidden in too long a delay.
+dynamics that they should describe are left in the residuals, or are hidden in too long a delay.
 """
 
 from collections.abc import Iterator
@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.search.grid import peaks
 from sysid.identification.search.tables import Seed
 
 _SHARP, _BLUNT = complex(-0.08, 1), complex(-0.8, 0.6)
 
 
-def repairs(found: Prediction, index: int) -> Iterator[Seed]:
+def repairs(found: RationalPrediction, index: int) -> Iterator[Seed]:
     """Yield the fit with its two weakest poles moved. `index` picks the record to go by."""
     kept, dropped = _split(found)
     rates = [abs(pole) for pole in kept if pole]
@@ -33,7 +33,7 @@ def repairs(found: Prediction, index: int) -> Iterator[Seed]:
         yield Seed((*kept, *added), delay - lag)
 
 
-def _split(found: Prediction) -> tuple[list[complex], list[complex]]:
+def _split(found: RationalPrediction) -> tuple[list[complex], list[complex]]:
     """Set aside the two poles, or three if a pair comes second, with the least step response."""
     poles = np.array(found.poles, dtype=complex)
     gaps = poles[:, None] - poles + np.diag(poles)

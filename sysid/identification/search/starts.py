@@ -14,14 +14,14 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.search.grid import Grid, peaks
 from sysid.identification.search.regression import relocate, spread_poles
 from sysid.identification.search.repair import repairs
 from sysid.identification.search.scattering import scattered
-from sysid.identification.search.tables import Dynamics, Seed, best_shapes
+from sysid.identification.search.tables import Seed, best_shapes
 from sysid.identification.search.thinning import thinned, zooms
-from sysid.models.structure import PoleModel
+from sysid.models.structure import Dynamics
 
 _TABLE_POINTS, _FINE_POINTS = 1024, 4096
 _MOST_SEARCHED = 3  # records
@@ -42,8 +42,8 @@ class Seeder:
         ]
         self.forget()
 
-    def whitened(self, run: Prediction) -> "Seeder":
-        """Return a seeder for a search that whitens the disturbance which `at` leaves."""
+    def whitened(self, run: RationalPrediction) -> "Seeder":
+        """Return a seeder for a search that whitens the disturbance which `run` leaves."""
 
         def filtered(all_grids: list[list[Grid]]) -> list[list[Grid]]:
             return [
@@ -63,7 +63,7 @@ class Seeder:
         self._relocated: dict[tuple[int, int, int], list[Seed]] = {}
         self._shapes: dict[tuple[Dynamics, bool, bool], list[tuple[float, Seed]]] = {}
 
-    def remember(self, found: Prediction) -> None:
+    def remember(self, found: RationalPrediction) -> None:
         """Keep a result as a seed for other structures, less any pole that it has no use for."""
         fastest = max(2 / found.space.interval, min(map(abs, found.poles), default=0.0))
         poles = tuple(-abs(p.real) + (p - p.real) for p in found.poles if 0 < abs(p) <= fastest)
@@ -73,8 +73,7 @@ class Seeder:
 
     def starts(self, space: ParameterSpace, terms: Terms) -> list[Array]:
         """Return starting values for a structure."""
-        if isinstance(space.model, PoleModel):
-            dynamics = _dynamics_of(space.model)
+        if dynamics := space.model.dynamics:
             seeds = dict.fromkeys(self._seeds(dynamics, terms))
             starts = [self._values(space, terms, dynamics, seed) for seed in seeds]
         else:
@@ -85,11 +84,11 @@ class Seeder:
             starts[-1][list(space.start)] = list(space.start.values())
         return [space.with_held(values, terms) for values in starts]
 
-    def other_delays(self, best: Prediction) -> Iterator[Array]:
+    def other_delays(self, best: RationalPrediction) -> Iterator[Array]:
         """Yield the best fit at other delays: the scan's other peaks, and the next samples."""
         space, terms = best.space, best.terms
         free = space.free(terms)
-        powers = space.model.powers if isinstance(space.model, PoleModel) else (0,)
+        powers = space.model.dynamics.powers if space.model.dynamics else (0,)
         for index in self.searched:
             slot = space.delays[index]
             if not free[slot]:
@@ -104,10 +103,11 @@ class Seeder:
                 values[slot] = other
                 yield values
 
-    def rearrangements(self, best: Prediction) -> list[Array]:
+    def rearrangements(self, best: RationalPrediction) -> list[Array]:
         """Return a high-order fit with its weakest poles moved, and with shorter delays."""
         space, terms, index = best.space, best.terms, self.searched[0]
-        if not isinstance(space.model, PoleModel) or space.model.order < 3:
+        dynamics = space.model.dynamics
+        if not dynamics or dynamics.order < 3:
             return []
         seeds = list(repairs(best, index))
         delay, grid = best.values[space.delays[index]], self.fine_grids[index][0]
@@ -116,7 +116,6 @@ class Seeder:
             lag = min(delay, 3 / np.median(np.abs(best.poles)))
             shorter = (delay - share * lag for share in (0.1, 0.3))
             seeds += [Seed(relocate(grid, best.poles, other), other) for other in shorter]
-        dynamics = _dynamics_of(space.model)
         return [space.with_held(self._values(space, terms, dynamics, s), terms) for s in seeds]
 
     @cached_property
@@ -207,25 +206,27 @@ class Seeder:
                     if longest > shortest:
                         if lag == 0:
                             yield seed
-                        explained = grid.scan(
-                            grid.spectra(seed.poles, dynamics.powers),
-                            longest,
-                            self._has_transient(terms),
-                        )[0]
-                        seed = seed._replace(
-                            delay=grid.shift + grid.width * int(explained.argmax())
-                        )
+                        explained = self._scan(grid, seed.poles, dynamics.powers, longest, terms)
+                        seed = Seed(seed.poles, grid.shift + grid.width * int(explained.argmax()))
                     yield seed
 
     def _onset(self, grid: Grid, known: Seed, longest: float, terms: Terms) -> float:
         """Return the longest delay at which a very flexible model still fits its best."""
         rate = max(map(abs, known.poles), default=1.0)
         poles = [*known.poles[:4], *(-rate * factor for factor in (0.3, 2, 6))]
-        explained = grid.scan(
-            grid.spectra(poles, range(len(poles))), longest, self._has_transient(terms)
-        )[0]
+        explained = self._scan(grid, poles, range(len(poles)), longest, terms)
         top = explained.max()
         return grid.shift + grid.width * np.flatnonzero(explained >= top - 0.02 * abs(1 - top))[-1]
+
+    def _scan(
+        self,
+        grid: Grid,
+        poles: Sequence[complex],
+        powers: Sequence[int],
+        longest: float,
+        terms: Terms,
+    ) -> Array:
+        return grid.scan(grid.spectra(poles, powers), longest, self._has_transient(terms))[0]
 
     def _rescan(
         self,
@@ -239,10 +240,7 @@ class Seeder:
             return []
         delays = []
         for grid in self.fine_grids[index]:
-            longest = self._longest(index, terms)
-            explained = grid.scan(grid.spectra(poles, powers), longest, self._has_transient(terms))[
-                0
-            ]
+            explained = self._scan(grid, poles, powers, self._longest(index, terms), terms)
             tops = peaks(explained, 4)
             close = tops[1 - explained[tops] < 3 * (1 - explained[tops[0]]) + 0.1]
             found = grid.shift + grid.width * close
@@ -260,10 +258,6 @@ class Seeder:
                 )
                 values[space.delays[index]] = grid.shift + grid.width * int(explained.argmax())
         return values
-
-
-def _dynamics_of(model: PoleModel) -> Dynamics:
-    return Dynamics(model.order, model.powers, model.integrators, model.may_oscillate)
 
 
 def _delay_limits(space: ParameterSpace, slot: int) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.search.grid import Grid, step_spectra
+from sysid.models.structure import Dynamics
 
 _LAG_STEP = 1.6
 _LAG_RATIOS = (0.7, 0.25, 0.06)
@@ -19,15 +20,6 @@ class Seed(NamedTuple):
 
     poles: tuple[complex, ...]
     delay: float
-
-
-class Dynamics(NamedTuple):
-    """The dynamics that a structure allows."""
-
-    order: int
-    powers: tuple[int, ...] = (0,)  # of s, in the numerator
-    integrators: int = 0
-    may_oscillate: bool = True
 
 
 def best_shapes(

@@ -7,8 +7,9 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.search.grid import Grid, onto_grid
-from sysid.identification.search.tables import Dynamics, best_shapes
+from sysid.identification.search.tables import best_shapes
 from sysid.lti.trains import Train
+from sysid.models.structure import Dynamics
 
 _ZOOM = 8
 _MOST_ZOOMS = 6

@@ -22,13 +22,14 @@ from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.problem.request import Request
 from sysid.identification.search.multistart import refine, refit
 from sysid.identification.selection.score import Hypothesis, price
 from sysid.identification.selection.task import Task
 from sysid.models import named
 from sysid.models.actuators import Actuator
+from sysid.models.structure import Dynamics
 
 _SHARES = np.linspace(0, 1, 9)[1:-1]  # of the input's range, at which corners are tried
 _MOST_KNOTS = 5
@@ -44,10 +45,10 @@ class ElementChoice(NamedTuple):
 
 class _Trial(NamedTuple):
     score: float
-    run: Prediction
+    run: RationalPrediction
 
 
-def find_element(linear: Prediction, task: Task, request: Request) -> ElementChoice:
+def find_element(linear: RationalPrediction, task: Task, request: Request) -> ElementChoice:
     """Return the best element of the kind that is asked for, with values to start from."""
     is_auto, is_given = request.actuator == "auto", request.named != task.request.named
     kinds = ACTUATORS[1:] if is_auto else [str(request.actuator)]
@@ -120,7 +121,7 @@ def _count_levels(task: Task) -> int:
     return count
 
 
-def _guides(linear: Prediction, task: Task) -> list[Prediction]:
+def _guides(linear: RationalPrediction, task: Task) -> list[RationalPrediction]:
     """Return linear fits whose dynamics may be near the plant's.
 
     A linear model bends its dynamics to a strong element, so a prompt lag is tried as well.
@@ -134,7 +135,8 @@ def _guides(linear: Prediction, task: Task) -> list[Prediction]:
             guides.append(second)
         elif linear.experiments[0].disturbance:
             guides += filter(None, [refit(linear, experiments=plain)])
-        if task.is_auto or linear.space.model is named.inertial:
+        model = linear.space.model
+        if task.is_auto or (model.dynamics == Dynamics(order=1) and not model.in_coefficients):
             space = task.neutral_space(named.inertial) if task.is_auto else linear.space
             values = space.nearest(np.array([-0.2 / space.interval]))
             problem = Objective(space, plain, terms, values, separable=True)
@@ -143,7 +145,7 @@ def _guides(linear: Prediction, task: Task) -> list[Prediction]:
 
 
 def _trials(
-    kind: str, guides: Sequence[Prediction], task: Task, request: Request, levels: float
+    kind: str, guides: Sequence[RationalPrediction], task: Task, request: Request, levels: float
 ) -> Iterator[_Trial]:
     span = _span(task)
     if kind != "curve":
@@ -202,7 +204,7 @@ def _with_another_knot(curve: Actuator) -> Iterator[Actuator]:
 
 
 def _best(
-    shapes: Sequence[Actuator], guides: Sequence[Prediction], request: Request
+    shapes: Sequence[Actuator], guides: Sequence[RationalPrediction], request: Request
 ) -> _Trial | None:
     """Return the best fit from these elements, or None if they lack a parameter that is named."""
     trials = []
@@ -231,12 +233,12 @@ def _best(
     return min(trials, key=lambda trial: trial.score, default=None)
 
 
-def _score(run: Prediction) -> float:
+def _score(run: RationalPrediction) -> float:
     # A lag that never settles turns any element into a staircase.
-    return Hypothesis(run).score + 2 * price(run) * (shown_share(run) < SETTLED)
+    return Hypothesis(run).score + (2 * price(run) if shown_share(run) < SETTLED else 0.0)
 
 
-def _matters(run: Prediction) -> bool:
+def _matters(run: RationalPrediction) -> bool:
     """Tell whether what the element passes departs from a straight line by a few per cent."""
 
     def departure(index: int, experiment: Experiment) -> float:

@@ -15,7 +15,7 @@ from sysid.identification.assessment.evidence import misfit
 from sysid.identification.assessment.outliers import outliers, resolution, spikes
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import LEAST_BASELINE
-from sysid.identification.problem.predictor import Prediction, errors
+from sysid.identification.problem.predictor import RationalPrediction, errors
 from sysid.identification.screening.faults import left_out
 from sysid.identification.search.multistart import refit
 from sysid.identification.selection.task import Task
@@ -32,7 +32,7 @@ BENT_BY_SPIKES = doubt(
 )
 
 
-def without_pinned(run: Prediction, task: Task) -> list[Record]:
+def without_pinned(run: RationalPrediction, task: Task) -> list[Record]:
     """Return the records with such readings missing, or nothing if there are none."""
     records, scales = task.records, task.scales
     if task.has_feedback or task.request.actuator or misfit(run) < POLICY.tolerance:
@@ -50,7 +50,7 @@ def without_pinned(run: Prediction, task: Task) -> list[Record]:
     return []
 
 
-def without_outliers(run: Prediction, task: Task, least: float = 0.0) -> list[Record]:
+def without_outliers(run: RationalPrediction, task: Task, least: float = 0.0) -> list[Record]:
     """Return the records with their spikes missing, if a fit leaves one above `least`."""
     records = list(task.records)
     for i, e in enumerate(task.experiments if task.request.loss == "linear" else []):
@@ -74,7 +74,7 @@ def _plateau(y: Array) -> float:
     return float(edge) if arrived >= LEAST_BASELINE and (~is_on).sum() > 20 else np.inf
 
 
-def _is_pinned(run: Prediction, edges: dict[int, list[float]]) -> bool:
+def _is_pinned(run: RationalPrediction, edges: dict[int, list[float]]) -> bool:
     kept = [
         np.all([side * e.y < own[i] for side, own in edges.items()], axis=0)
         for i, e in enumerate(run.experiments)

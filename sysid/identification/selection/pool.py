@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sysid.identification.problem.experiment import Experiment
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.problem.request import Switch
 from sysid.identification.search.multistart import refit
 from sysid.identification.selection.score import Candidate, Hypothesis, price
@@ -88,7 +88,7 @@ class Pool:
             self.fits[key] = hypothesis
         return hypothesis
 
-    def develop(self, run: Prediction | None) -> None:
+    def develop(self, run: RationalPrediction | None) -> None:
         """Add a fit. If it is promising, start its plain and its whitened form from each other.
 
         A filter favours the fit that it was made for, so either search can stall where the other

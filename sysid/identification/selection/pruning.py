@@ -11,7 +11,7 @@ from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.problem.request import DEFAULT_SOLVER
 from sysid.identification.search.multistart import refine, refit
 from sysid.identification.selection.score import Candidate, Hypothesis
@@ -33,7 +33,7 @@ def finish(ranking: Sequence[Candidate], task: Task) -> tuple[Estimate, list[Can
     return first, list(ranking)
 
 
-def _finished(found: Prediction, task: Task) -> Estimate:
+def _finished(found: RationalPrediction, task: Task) -> Estimate:
     if task.is_local and found.experiments[0].observer == task.experiments[0].observer:
         return _from_start(found, task)
     if any(len(a.t) != len(b.t) for a, b in zip(found.experiments, task.experiments, strict=True)):
@@ -48,12 +48,12 @@ def _finished(found: Prediction, task: Task) -> Estimate:
     return _balanced(estimate if pruned is estimate else _polished(pruned.run))
 
 
-def _alternated(found: Prediction) -> Prediction:
+def _alternated(found: RationalPrediction) -> RationalPrediction:
     hypothesis = Hypothesis(found).alternated()
     return refit(hypothesis.run, experiments=hypothesis.freed) or found
 
 
-def _polished(found: Prediction) -> Estimate:
+def _polished(found: RationalPrediction) -> Estimate:
     # The search's last descent belongs in the trace, unless the user chose another solver.
     earlier = found.path[:-1] if found.space.request.solver == DEFAULT_SOLVER else []
     return polish(found.space, found.experiments, found.terms, found.values, earlier)
@@ -76,7 +76,7 @@ def _balanced(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _from_start(found: Prediction, task: Task) -> Estimate:
+def _from_start(found: RationalPrediction, task: Task) -> Estimate:
     """The user's solver goes all the way from the user's start."""
     experiments = (
         _alternated(found).experiments if found.experiments[0].disturbance else task.experiments
@@ -86,7 +86,7 @@ def _from_start(found: Prediction, task: Task) -> Estimate:
     return _balanced(estimate if kept == found.terms else task.from_start(kept, experiments))
 
 
-def _whole(found: Prediction, task: Task) -> list[Experiment]:
+def _whole(found: RationalPrediction, task: Task) -> list[Experiment]:
     """Return all the samples, weighed as the thinned ones were."""
     if not found.experiments[0].disturbance:
         return list(task.experiments)
@@ -124,15 +124,16 @@ def _simpler(estimate: Estimate) -> list[Terms]:
         spreads[unseen + space.offsets] = np.inf
     elif len(run.numerator) > len(run.poles):  # a jump is seen at the same sample, or it is not
         spreads[space.delays] = space.interval / _BEYOND_DOUBT
-    doubtful, small = [], []
+    doubtful, ways = [], []
     for name, scale in (("delay", lag), ("offset", 1.0)):
         own = space.families == name
         is_optional = getattr(space.request, name) == "auto" and getattr(terms, name)
         if is_optional and (sizes[own] <= _BEYOND_DOUBT * spreads[own] + 1e-5).all():
             doubtful.append(name)
-            small += [name] * bool((spreads[own] < POLICY.misfit * scale).all())
-    # That both vanish at once is no coincidence.
-    ways = [[name] for name in small] or [doubtful] * (len(doubtful) == 2)
+            if (spreads[own] < POLICY.misfit * scale).all():
+                ways.append([name])
+    if not ways and len(doubtful) == 2:  # that both vanish at once is no coincidence
+        ways.append(doubtful)
     simpler = [terms._replace(**dict.fromkeys(names, False)) for names in ways]
     if terms.state and terms.level and 0 not in run.poles and not space.request.mentions("u0"):
         # With no delay, a state and an offset leave nothing for the level to explain.
@@ -141,7 +142,7 @@ def _simpler(estimate: Estimate) -> list[Terms]:
     return simpler
 
 
-def _is_harmless(simpler: Prediction, fuller: Prediction) -> bool:
+def _is_harmless(simpler: RationalPrediction, fuller: RationalPrediction) -> bool:
     """Rule out two losses that a score can overlook when the errors are far from white.
 
     One is a much worse fit. The other is a wild gain: a mode that hardly moves can stand in for

@@ -25,14 +25,13 @@ from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY, price_of, within_tolerance
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.predictor import (
-    Prediction,
+    RationalPrediction,
     errors,
     move_count,
     plant_of,
     unknowns,
 )
 from sysid.identification.search.multistart import refit
-from sysid.models import named
 
 _TURNS, _STEPS = 6, 6  # between plant and disturbance, and of the solver in each
 _NEGLIGIBLE = 3.0  # a fall in deviance that is no more than a needless parameter would give
@@ -42,7 +41,7 @@ _NEGLIGIBLE = 3.0  # a fall in deviance that is no more than a needless paramete
 class Hypothesis:
     """One explanation of the records, fitted."""
 
-    run: Prediction
+    run: RationalPrediction
     _distances: dict["Hypothesis", float] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -105,11 +104,10 @@ class Hypothesis:
         # Most tests start at rest, and a transient can take in a model's error, if there is any.
         if (run.terms.state or (run.terms.level and 0 not in run.poles)) and not self.is_quiet:
             count += 2
-        # Half of all equal lags pass for a resonance, and half of all integrators for unstable.
-        is_special = space.model in (named.oscillatory, named.charge_amplifier)
-        if "a0" in space.request.fixed:
+        if space.fixes_constant_term:
             return count + 0.75
-        return count + (0.5 if is_special or space.is_unstable else 0.0)
+        # Half of all integrators would pass for unstable.
+        return count + (0.5 if space.model.is_uncommon or space.is_unstable else 0.0)
 
     @cached_property
     def penalty(self) -> float:
@@ -172,7 +170,7 @@ class Hypothesis:
     def _distance_from(self, other: "Hypothesis") -> float:
         """Return how far the two differ: in their plants, their outputs, or what they leave out."""
         own, run = self.run, other.run
-        if "a0" in own.space.request.fixed and 0 not in run.poles:
+        if own.space.fixes_constant_term and 0 not in run.poles:
             return math.inf  # however weak an integrator is, it has no gain
         if other.is_quiet and own.terms != run.terms:
             return math.inf  # with no model error, a transient is what it seems
@@ -189,12 +187,12 @@ class Hypothesis:
 class Candidate(NamedTuple):
     """A fit in a ranking, with its score and what a user should know of it."""
 
-    run: Prediction
+    run: RationalPrediction
     score: float = 0.0
     note: str = ""
     is_credible: bool = True
 
 
-def price(run: Prediction) -> float:
+def price(run: RationalPrediction) -> float:
     """Return the penalty for one parameter."""
     return price_of(sample_count(run.experiments))

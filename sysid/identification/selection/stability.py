@@ -13,14 +13,12 @@ from sysid.identification.assessment.control_band import effective_delay
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace
-from sysid.identification.problem.predictor import Prediction, plant_of
+from sysid.identification.problem.predictor import RationalPrediction, plant_of
 from sysid.identification.search.multistart import refine
 from sysid.identification.selection.score import Hypothesis
 from sysid.identification.selection.task import Task
 from sysid.lti.polynomials import roots
-from sysid.models import named
-from sysid.models.ratio import Rational, rational
-from sysid.models.structure import PoleModel
+from sysid.models.ratio import rational
 
 _OBSERVER = 0.3  # its slowest pole, over the effective delay's inverse
 _USUAL_LATENESS = 1 / 300  # of a record that holds a few settled steps of the set point
@@ -31,13 +29,13 @@ def observer_poles(order: int, lateness: float) -> list[complex]:
     return [-_OBSERVER / lateness * 2.5**i for i in range(order)]
 
 
-def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]:
+def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[RationalPrediction]:
     """Fit the unstable structures that the records suggest. `delay` is a stable fit's."""
     lateness = max(task.first.interval, _USUAL_LATENESS)
     delays, ratios = [lateness / 2, min(delay, 5 * lateness)], {}
     # Only feedback can have held a plant that would have grown by so many time constants.
     least = 1 if task.may_be_unstable else 10
-    fits: list[Prediction | None] = []
+    fits: list[RationalPrediction | None] = []
     for space in task.unstable_spaces:
         order = len(roots(space.polynomials(space.neutral).den))
         if order > 1 and not (fits or is_likely or not task.is_auto):
@@ -51,7 +49,9 @@ def unstable_fits(task: Task, delay: float, is_likely: bool) -> list[Prediction]
     return list(filter(None, fits))
 
 
-def _ratio(task: Task, order: int, lateness: float, delays: list[float]) -> Prediction | None:
+def _ratio(
+    task: Task, order: int, lateness: float, delays: list[float]
+) -> RationalPrediction | None:
     space = task.neutral_space(rational(order), unstable=True)
     starts = [space.nearest(np.array(observer_poles(order, lateness))) for _ in delays]
     for values, delay in zip(starts, delays, strict=True):
@@ -64,7 +64,7 @@ def _ratio(task: Task, order: int, lateness: float, delays: list[float]) -> Pred
 
 def _fit(
     task: Task, space: ParameterSpace, lateness: float, starts: list[Array], whiten: bool
-) -> Prediction | None:
+) -> RationalPrediction | None:
     poles = tuple(observer_poles(len(roots(space.polynomials(starts[0]).den)), lateness))
     observed = [replace(e, observer=poles) for e in task.seeder.thinned]
     problem, best = Objective(space, observed, task.terms, starts[0], separable=True), None
@@ -78,18 +78,18 @@ def _fit(
     return best
 
 
-def _is_like(ratio: Prediction, space: ParameterSpace, least: float) -> bool:
+def _is_like(ratio: RationalPrediction, space: ParameterSpace, least: float) -> bool:
     """A named structure has one real pole right of the axis, or a pair that swings."""
     growing = [pole for pole in ratio.poles if pole.real * watched(ratio) > least]
-    return bool(growing) and bool(growing[0].imag) == (space.model is named.oscillatory)
+    return bool(growing) and bool(growing[0].imag) == space.model.is_resonance
 
 
-def _nearest(space: ParameterSpace, ratio: Prediction) -> Array:
-    values, model = space.neutral.copy(), space.model
+def _nearest(space: ParameterSpace, ratio: RationalPrediction) -> Array:
+    model = space.model
     poles = sorted(ratio.poles, key=lambda pole: -pole.real)
-    if isinstance(model, Rational):
+    if model.in_coefficients:
         values = space.nearest(np.array(poles))
-    elif isinstance(model, PoleModel):  # a named model's unit has the sign
+    else:  # a named model's unit has the sign
         values = space.nearest(np.array([complex(-abs(p.real), p.imag) for p in poles]))
         if model.descending:
             values[[space.names.index(name) for name in model.descending]] = 1 / np.abs(poles)

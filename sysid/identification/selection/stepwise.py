@@ -21,9 +21,9 @@ from sysid.identification.assessment.evidence import (
 from sysid.identification.assessment.timescales import watched
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import Experiment, sample_count
-from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction, errors, move_count, plant_of
+from sysid.identification.problem.predictor import RationalPrediction, errors, move_count, plant_of
 from sysid.identification.problem.request import Switch
 from sysid.identification.search.multistart import completed, converted, glance, refit, search
 from sysid.identification.selection.pool import Pool
@@ -38,26 +38,29 @@ def select(task: Task) -> list[Candidate]:
     """Return the hypotheses that the options allow, the best first."""
     if not task.is_auto and _leaves_nothing_to_ask(task.first_fit, task):
         return [Candidate(task.first_fit)]
-    allowed = _Stepwise(task, task.request.disturbance).candidates()
-    if allowed and task.request.disturbance == "auto" and _hides_nonlinearity(allowed[0].run):
-        plain = _Stepwise(task, disturbance=False).candidates()
-        allowed = plain if plain and _is_average(plain[0].run, allowed[0].run) else allowed
-    return allowed or [Candidate(task.required(task.first))]
+    ranking = _Stepwise(task, task.request.disturbance).candidates()
+    if not ranking:
+        return [Candidate(task.required(task.first))]
+    if not _hides_nonlinearity(ranking[0].run, task):
+        return ranking
+    plain = _Stepwise(task, disturbance=False).candidates()
+    return plain if plain and _is_average(plain[0].run, ranking[0].run) else ranking
 
 
-def _hides_nonlinearity(run: Prediction) -> bool:
-    """Tell whether what was taken as a disturbance is a gain that varies with the input."""
+def _hides_nonlinearity(run: RationalPrediction, task: Task) -> bool:
+    """Tell whether a disturbance that nobody asked for is a gain that varies with the input."""
     experiment = run.experiments[0]
-    return bool(experiment.disturbance and not experiment.observer and is_nonlinear(run))
+    is_chosen = task.request.disturbance == "auto" and experiment.disturbance is not None
+    return is_chosen and not experiment.observer and is_nonlinear(run)
 
 
-def _is_average(plain: Prediction, local: Prediction) -> bool:
+def _is_average(plain: RationalPrediction, local: RationalPrediction) -> bool:
     """Tell whether a plain fit is a fair average of the same plant, and no other plant."""
     apart = gap(plant_of(plain), plant_of(local), plain.space.interval)
     return misfit(plain) < POLICY.gross_misfit and apart < POLICY.poor
 
 
-def _leaves_nothing_to_ask(run: Prediction, task: Task) -> bool:
+def _leaves_nothing_to_ask(run: RationalPrediction, task: Task) -> bool:
     request = task.request
     if request.initial == "estimate" or request.disturbance is True or task.may_be_unstable:
         return False
@@ -129,7 +132,7 @@ class _Stepwise:
         apart = distance(plant_of(run), plant_of(plain), run.space.interval, watched(run))
         return apart > POLICY.misfit
 
-    def _survey(self, fits: list[Prediction], further: Sequence[ParameterSpace]) -> None:
+    def _survey(self, fits: list[RationalPrediction], further: Sequence[ParameterSpace]) -> None:
         """From plain fits at rest, find the disturbance, the start and any instability."""
         task, pool, space = self.task, self.pool, fits[-1].space
         first = [pool.add(Hypothesis(run)) for run in fits]
@@ -138,9 +141,7 @@ class _Stepwise:
                 pool.add(hypothesis.alternated(2))
             # A filter favours the fit that it was made for, so one is also made for no model.
             lag = task.neutral_space(named.inertial)  # whose neutral gain is 0
-            silent = predictor_for(pool.plain)(
-                lag, pool.plain, task.terms, lag.neutral, lag.offsets
-            )
+            silent = lag.predict(pool.plain, task.terms, lag.neutral, lag.offsets)
             self.seeder = task.seeder.whitened(silent)
             if not task.is_local_for(space):
                 found = glance(self.seeder, space, Hypothesis(silent).whitened, task.terms)
@@ -203,7 +204,7 @@ class _Stepwise:
             run = hypothesis.run
             if run.space is not general or not self.pool.is_near(hypothesis):
                 continue
-            if general.model is named.oscillatory:
+            if general.model.is_resonance:
                 is_like = -run.poles[0].real > 0.6 * abs(run.poles[0])
             else:  # a drift can hide a lead's gain, so the record must show that it is small
                 gains = abs(plant_of(run).rational_response(1j * np.abs([0, *run.poles])))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.models import named
 from sysid.models.ratio import rational
 from sysid.models.structure import Model
@@ -39,7 +39,7 @@ def models_of(shape: Shape) -> tuple[Model, ...]:
     return models[::-1] if shape.is_unstable else models
 
 
-def shape_of(run: Prediction) -> Shape:
+def shape_of(run: RationalPrediction) -> Shape:
     """Return the shape of a fit."""
     return Shape(len(run.poles), len(run.numerator) - 1, 0 in run.poles, run.space.is_unstable)
 

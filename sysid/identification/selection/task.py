@@ -14,15 +14,14 @@ from sysid.identification.assessment.outliers import without_spikes
 from sysid.identification.problem.element import passed
 from sysid.identification.problem.experiment import Experiment, normalise, sample_count
 from sysid.identification.problem.parameters import ParameterSpace, Terms
-from sysid.identification.problem.predictor import Prediction
+from sysid.identification.problem.predictor import RationalPrediction
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.search.multistart import completed_start, glance, search
 from sysid.identification.search.starts import Seeder
 from sysid.identification.selection.structure import Shape, models_of
-from sysid.models import named
 from sysid.models.actuators import FAMILIES
-from sysid.models.structure import Model, PoleModel
+from sysid.models.structure import Model
 from sysid.records.record import Record
 
 Progress = Callable[[int, int], object]
@@ -113,10 +112,9 @@ class Task:
 
     def _integrating(self, spaces: list[ParameterSpace], shape: Shape) -> list[ParameterSpace]:
         """A ratio integrates if its a0 is 0, and a pure integrator has a lag T of 0."""
-        is_ratio = bool(spaces) and "a0" in spaces[0].names
-        if not spaces or not (is_ratio or shape.poles == 1):
+        if not spaces or not (spaces[0].model.constant_term or shape.poles == 1):
             return spaces
-        name = "a0" if is_ratio else "T"
+        name = spaces[0].model.constant_term or "T"
         if name in self.request.named:
             return []
         request = replace(self.request, fixed=self.request.fixed | {name: 0.0})
@@ -132,13 +130,13 @@ class Task:
     @cached_property
     def pilots(self) -> list[ParameterSpace]:
         """Flexible structures by which to judge the records, if the named one is of low order."""
-        model = self.first.model
-        is_simple = isinstance(model, PoleModel) and model.order <= 2 and model.powers == (0,)
+        dynamics = self.first.model.dynamics
+        is_simple = dynamics and dynamics.order <= 2 and dynamics.powers == (0,)
         if not (is_simple or self.first.is_unstable) or sample_count(self.experiments) < 20:
             return []
         return [self.neutral_space(models_of(shape)[0]) for shape in (Shape(2), Shape(2, 1))]
 
-    def allows(self, run: Prediction) -> bool:
+    def allows(self, run: RationalPrediction) -> bool:
         """Tell whether a fit may be the result: it is no mere pilot, and starts as was asked."""
         is_own = self.is_auto or run.space in (self.first, self._spaces.get((self.models[0], True)))
         is_free = run.terms.level or run.terms.state or run.space.is_unstable
@@ -151,18 +149,17 @@ class Task:
 
     def terms_for(self, space: ParameterSpace, terms: Terms) -> Terms:
         """An integrator that is moving is out of balance, which only its input level can say."""
-        integrates = space.model is named.integrating or space.request.fixed.get("a0") == 0
-        is_unbalanced = terms.state and integrates and any(space.levels)
+        is_unbalanced = terms.state and space.integrates and any(space.levels)
         return terms._replace(level=True) if is_unbalanced else terms
 
     @cached_property
-    def first_fit(self) -> Prediction:
+    def first_fit(self) -> RationalPrediction:
         """The plain fit of the first stable structure, at rest."""
         space = self.pilots[0] if self.first.is_unstable and self.pilots else self.first
         quick = self.is_auto and glance(self.seeder, space, self.seeder.thinned, self.terms)
         return quick or self.required(space)
 
-    def required(self, space: ParameterSpace) -> Prediction:
+    def required(self, space: ParameterSpace) -> RationalPrediction:
         """Return a structure's plain fit at rest, or say why there is none."""
         if found := self.searched(space, self.terms):
             return found
@@ -177,7 +174,7 @@ class Task:
         terms: Terms,
         experiments: Sequence[Experiment] = (),
         seeder: Seeder | None = None,
-    ) -> Prediction | None:
+    ) -> RationalPrediction | None:
         """Return a structure's best fit: from the user's start, or else by a global search."""
         self.report(space.model)
         if self.is_local_for(space):
