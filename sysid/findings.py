@@ -8,12 +8,13 @@ import ast
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import takewhile
 from string import Formatter
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 Quality = Literal["good", "fair", "poor"]
 
-#: The options that plain text may name, by call. `parsed` takes nothing else for one.
+#: The options that plain text may name, by call. A call names only its own and those above it.
 OPTIONS = {
     "read": "time input output setpoint dt sheet encoding separator decimal dayfirst step "
     "step_time hold names units",
@@ -86,7 +87,8 @@ class Finding(str):
 
     def under(self, heading: str) -> "Finding":
         """Return the same finding, said of one record, output or channel."""
-        return Finding(self.code, self.quality, self.facts, (f"{heading}: ", *self.parts))
+        facts = {**self.facts, "heading": heading}
+        return Finding(self.code, self.quality, facts, (f"{heading}: ", *self.parts))
 
     def edited(self, change: Callable[[str], str]) -> "Finding":
         """Return the same finding, with `change` applied to the text between its options."""
@@ -132,6 +134,12 @@ def parsed(text: str, call: str = "fit", quality: Quality = "good") -> Finding:
             parts += [text[end : found.start()], option]
             end = found.end()
     return Finding("text", quality, {}, [*parts, text[end:]])
+
+
+def of_error(error: Exception, call: str = "fit") -> Finding:
+    """Return the message of an error that `call` raised, with its options."""
+    message = error.args[0] if error.args else None
+    return message if isinstance(message, Finding) else parsed(str(error), call)
 
 
 def packed(finding: Finding) -> dict[str, Any]:
@@ -191,7 +199,8 @@ def _mentioned(found: re.Match[str], call: str) -> Option | None:
     name, source = found["name"], found["source"]
     if not name or (source is None and "_" not in name):  # alone, it is just a word
         return None
-    owners = [own for own in (call, *OPTIONS) if name in OPTIONS.get(own, "").split()]
+    earlier = takewhile(call.__ne__, OPTIONS)
+    owners = [own for own in (call, *earlier) if name in OPTIONS.get(own, "").split()]
     return Option(owners[0], name, source) if owners and _is_literal(source) else None
 
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import sysid
 from sysid.cli import facts, output
-from sysid.cli.advice import flags_of, in_flags
+from sysid.cli.advice import Adviser
 from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, progress, say
 from sysid.errors import DataError, OptionError, SysidError
@@ -36,7 +36,7 @@ def fit(call: Invocation) -> None:
         found.save(results["save"], force=results["force"])
     if results.get("report"):
         found.report(results["report"], force=results["force"])
-    _show(call, found, facts.of_fit)
+    _show(_adviser(call, found), found, facts.of_fit)
 
 
 def validate(call: Invocation) -> None:
@@ -51,9 +51,10 @@ def validate(call: Invocation) -> None:
         record = _read(call, source(), **alike)
     except SysidError:  # the file may name its columns differently
         record = _read(call, source())
-    with in_flags(call, "validate"):
+    adviser = _adviser(call, model)
+    with adviser.errors("validate"):
         validation = model.validate(record, **call.options["validate"])
-    _show(call, validation, facts.of_validation)
+    _show(adviser, validation, facts.of_validation)
 
 
 def reduce(call: Invocation) -> None:
@@ -65,27 +66,30 @@ def reduce(call: Invocation) -> None:
         is_gain = len(num) == 1 and not den
         options[name] = num[0] if is_gain else _transfer_function(num, *den or [[1.0]])
     system, is_fresh = _plant(call)
-    with in_flags(call, "reduce"):
+    adviser = _adviser(call, system, has_data=is_fresh)
+    with adviser.errors("reduce"):
         reduction = sysid.reduce(_channel(call, system), **options)
-    _show(call, reduction, facts.of_reduction, system if is_fresh else None)
+    _show(adviser, reduction, facts.of_reduction, system if is_fresh else None)
 
 
 def tune(call: Invocation) -> None:
     """Tune a controller for a saved model, the fit of some data, or a ratio of polynomials."""
     output.check_targets(call)
     plant, is_fresh = _plant(call)
-    with in_flags(call, "tune"):
+    adviser = _adviser(call, plant, has_data=is_fresh)
+    with adviser.errors("tune"):
         tuning = sysid.tune(_channel(call, plant), **call.options["tune"])
+    with adviser.errors("settings"):
         settings = tuning.settings(**call.options["settings"])
     describe = partial(facts.of_tuning, settings=settings)
-    _show(call, tuning, describe, plant if is_fresh else None)
+    _show(adviser, tuning, describe, plant if is_fresh else None)
     if call.options["settings"] and not call.options["results"].get("json"):
         say(output.settings_table(settings, tuning.time_unit, **call.options["settings"]))
 
 
 def batch(call: Invocation) -> int:
     """Fit each file on its own. The status is 1 if any failed."""
-    from sysid.identification.batch import UNFINISHED, Interrupted
+    from sysid.identification.batch import UNFINISHED, Interrupted, as_table, fit_rows
 
     output.check_targets(call)
     given, results = call.options["command"], call.options["results"]
@@ -97,19 +101,20 @@ def batch(call: Invocation) -> int:
         _workers(len(files), given.get("jobs"), given.get("scheduler")) as executor,
     ):
         try:
-            with progress("files", always=True) as advance, in_flags(call, "fit"):
+            with progress("files", always=True) as advance, Adviser(call).errors("fit"):
                 advance(0, len(files))
-                table = sysid.fit_many(files, executor=executor, progress=advance, **options)
-            status = int(table["error"].ne("").any())
+                rows = fit_rows(files, executor, advance, **options)
+            status = int(any(row["error"] for row in rows))
         except Interrupted as stop:
-            table, status = stop.table, 128 + max(signals, default=signal.SIGINT)
-        finished = table[table["error"] != UNFINISHED]
-        if results.get("table") and len(finished):  # an earlier table beats an empty one
-            write_atomically(results["table"], output.spreadsheet(table), force=results["force"])
-    if len(finished) < len(table):
-        complain(f"interrupted after {len(finished)} of {len(table)} files.")
-    if len(finished):
-        output.show_batch(finished, flags_of(call, "fit"))
+            rows, status = stop.rows, 128 + max(signals, default=signal.SIGINT)
+        finished = [row for row in rows if row["error"] != UNFINISHED]
+        if results.get("table") and finished:  # an earlier table beats an empty one
+            table = output.spreadsheet(as_table(rows))
+            write_atomically(results["table"], table, force=results["force"])
+    if len(finished) < len(rows):
+        complain(f"interrupted after {len(finished)} of {len(rows)} files.")
+    if finished:
+        output.show_batch(call, finished)
     return status
 
 
@@ -119,23 +124,34 @@ def gui(call: Invocation) -> None:
     sysid.workbench(options.pop("file", None), **options)
 
 
+def _adviser(call: Invocation, model: Any, has_data: bool = True) -> Adviser:
+    """Without data of its own, a command takes no flags for reading or fitting."""
+    from sysid.records.record import channel_labels
+
+    if not has_data:
+        call = call._replace(flags={**call.flags, "read": {}, "fit": {}})
+    channels = channel_labels(model.records[0]) if hasattr(model, "records") else ()
+    return Adviser(call, channels, "/".join(call.options["command"].get("channel", ())))
+
+
 def _show(
-    call: Invocation, result: Any, describe: Callable[[Any], facts.Facts], fit: Any = None
+    adviser: Adviser, result: Any, describe: Callable[[Any], facts.Facts], fit: Any = None
 ) -> None:
     """Give a command's result, after the fit that it was built on if the command made that too."""
+    call = adviser.call
     output.write_plot(call, result)
     if call.options["results"].get("json"):
         say(strict_dumps(describe(result) | ({"fit": facts.of_fit(fit)} if fit else {})))
         return
     if fit is not None:
-        say(output.summary(call, "fit", fit) + "\n")
-    say(output.summary(call, call.command, result))
+        say(output.summary(adviser._replace(picked=""), fit) + "\n")
+    say(output.summary(adviser, result))
 
 
 def _read(call: Invocation, source: Any, **defaults: Any) -> sysid.Record:
     options = defaults | call.options["read"]
     window = options.pop("window", None)
-    with in_flags(call, "read"):
+    with Adviser(call).errors("read"):
         record = sysid.read(source, **options)
         return record.window(*window) if window else record
 
@@ -152,11 +168,13 @@ def _rereadable(file: str) -> Callable[[], Any]:
 
 def _fitted(call: Invocation) -> Any:
     from sysid.readers.runs import read_together
+    from sysid.records.record import channel_labels
 
     files, options = call.options["command"]["files"], call.options["read"]
-    with in_flags(call, "read"):
+    with Adviser(call).errors("read"):
         records = [record for file in files for record in read_together(file, **options)]
-    with progress("structures", always=False) as advance, in_flags(call, "fit"):
+    adviser = Adviser(call, channel_labels(records[0]))
+    with progress("structures", always=False) as advance, adviser.errors("fit"):
         return sysid.fit(records, progress=advance, **call.options["fit"])
 
 

@@ -25,12 +25,12 @@ def _of_channel(fit: Any) -> Facts:
 
 def _of_matrix(matrix: Any) -> Facts:
     """Each table is by output, and then by input."""
-    rows = {y: {u: matrix[y, u] for u in matrix.inputs} for y in matrix.outputs}
+    own = {pair: of_fit(fit) for pair, fit in matrix.channels.items()}
     return {
         "gains": matrix.gains.to_dict("index"),
         "rga": None if matrix.rga is None else matrix.rga.to_dict("index"),
         "channels": {
-            y: {u: fit and of_fit(fit) for u, fit in row.items()} for y, row in rows.items()
+            y: {u: own.get((y, u)) for u in matrix.input_names} for y in matrix.output_names
         },
     }
 

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sysid.cli.advice import flags_of, in_flags, reworded
+from sysid.cli.advice import Adviser
 from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, say
+from sysid.display import printable
 from sysid.errors import OptionError
 from sysid.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sysid.identification.batch import Row
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _FORMATS = {"save": "JSON", "report": "HTML", "table": "CSV"}
@@ -44,7 +46,7 @@ def check_targets(call: Invocation) -> None:
             raise OptionError(
                 f"The name of the plot must end in one of {', '.join(_PICTURES)}: {target}."
             )
-        with in_flags(call, "results"):
+        with Adviser(call).errors("save"):
             check_writable(target, force=results["force"])
         if (path := Path(target).expanduser().resolve()) in taken:
             raise OptionError(
@@ -67,11 +69,15 @@ def write_plot(call: Invocation, result: Any) -> None:
         write_atomically(target, picture, force=call.options["results"]["force"])
 
 
-def summary(call: Invocation, stage: str, result: object) -> str:
-    """Return a result's text, with flags in the advice of its notes and warnings."""
-    head, *remarks = re.split(r"(?m)^(?=Note: |Warning: )", str(result))
-    stages = ("fit" if remark.startswith("Warning: The fit has") else stage for remark in remarks)
-    return head + "".join(map(reworded, remarks, (flags_of(call, name) for name in stages)))
+def summary(adviser: Adviser, result: Any) -> str:
+    """Return a result's text, which ends with its notes and warnings, with flags in those."""
+    from sysid.views.summaries import remarks
+
+    notes, warnings = getattr(result, "notes", ()), list(result.warnings)
+    if in_use := getattr(result, "current", None):
+        warnings = list(dict.fromkeys([*warnings, *in_use.warnings]))
+    head = str(result).removesuffix(printable("\n".join(remarks(notes, warnings))))
+    return head + "\n".join(remarks(map(adviser.worded, notes), map(adviser.worded, warnings)))
 
 
 def settings_table(
@@ -89,26 +95,36 @@ def settings_table(
     return "\n".join(lines)
 
 
-def show_batch(results: pd.DataFrame, flags: Mapping[str, str]) -> None:
+def show_batch(call: Invocation, rows: list[Row]) -> None:
     """Print the parameters, then the notes and warnings; a failure goes to stderr."""
+    from sysid.identification.batch import as_table
     from sysid.views.summaries import remarks
 
+    results = as_table([_in_flags(call, row) for row in rows])
     wordy = ["input", "output", "converged", "notes", "warnings", "error"]
     brief = results.drop(columns=[*wordy, *results.filter(regex="_stderr$|^process_")])
     brief["model"] = brief["model"].mask(results["error"] != "", "FAILED")
     for source, error in results[["source", "error"]].to_numpy():
         if error:
             place = "" if source in error else f"{source}: "
-            complain(f"error: {place}{reworded(error, flags)}")
+            complain(f"error: {place}{error}")
     say(brief.to_string(index=False, na_rep="", float_format="{:.5g}".format))
-    if lines := remarks(*(_by_source(results, kind, flags) for kind in ("notes", "warnings"))):
+    if lines := remarks(_by_source(results, "notes"), _by_source(results, "warnings")):
         say("\n".join(["", *lines]))
 
 
-def _by_source(results: pd.DataFrame, column: str, flags: Mapping[str, str]) -> list[str]:
+def _in_flags(call: Invocation, row: Row) -> Row:
+    from sysid.identification.batch import CHANNELS
+
+    worded = Adviser(call, row.get(CHANNELS, ())).worded
+    remarks = {kind: [worded(text) for text in row[kind]] for kind in ("notes", "warnings")}
+    return row | remarks | {"error": worded(row["error"])}
+
+
+def _by_source(results: pd.DataFrame, column: str) -> list[str]:
     """Give each text once, after the files that it applies to."""
     groups = results.groupby(column, sort=False)["source"]
-    return [f"{', '.join(sources)}: {reworded(text, flags)}" for text, sources in groups if text]
+    return [f"{', '.join(sources)}: {text}" for text, sources in groups if text]
 
 
 def spreadsheet(table: pd.DataFrame) -> str:

@@ -94,11 +94,11 @@ def _on_upload(app: Dash, element: str, nudge: str, take: Callable[[str, bytes],
 def _contents(name: str, state: State) -> str:
     if name == layout.SETUP:
         return setups.dumps(state.entries)
-    if state.finished is None:
+    if state.outcome is None:
         raise DataError("There is nothing to download yet. Fit a model first.")
     if name.endswith(".py"):
-        return script(state.finished)
-    fit = state.finished.fit
+        return script(state.outcome)
+    fit = state.outcome.fit
     if name.endswith(".html"):
         tuning = state.loop.tuning if state.model_shown is fit and not state.activity else None
         return render_report(fit, tuning)

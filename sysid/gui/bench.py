@@ -12,13 +12,14 @@ from typing import Any
 import sysid
 from sysid.errors import DataError, SysidError
 from sysid.gui import setups
+from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FIELDS, FORMAT, MORE, NO_COLUMN, RECORD, ROLES, SEPARATOR, written
 from sysid.gui.sources import DataSource
-from sysid.gui.state import Activity, FinishedFit, FinishedMatrix, Refusal, State, View
+from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
 from sysid.gui.structures import CUSTOM, on_offer
 from sysid.gui.table import Call, Column, ParameterTable
-from sysid.gui.viewing import Viewer, began_moving, explained
+from sysid.gui.viewing import Viewer, began_moving
 from sysid.gui.worker import Worker, unless_cancelled
 from sysid.identification.result import Fit
 from sysid.identification.several.data import is_several
@@ -126,11 +127,11 @@ class Bench:
                 self._set(self.state.entries)
 
     def pick_channel(self, index: int) -> None:
-        """Turn the tabs to another channel of the matrix."""
+        """Turn the tabs to another channel."""
         with self._lock:
-            last = self.state.matrix
-            if last and 0 <= index < len(last.pairs) and last.fit[last.pairs[index]]:
-                self._update(matrix=last._replace(pair=last.pairs[index]))
+            last = self.state.outcome
+            if last and 0 <= index < len(last.pairs) and last.pairs[index] in last.fit.channels:
+                self._update(outcome=last._replace(pair=last.pairs[index]))
                 self._set(self.state.entries)
 
     def validate(self, source: DataSource) -> None:
@@ -185,8 +186,8 @@ class Bench:
         with self._lock:
             latest = replace(self.state.entries, chosen=outcome.entries.chosen).edited(edits)
             texts = dict.fromkeys(latest.rows, "") | {n: r.value for n, r in outcome.rows.items()}
-            entries = latest.with_column("current", texts)
-            self._update(entries=entries, outcome=outcome, matrix=None, candidate=None)
+            entries = latest.with_column("current", texts if outcome.rows else {})
+            self._update(entries=entries, outcome=outcome, candidate=None)
 
     # The rest runs on the worker.
 
@@ -218,7 +219,7 @@ class Bench:
                 entries = self._set_aside.get(columns, entries).edited(format)
                 self._update(entries=entries, validation_source=None)
         self._update(source=source, view=View(), zoom=None, wants_picker=False)
-        self._update(outcome=None, matrix=None, candidate=None, wants_several=False)
+        self._update(outcome=None, candidate=None, wants_several=False)
 
     def _check(
         self, source: DataSource, entries: Entries, format: Mapping[str, str]
@@ -238,19 +239,19 @@ class Bench:
         record, window = self._viewer.record(source, entries), self._viewer.window(source, entries)
         call = ParameterTable(entries, record, self.state.models).fitting(column)
         fit = self._call(call, window, cancelled)
-        if isinstance(fit, FitMatrix):
-            pair = next(iter([*fit.pairing.items(), *fit.channels]), None)
-            matrix = FinishedMatrix(fit, source, record, window, entries, call, pair)
-            self._update(matrix=matrix, outcome=None, candidate=None)
-            return
-        if call.model == "auto":
-            entries = replace(entries, chosen=fit.model)
-        rows = _rows(fit, call)
-        self._accept(FinishedFit(fit, rows, source, record, window, entries, call, fit), {})
+        loops = fit.pairing.items() if isinstance(fit, FitMatrix) else ()
+        pair = next(iter([*loops, *fit.channels]), None)
+        outcome = FinishedFit(fit, source, record, window, entries, call, pair)
+        if (own := outcome.channel) and call.model == "auto" and not is_several(record):
+            entries = replace(entries, chosen=own.model if own.model in self.state.models else "")
+        table = ParameterTable(entries, record, self.state.models)
+        if own and table.model and table.takes_values:
+            outcome = outcome._replace(rows=_rows(own, call), comparison=own)
+        self._accept(outcome._replace(entries=entries), {})
 
     def _fit_candidate(self, index: int, cancelled: Event) -> None:
         last = self.state.outcome
-        if last is None or not 0 <= index < len(last.comparison.candidate_rows):
+        if not (last and last.comparison and 0 <= index < len(last.comparison.candidate_rows)):
             return  # the click was on a table that has gone since
         row = last.comparison.candidate_rows[index]
         name = CUSTOM if last.call.model == CUSTOM else row["model"]

@@ -17,6 +17,8 @@ from sysid.tuning.request import RULE_ALIASES
 
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
+#: What the menu of a role calls that.
+WITHOUT = {"input": "none (a step)", "setpoint": "none"}
 #: Parts the columns in a field that holds several.
 SEPARATOR = "\N{INFORMATION SEPARATOR ONE}"
 FASTEST = 2  # the slider's end; the calm one is its negative

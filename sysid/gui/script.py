@@ -11,14 +11,14 @@ from sysid import __version__
 from sysid.arrays import Array
 from sysid.gui.fields import FORMAT, RECORD, WINDOW
 from sysid.gui.sources import for_reader
-from sysid.gui.state import FinishedFit, FinishedMatrix
+from sysid.gui.state import FinishedFit
 from sysid.gui.structures import CUSTOM
 from sysid.records.record import Record
 
 _ABOUT_CUSTOM = "# A custom model is code, which only you have. Define it here, as `model`."
 
 
-def script(outcome: FinishedFit | FinishedMatrix) -> str:
+def script(outcome: FinishedFit) -> str:
     """Return a script that makes the same calls as the workbench did."""
     call, is_custom = outcome.call, outcome.call.model == CUSTOM
     is_file = isinstance(outcome.source.content, Path | bytes)
@@ -35,7 +35,7 @@ def script(outcome: FinishedFit | FinishedMatrix) -> str:
     return "\n\n".join(paragraphs) + "\n"
 
 
-def _reading(outcome: FinishedFit | FinishedMatrix) -> str:
+def _reading(outcome: FinishedFit) -> str:
     source, entries = outcome.source, outcome.entries
     is_upload = isinstance(source.content, bytes)
     path = source.name if is_upload else str(source.content)

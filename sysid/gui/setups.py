@@ -42,7 +42,7 @@ def loads(data: bytes, name: str, models: Collection[str]) -> Entries:
     for model in {entries.texts["model"], entries.chosen or "auto"} - {"auto", *models}:
         raise DataError(
             f"{name} is for the model {model!r}, which is not on offer here. "
-            "Open the workbench on it with sysid.workbench(source, model=...)."
+            "Open the workbench from Python, with that model."
         )
     return entries
 

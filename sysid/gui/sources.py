@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from sysid.errors import FileError, OptionError, SysidError
+from sysid.findings import of_error
 from sysid.gui.fields import MORE
 from sysid.readers import reader
 from sysid.readers.roles import UnclearColumns
@@ -76,7 +77,8 @@ class DataSource:
             try:
                 yield path
             except SysidError as error:
-                error.args = (str(error).replace(str(path), self.name),)
+                message = of_error(error, "read")
+                error.args = (message.edited(lambda text: text.replace(str(path), self.name)),)
                 if isinstance(error, UnclearColumns):
                     error.problem = error.problem.replace(str(path), self.name)
                 raise

@@ -10,10 +10,8 @@ from sysid.gui.entries import Entries
 from sysid.gui.fields import FIELDS, MORE, ROLES, listed
 from sysid.gui.sources import DataSource
 from sysid.gui.table import Call, ParameterTable
-from sysid.identification.result import Fit
+from sysid.identification.result import Fit, Result
 from sysid.identification.several.data import is_several
-from sysid.identification.several.options import Pair
-from sysid.identification.several.result import FitMatrix
 from sysid.identification.several.validation import MatrixValidation
 from sysid.identification.validation import Validation
 from sysid.models.structure import Model
@@ -24,16 +22,27 @@ from sysid.views.summaries import ParameterRow, Summary
 
 
 class FinishedFit(NamedTuple):
-    """A finished fit, with everything that went into it."""
+    """A result, with everything that went into it and the channel that the tabs are about."""
 
-    fit: Fit
-    rows: Mapping[str, ParameterRow]
+    fit: Result
     source: DataSource
     record: Record
     window: Record
     entries: Entries
     call: Call
-    comparison: Fit  # whose candidates are on offer: this fit, or the one it was a candidate of
+    pair: tuple[str, str] | None  # None if no input has an effect
+    rows: Mapping[str, ParameterRow] = {}  # for the table, if that takes this model's values
+    comparison: Fit | None = None  # whose candidates are on offer: this fit, or the one it rivals
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Every channel, whether or not it has an effect."""
+        return list(product(self.fit.output_names, self.fit.input_names))
+
+    @property
+    def channel(self) -> Fit | None:
+        """The channel that is picked."""
+        return self.pair and self.fit.channels[self.pair]
 
     @property
     def values(self) -> dict[str, float]:
@@ -41,32 +50,10 @@ class FinishedFit(NamedTuple):
         return {name: float(row.value) for name, row in self.rows.items()}
 
 
-class FinishedMatrix(NamedTuple):
-    """The same for several inputs or outputs, with the channel that the user has picked."""
-
-    fit: FitMatrix
-    source: DataSource
-    record: Record
-    window: Record
-    entries: Entries
-    call: Call
-    pair: Pair | None  # None if no input has an effect
-
-    @property
-    def pairs(self) -> list[Pair]:
-        """Every channel, whether or not it has an effect."""
-        return list(product(self.fit.outputs, self.fit.inputs))
-
-    @property
-    def channel(self) -> Fit | None:
-        """The channel that is picked."""
-        return self.pair and self.fit[self.pair]
-
-
 class Overlay(NamedTuple):
     """A model's output over a window."""
 
-    fit: Fit
+    fit: Result
     window: Record
 
 
@@ -124,7 +111,6 @@ class State:
     wants_several: bool = False  # a click in the picker then adds a column to a role
     zoom: tuple[float, float] | None = None
     outcome: FinishedFit | None = None
-    matrix: FinishedMatrix | None = None  # in place of the outcome
     candidate: FinishedFit | None = None  # drawn beside the outcome, which it may replace
     validation_source: DataSource | None = None
     validation: Validation | MatrixValidation | str = ""  # or why there is none
@@ -172,27 +158,29 @@ class State:
         return is_several(self.view.record)
 
     @property
-    def finished(self) -> FinishedFit | FinishedMatrix | None:
-        """The last fit, of either kind."""
-        return self.outcome or self.matrix
-
-    @property
     def last_fit(self) -> Fit | None:
-        """The last fit or, if that was a matrix, the channel that is picked."""
-        return self.matrix.channel if self.matrix else self.outcome and self.outcome.fit
+        """The last fit's channel that is picked."""
+        return self.outcome and self.outcome.channel
 
     @property
     def shows_fit(self) -> bool:
         """Whether the values and the window on the page are still those of the last fit."""
-        if self.matrix:
-            return self.matrix.window is self.view.window
         last = self.outcome
         return last is not None and self.view.current == (last.fit, self.view.window)
 
     @property
+    def result_shown(self) -> Result | None:
+        """The model to validate: the current values, fitted or typed."""
+        shown = self.view.current or self.outcome
+        return shown.fit if shown else None
+
+    @property
     def model_shown(self) -> Fit | None:
-        """The model to tune and to validate: the current values, fitted or typed."""
-        return self.view.current.fit if self.view.current else self.last_fit
+        """Its channel to tune."""
+        shown = self.result_shown
+        if shown is None or (self.outcome and shown is self.outcome.fit):
+            return self.last_fit
+        return next(iter(shown.channels.values()), None)
 
     @property
     def messages(self) -> list[str]:

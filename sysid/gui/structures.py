@@ -1,7 +1,8 @@
 """The models on offer."""
 
+from sysid.choices import MODELS
 from sysid.identification.selection.structure import STRUCTURES
-from sysid.models.catalogue import NAMED, WITH_DELAY, find_model
+from sysid.models.catalogue import find_model
 from sysid.models.structure import Model, PoleModel
 
 #: The menu's name for a model that no name gives back.
@@ -10,12 +11,12 @@ CUSTOM = "custom"
 
 def on_offer(given: str | Model | None) -> tuple[dict[str, Model], str]:
     """Return the menu of models, which includes the one given, and that one's name in it."""
-    models: dict[str, Model] = {**NAMED, **WITH_DELAY, **{m.name: m for m in STRUCTURES}}
-    models["converter"] = find_model("converter")
+    models = {name: find_model(name) for name in MODELS if name != "auto"}
+    models |= {model.name: model for model in STRUCTURES}
     if given is None or given == "auto":
         return models, "auto"
     if isinstance(given, str) and given in models:
         return models, given
     model = find_model(given)
-    name = model.name if isinstance(model, PoleModel) else CUSTOM
+    name = model.name if isinstance(given, str | PoleModel) else CUSTOM
     return {name: model} | models, name

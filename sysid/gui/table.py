@@ -38,11 +38,16 @@ class ParameterTable:
         """The structure in the table; None while the automatic choice is open."""
         return self.models.get(self.entries.structure)
 
+    @property
+    def takes_values(self) -> bool:
+        """Whether parameters can be typed, started and fixed. If not, the table has no rows."""
+        return not is_several(self.record) and (self.model is None or bool(self._own))
+
     @cached_property
     def names(self) -> list[str]:
         """The rows: the model's own parameters, then those that a fit may add."""
         texts, record = self.entries.texts, self.record
-        if is_several(record):
+        if not self.takes_values:
             return []
         is_step = record is not None and record.u is None
         has_onset = record is not None and record.step_time == "estimate"

@@ -1,6 +1,5 @@
 """From the entries to what the page shows: columns → record → window → responses → loop."""
 
-import logging
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,6 +7,7 @@ from typing import Any
 
 import sysid
 from sysid.errors import SysidError
+from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_MS, WINDOW
 from sysid.gui.sources import DataSource
@@ -15,6 +15,7 @@ from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
 from sysid.gui.typed import typed_model
 from sysid.identification.result import Fit
+from sysid.identification.several.data import is_several
 from sysid.identification.several.validation import MatrixValidation
 from sysid.identification.validation import Validation
 from sysid.readers.reader import Preview
@@ -58,7 +59,7 @@ class Viewer:
 
     def view(self, state: State) -> View:
         """Go as far as the entries allow, and say what stands in the way."""
-        source, entries, view = state.source, state.entries, View()
+        source, entries, last, view = state.source, state.entries, state.outcome, View()
         if source is None:
             return view
         try:
@@ -73,11 +74,11 @@ class Viewer:
             table = ParameterTable(entries, view.record, state.models)
             current, starting = table.drawable("current"), table.drawable("start")
             if current:
-                view = view._replace(current=self._response(table, window, current, state.outcome))
+                view = view._replace(current=self._response(table, window, current, last))
+            elif last and last.record is view.record and not last.rows:
+                view = view._replace(current=Overlay(last.fit, last.window))
             if starting and starting != current:
-                view = view._replace(
-                    starting=self._response(table, window, starting, state.outcome)
-                )
+                view = view._replace(starting=self._response(table, window, starting, last))
             table.bounds()  # a slip in a bound is told now, not at the next fit
         except Exception as error:
             view = view._replace(problem=explained(error))
@@ -94,7 +95,7 @@ class Viewer:
             form = _renamed(state.entries.arguments(FORM), settings_unit="time_unit")
             return loop._replace(summary=tuning_summary(tuning, **form))
         except Exception as error:
-            return loop._replace(problem=explained(error))
+            return loop._replace(problem=explained(error, "settings" if loop.tuning else "tune"))
 
     def _paced(self, fit: Fit, entries: Entries) -> Tuning:
         """Tune as the fields say, then move the rule's own knob as far as the slider is moved."""
@@ -110,16 +111,15 @@ class Viewer:
 
     def validation(self, state: State) -> Validation | MatrixValidation | str:
         """Return the test of the model shown on the second file, or why there is none."""
-        source, entries = state.validation_source, state.entries
-        if source is None or state.model_shown is None:
+        source, entries, model = state.validation_source, state.entries, state.result_shown
+        if source is None or model is None:
             return ""
         try:
             is_alike = self.has_columns(source, entries, state.view.columns)
             options = entries.arguments(FORMAT | RECORD) if is_alike else {}
-            model = state.matrix.fit if state.matrix and not state.view.current else None
-            if model and not is_alike:
-                options = {"input": model.inputs, "output": model.outputs}
-            return self._validate(model or state.model_shown, self._read_other(source, **options))
+            if is_several(model.records[0]) and not is_alike:
+                options = {"input": model.input_names, "output": model.output_names}
+            return self._validate(model, self._read_other(source, **options))
         except Exception as error:
             return explained(error)
 
@@ -138,27 +138,18 @@ class Viewer:
         last: FinishedFit | None,
     ) -> Overlay:
         initial = table.entries.texts["initial"]
-        if last and last.record is table.record:
+        origin = last.channel if last and last.rows else None
+        if last and origin and last.record is table.record:
             if (last.entries.structure, last.values) == (table.entries.structure, values):
                 # Even if the window has moved: an offset belongs to the window that it came from.
                 return Overlay(last.fit, last.window)
-            if initial == "auto" and began_moving(last.fit):
+            if initial == "auto" and began_moving(origin):
                 initial = "estimate"
         # Left to "auto", a fitted transient would hide how far off the user's values are.
         initial = "rest" if initial == "auto" else initial
         options = table.entries.arguments(("disturbance", "unstable")) | {"initial": initial}
-        fit = self._simulate(window, table.model, last and last.fit, *options.items(), **values)
+        fit = self._simulate(window, table.model, origin, *options.items(), **values)
         return Overlay(fit, window)
-
-
-def explained(error: Exception) -> str:
-    """Return the page's message for an error. A custom model may raise anything."""
-    if isinstance(error, UnclearColumns):
-        return error.problem  # without its advice, which is in Python
-    if isinstance(error, SysidError):
-        return str(error)
-    logging.getLogger("sysid").error("Unexpected error in the workbench", exc_info=error)
-    return f"Unexpected {type(error).__name__}: {error}. The terminal has the details."
 
 
 def _renamed(arguments: dict[str, Any], **names: str) -> dict[str, Any]:

@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sysid.choices import KINDS, RULES
 from sysid.errors import ModelError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
+from sysid.findings import doubt, of_error, with_code
 from sysid.identification.fit import fit
 from sysid.identification.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
 from sysid.readers.runs import read_together
-from sysid.records.record import Record, input_names, output_names
+from sysid.records.record import Record, channel_labels, input_names, output_names
 from sysid.workers import InPlace, process_pool
 
 if TYPE_CHECKING:
@@ -35,18 +36,20 @@ _FIRST = ["source", "input", "output", "model", "fit_percent", "converged", "tim
 _SUMMARY = ["quality", "process_gain", "process_lag", "process_delay"]
 _TUNING = ["kp", "ti", "td", "gain_margin", "phase_margin", "ms"]
 _LAST = ["notes", "warnings", "error"]
-_TEXTS = ["input", "output", "model", "time_unit", "quality", *_LAST]
+_TEXTS = ["input", "output", "model", "time_unit", "quality", "error"]
 _WAKE = 0.2  # seconds; on some systems Ctrl+C cannot end a wait
 
+#: The key of a row's channels, which are not in the table. No parameter has such a name.
+CHANNELS = "all channels"
 UNFINISHED = "The batch was interrupted before this source was fitted."
 
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl+C during a batch. `table` holds the rows that were finished."""
 
-    def __init__(self, table: pd.DataFrame) -> None:
+    def __init__(self, rows: list[Row]) -> None:
         super().__init__("the rows that were finished are in this exception's .table")
-        self.table = table
+        self.rows, self.table = rows, as_table(rows)
 
 
 def fit_many(
@@ -100,6 +103,19 @@ def fit_many(
          k    T    kp   ti
     0  3.0  2.0  0.17  2.0
     """
+    rows = fit_rows(sources, executor, progress, window=window, tune=tune, **options)
+    return as_table(rows)
+
+
+def fit_rows(
+    sources: Iterable[PathLike | pd.DataFrame | Record],
+    executor: Executor | None,
+    progress: Progress | None,
+    window: tuple[float | None, float | None] = (None, None),
+    tune: bool | Mapping[str, Any] = False,
+    **options: Any,
+) -> list[Row]:
+    """Run a batch. The notes, warnings and error of each row are still findings."""
     import pandas as pd
 
     job = _Job.checked(window, tune, options)
@@ -119,8 +135,8 @@ def fit_many(
                 for future in reversed(futures):  # from the back, so that no other can start
                     future.cancel()
     except KeyboardInterrupt:
-        raise Interrupted(_table(listed, outcomes)) from None
-    return _table(listed, outcomes)
+        raise Interrupted(_rows(listed, outcomes)) from None
+    return _rows(listed, outcomes)
 
 
 class _Job(NamedTuple):
@@ -150,19 +166,17 @@ class _Job(NamedTuple):
                 records = read_together(source, self.window, **self.reading)
             found = fit(records, **self.fitting)
         except SysidError as error:
-            return {"error": str(error)}
+            return {"error": of_error(error)}
         row = _described(found, records[0])
         return row if self.tuning is None else row | _tuned(found, self.tuning)
 
 
 def _described(found: Fit | FitMatrix, record: Record) -> Row:
-    row: Row = {}
+    row: Row = {"model": "matrix", "fit_percent": min(found.percent_by_output.values())}
     if isinstance(found, Fit):
-        row |= {"model": found.model, "fit_percent": found.fit_percent}
+        row["model"] = found.model
         row |= {f"process_{name}": value for name, value in found.process._asdict().items()}
         row |= {"actuator": found.actuator.kind} if found.actuator else {}
-    else:
-        row |= {"model": "matrix", "fit_percent": min(found.fit_percent.values())}
     errors = found.stderr
     for name, value in found.params.items():
         row |= {name: value, f"{name}_stderr": errors[name]}
@@ -172,8 +186,9 @@ def _described(found: Fit | FitMatrix, record: Record) -> Row:
         "converged": found.converged,
         "time_unit": record.units.time,
         "quality": found.quality,
-        "notes": " ".join(found.notes),
-        "warnings": " ".join(found.warnings),
+        "notes": found.notes,
+        "warnings": found.warnings,
+        CHANNELS: channel_labels(record),
     }
 
 
@@ -201,11 +216,13 @@ def _tuned(found: Fit | FitMatrix, options: dict[str, Any]) -> Row:
             raise ModelError("The model has several channels. Fit it alone, and tune one.")
         tuning = tune(found, **options)
     except SysidError as error:
-        return {"warnings": " ".join([f"No controller was tuned. {error}", *found.warnings])}
-    own = [text for text in tuning.warnings if not text.endswith(tuple(found.warnings))]
+        why = doubt("not_tuned", "No controller was tuned. {why}", why=of_error(error, "tune"))
+        return {"warnings": [why, *found.warnings]}
+    passed_on = with_code(tuning.warnings, "from_fit")
+    own = [warning for warning in tuning.warnings if warning not in passed_on]
     return {name: getattr(tuning, name) for name in _TUNING} | {
-        "notes": " ".join([*found.notes, *tuning.notes]),
-        "warnings": " ".join([*own, *found.warnings]),
+        "notes": [*found.notes, *tuning.notes],
+        "warnings": [*own, *found.warnings],
     }
 
 
@@ -247,22 +264,29 @@ def _outcome(future: Future[Row]) -> Row:
     return {"error": str(failure) if is_ours else f"{type(failure).__name__}: {failure}"}
 
 
-def _table(sources: list[Any], outcomes: list[Row]) -> pd.DataFrame:
-    import pandas as pd
-
+def _rows(sources: list[Any], outcomes: list[Row]) -> list[Row]:
     rows = []
     for index, source in enumerate(sources):
         is_path = isinstance(source, str | os.PathLike)
         row: Row = {"source": os.fsdecode(source) if is_path else f"source {index + 1}"}
-        row |= {"converged": False, **dict.fromkeys(_TEXTS, "")}
+        row |= {"converged": False, **dict.fromkeys(_TEXTS, ""), "notes": (), "warnings": ()}
         row |= outcomes[index] if index < len(outcomes) else {"error": UNFINISHED}
-        rows.append({name: _as_unicode(cell) for name, cell in row.items()})
+        rows.append(row)
+    return rows
+
+
+def as_table(rows: list[Row]) -> pd.DataFrame:
+    """Return the table that `fit_many` gives, whose texts are worded for Python."""
+    import pandas as pd
+
+    rows = [{name: _cell(row[name]) for name in row if name != CHANNELS} for row in rows]
     names = dict.fromkeys(name for row in rows for name in row)
     parameters = [name for name in names if name not in (*_FIRST, *_SUMMARY, *_TUNING, *_LAST)]
     tuning = [name for name in _TUNING if name in names]
     return pd.DataFrame(rows, columns=[*_FIRST, *parameters, *_SUMMARY, *tuning, *_LAST])
 
 
-def _as_unicode(cell: Any) -> Any:
-    """Spell out the bytes of a file name that is not UTF-8, which a table cannot hold."""
+def _cell(cell: Any) -> Any:
+    """Join remarks, and spell out the bytes of a file name that is not UTF-8."""
+    cell = " ".join(cell) if isinstance(cell, list | tuple) else cell
     return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell

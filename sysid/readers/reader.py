@@ -12,7 +12,7 @@ import numpy as np
 from sysid.arrays import Array, as_number
 from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
-from sysid.findings import Option, as_finding, note
+from sysid.findings import Option, as_finding, note, of_error
 from sysid.readers.choice import Choice, Extent, Tables
 from sysid.readers.clocks import find_clock
 from sysid.readers.labels import listed, time_unit
@@ -382,7 +382,8 @@ def blamed_on(source: object) -> Iterator[None]:
             yield
     except (DataError, OptionError) as error:
         prefix = f"{name}: " if (name := name_of(source)) else ""
-        error.args = (visible(f"{prefix}{error}"),)
+        message = of_error(error, "read")
+        error.args = ((message.under(name) if name else message).edited(visible),)
         if isinstance(error, UnclearColumns):
             error.problem = prefix + error.problem
         raise

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sysid.errors import DataError, OptionError
-from sysid.findings import Option, note
+from sysid.findings import Option, as_finding, note
 from sysid.readers.behaviour import abruptness, is_followed, is_stepped, outline, switches, varies
 from sysid.readers.clocks import (
     Clock,
@@ -26,10 +26,7 @@ from sysid.readers.vocabulary import DRIVES, MEASUREMENTS, Hint, hint_of
 Wanted = str | Sequence[str] | Literal[False] | None
 
 _MOST_UNUSED = 20  # each costs a copy of a column
-_NO_GUESS = (
-    " Name them with input= and output=. If the input is a step that was not recorded, give "
-    "input=False."
-)
+_OR_A_STEP = " If the input is a step that was not recorded, give `read.input=False`."
 
 
 class UnclearColumns(DataError, OptionError):
@@ -56,12 +53,13 @@ class UnclearColumns(DataError, OptionError):
             tuple(columns),
         )
         call = ", ".join(f"{option}={value!r}" for option, value in self.suggestion.items())
-        advice = f" The best guess is read(source, {call})." if call else ""
+        advice = " The best guess is read(source, {call})." if call else ""
         if columns and not call:
-            advice = _NO_GUESS
+            advice = " Name them with `read.input=` and `read.output=`." + _OR_A_STEP
         if self.suggestion.get("input"):
-            advice += " If the input is a step that was not recorded, give input=False."
-        super().__init__(problem + advice)
+            advice += _OR_A_STEP
+        facts = {"problem": as_finding(problem), "suggestion": self.suggestion, "call": call}
+        super().__init__(note("unclear_columns", "{problem}" + advice, **facts))
 
 
 class Roles(NamedTuple):

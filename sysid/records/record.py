@@ -257,6 +257,13 @@ def input_names(record: Record) -> tuple[str, ...]:
     return () if record.u is None else _each(record.names.input)
 
 
+def channel_labels(record: Record) -> tuple[str, ...]:
+    """Return OUTPUT/INPUT for every channel of a record of several signals, and otherwise none."""
+    inputs = input_names(record) or (record.names.input,)
+    labels = tuple(f"{output}/{input}" for output in output_names(record) for input in inputs)
+    return labels if labels[1:] else ()
+
+
 def output_names(record: Record) -> tuple[str, ...]:
     """Return the name of each output."""
     return _each(record.names.output)

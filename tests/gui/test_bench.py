@@ -1,6 +1,8 @@
 """What the user's actions do, without a browser."""
 
+from dataclasses import replace
 from threading import Event
+from types import SimpleNamespace
 
 import control
 import numpy as np
@@ -13,6 +15,7 @@ from sysid.gui.fields import NO_COLUMN
 from sysid.gui.page import figures, gestures, picker
 from sysid.gui.sources import DataSource
 from sysid.gui.structures import on_offer
+from sysid.views.summaries import parameter_rows
 from tests.helpers import STEP, T, white
 
 
@@ -37,7 +40,7 @@ def test_typed_values_the_slider_and_the_form_reach_the_settings(data, do):
     assert shown({"pace": "1"})["kp"] == ["5 %/°C"]
     assert shown({"kp": "2", "ti": "90", "settings_unit": "min"})["ti"] == ["2.5 min", "1.5 min"]
     assert "kp" in shown({"form": "band"})
-    assert "output_span" in bench.state.loop.problem
+    assert "“Output span”" in bench.state.loop.problem
     assert shown({"output_span": "200"})["band"] == ["10 %", "25 %"]
     calm, fast = (
         do(bench, {"rule": "optimal", "tau_c": "", "pace": pace}).loop.tuning
@@ -157,7 +160,7 @@ def test_a_bad_file_says_why_and_loses_nothing(motor, do, data, content):
 def test_the_readers_options_settle_what_it_complains_of(do):
     bench = Bench()
     bench.open(DataSource("log.txt", b"a;b\n1,234;5,000\n1,300;5,100\n1,250;5,900\n"))
-    assert "decimal=" in do(bench, {"model": "inertial"}).messages[0]
+    assert "“Decimal mark: comma”" in do(bench, {"model": "inertial"}).messages[0]
     assert do(bench, {"decimal": "comma"}).view.lacks_time
     edits = {"dt": "0.5", "time_unit": "min", "input": NO_COLUMN, "output": "b"}
     record = do(bench, edits).view.record
@@ -167,7 +170,7 @@ def test_the_readers_options_settle_what_it_complains_of(do):
 
 def test_a_format_option_retries_the_file_that_was_refused(motor, do):
     motor.open(DataSource("log.txt", b"time;y\n0;5,000\n1;5,100\n2;5,900\n"))
-    assert "decimal=" in do(motor).failure
+    assert "“Decimal mark: comma”" in do(motor).failure
     assert motor.state.source.name == "motor.csv"
     assert do(motor, {"decimal": "comma"}).view.record.y.tolist() == [5, 5.1, 5.9]
 
@@ -304,3 +307,30 @@ def test_the_plot_leaves_out_what_the_fit_left_out(extra, data, do):
     drawn = figures.signals(do(Bench(frame, "fopdt"), fit="start"))["data"][0]
     assert drawn["name"] == "data (2 left out)"
     assert not (drawn["y"] < 0).any()
+
+
+def test_a_model_that_takes_no_values_is_fitted_and_shown(extra, data, do, monkeypatch):
+    """It stands for a kind of model that the workbench has never heard of."""
+    from sysid.gui import structures
+    from sysid.gui.page import channels, figures, panels
+
+    fit = sysid.fit(sysid.read(data / "motor.csv"), "inertial")
+    fit, calls = replace(fit, model="novel", trace_rows=[], candidate_rows=[]), []
+    novel = SimpleNamespace(name="novel", parameters=(), names=(), formula=None)
+    find_model = structures.find_model
+    monkeypatch.setattr(structures, "MODELS", (*structures.MODELS, "novel"))
+    monkeypatch.setattr(
+        structures, "find_model", lambda x: novel if x == "novel" else find_model(x)
+    )
+    monkeypatch.setattr(
+        sysid, "fit", lambda _, *model, **options: calls.append((model, options)) or fit
+    )
+
+    state = do(Bench(data / "motor.csv"), {"model": "novel", "start:delay": "3"}, fit="start")
+    ((model, options),) = calls
+    assert (model, "start" in options, state.table.names) == (("novel",), False, [])
+    assert (state.messages, state.shows_fit) == ([], True)
+    assert state.loop.tuning.kp == sysid.tune(fit).kp
+    assert parameter_rows(fit)[0].interval in str(channels.fitted(state))
+    assert f"model: fit {fit.fit_percent:.2f} %" in str(figures.signals(state))
+    assert "Model novel" in str([draw(state) for *_, draw in panels.PARTS])

@@ -36,7 +36,7 @@ def fitted():
 
 
 def test_the_matrix_is_fitted_and_a_channel_is_tuned(fitted, do):
-    matrix = fitted.state.matrix.fit
+    matrix = fitted.state.outcome.fit
     assert matrix.gains.to_numpy() == pytest.approx(np.array([[2, 0.5], [0, 3]]), rel=0.02)
     assert fitted.state.loop.tuning.kp == sysid.tune(matrix["T1", "Q1"]).kp
     for index in (3, 2):  # the second has no effect, so it cannot be picked
@@ -62,7 +62,7 @@ def test_a_set_up_keeps_the_columns(fitted, do):
 @pytest.mark.slow
 def test_a_record_of_several_signals_is_fitted_and_its_script_repeats_that(do):
     source = sysid.read(heaters(), input=["Q1", "Q2"], output=["T1", "<i>T2"]).window(5, None)
-    last, names = do(Bench(source, "fopdt"), fit="start").matrix, {}
+    last, names = do(Bench(source, "fopdt"), fit="start").outcome, {}
     exec(script(last), names)
     assert names["fit"].params == last.fit.params
 
@@ -83,7 +83,7 @@ def test_the_page_draws_a_matrix_of_any_shape(extra, do, edits, pair):
     bench = Bench(heaters().assign(noise=white(1, 9, 240)), "fopdt")
     do(bench, {"input": "Q1", "output": "T1"}, fit="start")
     states = [do(bench, CHOICE | edits), do(bench, fit="start")]
-    assert (bench.state.messages, bench.state.matrix.pair) == ([], pair)
+    assert (bench.state.messages, bench.state.outcome.pair) == ([], pair)
     states.append(do(bench, {"more_inputs": "", "more_outputs": ""}))
     for state, is_stale in zip(states, (True, False, True), strict=True):
         page = str([draw(state) for *_, draw in panels.PARTS])

@@ -67,16 +67,15 @@ def signals(state: State) -> Figure:
     for place, name in enumerate(output_names(record)):
         unit = channel(record, place, 0).units.output
         panels.append(Panel(name, unit, _outputs(state, record, place), is_main=True))
-    current, draw = state.view.current, partial(_curve, zoom=state.zoom)
-    residuals = [
-        draw(name, own.window.t, own.fit.residuals, colour, width=0.8)
-        for name, own, colour in (
-            ("residual", current, DATA),
-            ("its residual", state.candidate, _CANDIDATE),
-        )
-        if own
-    ]
     if not state.is_several:
+        residuals = [
+            _curve(name, own.window.t, own.fit.residuals, colour, state.zoom, width=0.8)
+            for name, own, colour in (
+                ("residual", state.view.current, DATA),
+                ("its residual", state.candidate, _CANDIDATE),
+            )
+            if own
+        ]
         panels.append(Panel("residual", "", residuals))
     figure = _over_time(state, [*panels, _inputs(state, record)])
     if state.is_several:
@@ -87,7 +86,7 @@ def signals(state: State) -> Figure:
 def _outputs(state: State, record: Record, place: int) -> list[Figure]:
     """Return one output's curves: the data, and all that is set against them."""
     draw, own = partial(_curve, zoom=state.zoom), channel(record, place, 0)
-    last = state.matrix if state.matrix and state.matrix.record is record else state.view.current
+    last = state.view.current
     name, y = _as_fitted(own, last and channel(last.fit.records[0], place, 0))
     # Wide and pale, the data still show under a model that fits them well.
     curves = [draw(name, record.t, y, DATA, width=4.5) | {"opacity": 0.55, "legendrank": 1}]
@@ -103,7 +102,7 @@ def _outputs(state: State, record: Record, place: int) -> list[Figure]:
         for name, share in shares(fit, window, output).items() if inputs[1:] else ():
             colour, y = input_colour(inputs.index(name)), fitted[0] + share - share[0]
             curves.append(draw(_legend(name, inputs), window.t, y, colour))
-        name = "model" if state.is_several else f"model: fit {fit.fit_percent:.2f} %"
+        name = "model" if state.is_several else f"model: fit {fit.percent_by_output[output]:.2f} %"
         curves.append(draw(name, window.t, fitted, MODEL, width=1.8) | {"legendrank": 2})
     if (candidate := state.candidate) and not state.is_several:
         t, y = candidate.window.t, candidate.fit.fitted
@@ -114,8 +113,9 @@ def _outputs(state: State, record: Record, place: int) -> list[Figure]:
 def _inputs(state: State, record: Record) -> Panel:
     """Inputs share a panel, so unlike ones are each drawn over their own range."""
     draw, current, names = partial(_curve, zoom=state.zoom), state.view.current, input_names(record)
+    fit = current and state.model_shown
     if record.u is None:
-        onset = current.fit.params.get("t0", record.step_time) if current else record.step_time
+        onset = fit.params.get("t0", record.step_time) if fit else record.step_time
         if not isinstance(onset, float):
             return Panel("step", "", [])
         t = np.array([record.t[0], max(onset, record.t[0]), record.t[-1]])
@@ -138,7 +138,7 @@ def _inputs(state: State, record: Record) -> Panel:
         | {"showlegend": bool(names[1:])}
         for place, name in enumerate(names)
     ]
-    if current and (passed := passed_input(current.fit)) is not None:
+    if current and fit and (passed := passed_input(fit)) is not None:
         curves.append(
             draw(PASSED, current.window.t, passed, GUIDE, shape=shape) | {"showlegend": True}
         )
@@ -211,7 +211,7 @@ def validation(state: State) -> Figure:
     """Draw the second file's output against the model's; of several, the picked channel's."""
     if isinstance(state.validation, str):
         return {"data": [], "layout": _LAYOUT}
-    by_output, picked = state.validation.by_output, state.matrix and state.matrix.pair
+    by_output, picked = state.validation.by_output, state.outcome and state.outcome.pair
     result = by_output.get(picked[0] if picked else "", next(iter(by_output.values())))
     record = result.record
     t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
@@ -267,7 +267,8 @@ def loop(state: State) -> Figure:
 
 def descent(state: State) -> Figure:
     """Draw the cost against the iteration."""
-    costs = [] if state.last_fit is None else state.last_fit.trace["cost"].tolist()
+    fit = state.last_fit
+    costs = fit.trace["cost"].tolist() if fit and fit.trace_rows else []
     is_wide = bool(costs) and 0 < 10 * min(costs) < max(costs)
     layout = {
         **_LAYOUT,

@@ -135,12 +135,10 @@ def _parameters() -> Component:
         heading("Parameters", html.Span(id="formula"), button("clear", "Clear table")),
         html.Div(id="table", className="scroll"),
     ]
-    hint = html.Span("After a fit, click a channel to tune its loop.", className="quiet")
-    several = [heading("Channels", hint), html.Div(id="channels")]
     return html.Section(
         [
             html.Div(single, id="single"),
-            html.Div(several, id="several", hidden=True),
+            html.Div(id="fitted", hidden=True),
             html.Fieldset(actions, id="actions", disabled=True),
         ]
     )

@@ -7,16 +7,16 @@ from typing import Any
 from dash import dcc, html, no_update
 from dash.development.base_component import Component
 
+from sysid.gui.advice import worded
 from sysid.gui.entries import COLUMNS, Cells, cell_key
-from sysid.gui.fields import MORE, NO_COLUMN, ROLES, listed
-from sysid.gui.page import figures, matrix, picker, results
+from sysid.gui.fields import MORE, NO_COLUMN, ROLES, WITHOUT, listed
+from sysid.gui.page import channels, figures, picker, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
 from sysid.gui.state import State
 from sysid.records.record import Record
 from sysid.views.formulas import symbolic
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_WITHOUT = {"input": "none (a step)", "setpoint": "none"}
 _MEANINGS = {
     "delay": "The dead time",
     "t0": "When the response begins. With a value, it takes the place of the delay",
@@ -53,7 +53,7 @@ def interval(state: State, name: str) -> str:
     """Return a parameter's interval, for as long as it belongs to the current values."""
     if name not in state.table.used:
         return "replaced by t0"
-    if not (state.outcome and state.shows_fit):
+    if not (state.outcome and state.outcome.rows and state.shows_fit):
         return ""
     row = state.outcome.rows.get(name)
     return row.interval.replace("-", "−") or row.stderr if row else "not in the model"
@@ -96,16 +96,18 @@ def _about(state: State) -> list[Component]:
     lines = paragraphs([state.source.name], "name")
     if record := state.view.record:
         span = f"{record.t[0]:.10g} to {record.t[-1]:.10g} {record.units.time}"
-        lines += paragraphs([f"{len(record):,} samples, {span}", *record.notes], "quiet")
+        lines += paragraphs(
+            [f"{len(record):,} samples, {span}", *map(worded, record.notes)], "quiet"
+        )
     return lines
 
 
 def _menu(role: str) -> Callable[[State], list[dict[str, str]]]:
     def options(state: State) -> list[dict[str, str]]:
         # A menu would drop a choice that it does not list, and with it the user's setting.
-        names = [*state.view.columns, NO_COLUMN * (role in _WITHOUT), state.entries.texts[role]]
+        names = [*state.view.columns, NO_COLUMN * (role in WITHOUT), state.entries.texts[role]]
         return [
-            {"label": _WITHOUT.get(role, name) if name == NO_COLUMN else name, "value": name}
+            {"label": WITHOUT.get(role, name) if name == NO_COLUMN else name, "value": name}
             for name in dict.fromkeys(names)
             if name
         ]
@@ -123,7 +125,13 @@ def _further(role: str) -> Callable[[State], list[str]]:
 
 
 def _fit_label(state: State) -> str:
-    return "Fit all channels" if state.is_several else "Fit from starting values"
+    if state.table.takes_values:
+        return "Fit from starting values"
+    return "Fit all channels" if state.is_several else "Fit"
+
+
+def _has_no_table(state: State) -> bool:
+    return not state.table.takes_values
 
 
 def _formula(state: State) -> str:
@@ -159,7 +167,7 @@ def _is_fitting(state: State) -> bool:
 PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("activity", "children", _activity),
     ("messages", "children", lambda state: paragraphs(state.messages, "error")),
-    ("downloads", "hidden", lambda state: state.finished is None),
+    ("downloads", "hidden", lambda state: state.outcome is None),
     ("about", "children", _about),
     ("reading", "hidden", _is_ready_made),
     ("rarer", "open", lambda state: _cannot_read(state) or no_update),  # the user closes it
@@ -177,16 +185,16 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("offer", "hidden", lambda state: state.candidate is None),
     ("offered", "children", results.offer),
     ("formula", "children", _formula),
-    ("single", "hidden", lambda state: state.is_several),
-    ("several", "hidden", lambda state: not state.is_several),
-    ("channels", "children", matrix.channels),
+    ("single", "hidden", _has_no_table),
+    ("fitted", "hidden", lambda state: state.table.takes_values),
+    ("fitted", "children", channels.fitted),
     ({"action": "fit-start"}, "children", _fit_label),
-    *(({"action": name}, "hidden", lambda s: s.is_several) for name in ("fit-current", "copy")),
+    *(({"action": name}, "hidden", _has_no_table) for name in ("fit-current", "copy")),
     ("actions", "disabled", lambda state: state.source is None or _is_fitting(state)),
     ({"action": "cancel"}, "hidden", lambda state: not _is_fitting(state)),
     ("verdict", "children", results.verdict),
     ("tabs", "hidden", lambda state: state.model_shown is None),
-    ("picked", "children", matrix.picked),
+    ("picked", "children", channels.picked),
     ("tuning", "children", results.settings),
     ("loop", "figure", figures.loop),
     ("responses", "hidden", lambda state: state.loop.tuning is None),

@@ -21,11 +21,11 @@ _REFUSALS = {
     ),
     Scope.CONTROLLER: (
         "The model is the controller, and not the plant: {output} behaves as a controller's "
-        f"output, which is computed from {{input}}. {_REFIT} {_INSIST}"
+        f"output, which is computed from {{input}}. {_REFIT}"
     ),
     Scope.CLOSED_LOOP: (
         "The model includes the controller: it goes from the set point ({input}) to {output}, "
-        f"which follows it. Settings for it could make the real loop unstable. {_REFIT} {_INSIST}"
+        f"which follows it. Settings for it could make the real loop unstable. {_REFIT}"
     ),
 }
 _WARNINGS = {
@@ -47,5 +47,7 @@ def caution(scope: Scope, record: Record) -> Finding | None:
     names = {"input": source, "output": record.names.output}
     code = scope.name.lower()
     if scope in _REFUSALS:
-        raise ModelError(doubt(code, _REFUSALS[scope], "poor", **names))
+        problem = doubt(code, _REFUSALS[scope], "poor", **names)
+        insist = "" if scope is Scope.UNEXCITED_LOOP else f" {_INSIST}"
+        raise ModelError(doubt(code, "{problem}" + insist, "poor", problem=problem))
     return doubt(code, _WARNINGS[scope], **names) if scope in _WARNINGS else None
