@@ -74,6 +74,42 @@ def step_test(seed, drift=0.0, bend=0.0, count=600):
     return sysid.Record(t, {"y": y + 0.003 * size * random.standard_normal(count)}, u), truth
 
 
+def unstable_loop(seed, load=0.0, noise=0.01, count=1500):
+    """Return a record in which PI control of u holds a plant that a measured d upsets.
+
+    Both channels have the same negative lag, and d's has a stable one too. `load` is the size of
+    an unmeasured random walk at the input. It is simulated in fine steps, without sysid.
+    """
+    random = np.random.default_rng(seed)
+    lag, late = random.uniform(25, 60), random.integers(_FINE, 4 * _FINE)
+    truth = {
+        ("y", "u"): (-random.uniform(0.5, 2), np.array([-lag]), late / _FINE),
+        ("y", "d"): (random.uniform(0.5, 2), np.array([-lag, lag / 4]), random.integers(2, 12)),
+    }
+    target, d = (
+        np.repeat(np.append(0, random.uniform(-1, 1, count)), hold)[:count] for hold in (190, 70)
+    )
+    gain, _, _ = truth["y", "u"]
+    size, lags, delay = truth["y", "d"]
+    upset = np.repeat(d, _FINE)
+    upset = np.pad(upset, (delay * _FINE, 0))[: len(upset)]
+    decay = np.exp(-1 / (_FINE * lags[1]))
+    ends = signal.lfilter([0, 1 - decay], [1, -decay], upset)
+    means = upset + (ends - upset) * (1 - decay) * _FINE * lags[1]  # over each fine step
+    walk = load * random.standard_normal(count).cumsum() / count**0.5
+    u, y, state, integral = np.zeros(count), noise * random.standard_normal(count), 0.0, 0.0
+    growth, kp = np.exp(1 / (_FINE * lag)), -0.3 * lag / (gain * (late / _FINE + 1))
+    for i in range(count):
+        y[i] += state
+        integral += (target[i] - y[i]) / lag
+        u[i] = kp * (target[i] / 2 - y[i] + integral)
+        for j in range(i * _FINE, (i + 1) * _FINE):
+            drive = gain * (u[max(j - late, 0) // _FINE] * (j >= late) + walk[i]) + size * means[j]
+            state = growth * state + (1 - growth) * drive
+    inputs = {"u": 50 + u, "d": 10 + d}
+    return sysid.Record(np.arange(count), {"y": 20 + y}, inputs, setpoint=20 + target), truth
+
+
 def error(fit, gain, lags, delay):
     """The largest relative error from 0.1 to 2 times 1/(2θ), where θ is the effective delay."""
     s = 1j * np.geomspace(0.1, 2, 30) / (2 * (delay + sum(lags[1:]) + 1))

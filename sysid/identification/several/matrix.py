@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.errors import DataError, OptionError, SysidError
+from sysid.errors import DataError, SysidError
 from sysid.findings import Finding, as_finding, doubt, note, verdict, with_code
 from sysid.frozen import FrozenDict
 from sysid.identification.assembly import assemble
@@ -26,9 +26,9 @@ from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Plan, Structures, label, plans
 from sysid.identification.several.row.collinearity import entangled
 from sysid.identification.several.row.effects import Identified, Identify
-from sysid.identification.several.row.others import estimate_in
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SWEEPS, Row
+from sysid.identification.several.row.unstable import UnstableRow, may_share_a_pole
 from sysid.identification.several.signals import input_varies, time_since_first_move
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
@@ -57,7 +57,7 @@ def fit_matrix(
     progress: Progress | None,
 ) -> MatrixData:
     """Fit each output to all the inputs. `identify` is the course of one channel's fit."""
-    records = _checked(given, request.unstable)
+    records = _checked(given)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
     is_open = inputs[1:] and request.initial == "auto"
     records = [from_cold(record) if is_open else record for record in records]
@@ -98,7 +98,7 @@ def fit_matrix(
     return _assembled(records, rows, idle, list(_cut_short(records, rows, tried)))
 
 
-def _checked(given: Sequence[Record], unstable: object) -> list[Record]:
+def _checked(given: Sequence[Record]) -> list[Record]:
     records = list(given)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
     unit = next((record.units.time for record in records if record.units.time), "")
@@ -109,8 +109,6 @@ def _checked(given: Sequence[Record], unstable: object) -> list[Record]:
                 f"{', '.join(output_names(record))}, but the first has {', '.join(inputs)} → "
                 f"{', '.join(outputs)}. Records that are fitted together need the same signals."
             )
-    if inputs[1:] and unstable is True:
-        raise OptionError("unstable=True needs a single input. Fit one input at a time.")
     return [matched(in_time_unit(record, unit), inputs, outputs) for record in records]
 
 
@@ -155,7 +153,13 @@ def _searched(
                 f"{_SAMPLES_PER_INPUT * len(wanted)}."
             )
     row = Row(parts, wanted, request, identify)
+    is_tried = may_share_a_pole(wanted, request) and (row.is_closed or request.unstable is True)
     row.fit(on_turn)
+    if is_tried:
+        rival = UnstableRow(parts, wanted, request, identify)
+        rival.fit(on_turn)
+        if rival.grows and rival.state.effects and rival.score < row.score:
+            return rival
     return row
 
 
@@ -189,28 +193,21 @@ def _of_several_inputs(row: Row, output: str) -> _Fitted:
         doubts.append(doubt("shares_not_converged", wording).under(output))
     doubts += _channel_doubts(channels, [name for name in channels if state.is_minor(name)])
     doubts += entangled(row, channels)
-    modelled = [
-        start.offset + start.transient + sum(effect.shares[i] for effect in state.effects.values())
-        for i, start in enumerate(state.starts)
-    ]
-    notes, offset = list(_row_notes(row, channels)), state.starts[0].offset
-    return _Fitted(channels, list(state.outputs), modelled, offset, notes, doubts, weights)
+    return _Fitted(channels, *row.reproduced(), list(_row_notes(row, channels)), doubts, weights)
 
 
 def _channel(row: Row, name: str) -> tuple[FitData, Weights]:
     """Assemble a channel against the others' final shares, with the row's own offsets."""
-    effect, records = row.state.effects[name], row.own_records(name)
-    estimate = estimate_in(row.state, name)
-    fit = assemble(*effect.channel.found._replace(estimate=estimate))
-    outputs = [read_only(row.state.starts[i].offset + effect.shares[i]) for i in records]
+    found, records, outputs = row.finished(name)
+    fit = assemble(*found)
     taken = [f"the effect of {other}" for other in row.state.effects if other != name]
     if any(len(start.modes) for start in row.state.starts):
         taken.append("the initial transient")
     if taken:
         taken_out = note("taken_out", "Taken out of the output: {parts}.", parts=", ".join(taken))
         fit = replace(fit, notes=(taken_out, *fit.notes))
-    fit = replace(fit, records=tuple(records.values()), outputs=tuple(outputs))
-    return fit, weights_of(estimate, records)
+    fit = replace(fit, records=tuple(records.values()), outputs=tuple(map(read_only, outputs)))
+    return fit, weights_of(found.estimate, records)
 
 
 def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[Finding]:
@@ -225,6 +222,12 @@ def _row_notes(row: Row, channels: Mapping[str, FitData]) -> Iterator[Finding]:
             own.append(note("unsound_samples", wording, count=unsound))
         for each in (*own, row.state.starts[index].note):
             yield each.under(f"Record {index + 1}") if records[1:] else each
+    if isinstance(row, UnstableRow):
+        yield note(
+            "observer",
+            "The channels share an unstable pole, so the fitted output and the fit % are not those "
+            "of a free run: an observer corrects them by the measured output.",
+        )
     if row.is_closed:
         wording = "The record shows feedback: an input answers the output, as in a closed loop."
         yield note("feedback", wording)

@@ -42,7 +42,7 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Finding]:
     for group in _groups(found, list(records)):
         is_inseparable = any(found[n].inflation > _INSEPARABLE for n in found if n in group)
         hidden = [name for name in group if is_inseparable or name not in channels]
-        own = {n: _gain_doubt(row, channels[n], n, hidden) for n in group if n in channels}
+        own = {n: _gain_doubt(row, n, hidden) for n in group if n in channels}
         together = doubt(
             "inputs_move_together",
             "The inputs {names} and {last} move together (they are strongly correlated), so the "
@@ -65,20 +65,19 @@ def entangled(row: Row, channels: dict[str, FitData]) -> list[Finding]:
     return doubts
 
 
-def _gain_doubt(row: Row, fit: FitData, name: str, hidden: Sequence[str]) -> float:
+def _gain_doubt(row: Row, name: str, hidden: Sequence[str]) -> float:
     """Return the relative deviation of a gain, were the `hidden` inputs to act as this one does."""
     if not (others := [other for other in hidden if other != name]):
         return 0.0
-    information = 0.0
-    for index, record, output in zip(row.own_records(name), fit.records, fit.outputs, strict=True):
+    information, effect = 0.0, row.state.effects[name]
+    for index in effect.channel.places:
         parts = filter(input_varies, (row.records[other][index] for other in others))
         known = row.state.starts[index].modes, row.state.slopes(index, but=name)
-        rivals = np.vstack([*known, *(response(fit.plant, r) for r in parts)])
-        seen = ~np.isnan(record.y)
-        own = regression_residuals(rivals[:, seen], output[seen])
-        information += (
-            own @ own / fit_ar((record.y - output)[seen], row.floor**2).variance_along(own)
-        )
+        rivals = np.vstack([*known, *(response(effect.plant, r) for r in parts)])
+        _, seen, unit = row.state.plain[index]
+        own = regression_residuals(rivals[:, seen], effect.shares[index][seen])
+        noise = fit_ar(unit * row.state.errors[index], row.floor**2)
+        information += own @ own / noise.variance_along(own)
     return 1 / max(math.sqrt(information), 1 / _MOST_DOUBT)
 
 

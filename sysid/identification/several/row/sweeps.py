@@ -31,7 +31,7 @@ from sysid.identification.several.row.evidence import (
     whitening_agrees,
 )
 from sysid.identification.several.row.joint import RowTarget
-from sysid.identification.several.row.others import regressors
+from sysid.identification.several.row.others import estimate_in, regressors
 from sysid.identification.several.row.start import was_moving
 from sysid.identification.several.row.state import RowState
 from sysid.identification.several.signals import input_varies, ladders
@@ -43,7 +43,7 @@ SWEEPS = 3  # at most: one that probes each input, and two that choose structure
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
 _RARE = 2  # parameters' prices, for a structure that few plants have
 _OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
-_ROUGH, _FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
+_ROUGH, FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
 _PROBING = replace(DEFAULT_SOLVER, tolerance=1e-4, max_iterations=5)
 
 
@@ -86,7 +86,31 @@ class Row:
             self._judge_start()
             if self._is_as_assumed(earlier):
                 break
-        self.state = self.state.descended(_FINE)
+        self.state = self.state.descended(FINE)
+
+    @property
+    def score(self) -> float:
+        """The deviance, and the price of the channels and the transients."""
+        state = self.state
+        size = sum(len(e.x) for e in state.effects.values()) + sum(
+            len(s.modes) for s in state.starts
+        )
+        return state.deviance + size * state.price
+
+    def reproduced(self) -> tuple[list[Array], list[Array], float]:
+        """Return each record's sound readings, the model's output for them, and the offset."""
+        state = self.state
+        modelled = [
+            start.offset + start.transient + sum(e.shares[i] for e in state.effects.values())
+            for i, start in enumerate(state.starts)
+        ]
+        return list(state.outputs), modelled, state.starts[0].offset
+
+    def finished(self, name: str) -> tuple[Identified, dict[int, Record], list[Array]]:
+        """Return a channel at the joint minimum, its own records, and its output for each."""
+        effect, records = self.state.effects[name], self.own_records(name)
+        found = effect.channel.found._replace(estimate=estimate_in(self.state, name))
+        return found, records, [self.state.starts[i].offset + effect.shares[i] for i in records]
 
     def own_records(self, name: str) -> dict[int, Record]:
         """Return the records in which an input moves, with all else taken out of the output."""
@@ -103,10 +127,14 @@ class Row:
     def _is_open(self, name: str) -> bool:
         return len(self.plans[name].models) > 1 and not self.plans[name].request.named
 
-    def _fit(
+    def _fit(self, name: str, models: Sequence[Model], **options: bool) -> Identified:
+        return self._fit_as(name, models, self.plans[name].request, **options)
+
+    def _fit_as(
         self,
         name: str,
         models: Sequence[Model],
+        asked: Request,
         *,
         is_judge: bool = False,
         is_plain: bool = False,
@@ -116,7 +144,7 @@ class Row:
         """Fit structures to one channel. If it `is_plain`, its delay is a usual one."""
         state, records = self.state, self.own_records(name)
         request = replace(
-            self.plans[name].request,
+            asked,
             initial="rest",
             offset=self.request.offset is not False,
             disturbance="auto" if is_judge else state.is_disturbed,
@@ -145,7 +173,7 @@ class Row:
         if self._is_open(name):
             found = held([named.double_inertial], is_plain=True, is_probe=True)
             free = held([named.oscillatory], is_probe=True)
-            gain = _score(found) - _score(free)
+            gain = score_of(found) - score_of(free)
             if gain > self.state.price and is_usual(free, self.state.is_minor(name)):
                 found = free
         else:
@@ -262,5 +290,6 @@ class Row:
         return RowState(outputs, plain, is_moving, self.request, {}, parts, is_disturbed).reshared()
 
 
-def _score(found: Identified) -> float:
+def score_of(found: Identified) -> float:
+    """Return the score of a channel's own fit."""
     return Hypothesis(found.estimate.run).score
