@@ -6,9 +6,11 @@ channels are correlated as their weights are, times the correlation of their out
 """
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sysid.arrays import Array, read_only
 from sysid.identification.assessment.estimate import Estimate
@@ -28,62 +30,52 @@ class Weights(NamedTuple):
 def weights_of(estimate: Estimate, records: Mapping[int, Record]) -> Weights:
     """Return the weights on every sample of the `records` that a channel was fitted to."""
     space, found = estimate.space, Weights({}, {})
-    root = np.zeros((len(space.names), estimate.inverse.rank))
-    root[estimate.free] = estimate.inverse.root * space.unit[estimate.free, None]
-    root = root[space.present(estimate.terms)]
     parts = zip(records.items(), estimate.run.experiments, estimate.samples, strict=True)
     for (index, record), e, samples in parts:
         weighted = e.weigh(samples)
-        noise, spread = fit_ar(weighted[0]), np.zeros((1 + len(root), len(record)))
+        noise, spread = fit_ar(weighted[0]), np.zeros((1 + estimate.inverse.rank, len(record)))
         places = ((record.t - e.origin) / space.scales.time).searchsorted(e.t)
         spread[0, places] = np.convolve(weighted[0], noise.polynomial)[: len(e.t)]
         if estimate.inverse.rank:
-            spread[1:, places] = noise.innovation**0.5 * root @ noise.backwards(weighted[1:])
+            spread[1:, places] = noise.innovation**0.5 * noise.backwards(weighted[1:])
         found.rows[index] = spread[1:]
         found.innovations[index] = spread[0] / (np.linalg.norm(spread[0]) + 1e-300)
-    return found
+    # The channel's own covariance has corrections for few samples, to which the rows are matched.
+    sizes = np.linalg.norm(estimate.inverse.root, axis=1, keepdims=True) + 1e-300
+    factor = np.linalg.lstsq(
+        estimate.inverse.root / sizes, estimate.spread.root / sizes, rcond=None
+    )[0]
+    gram = sum(rows @ rows.T for rows in found.rows.values())
+    turn = np.zeros((len(space.names), estimate.inverse.rank))
+    turn[estimate.free] = (
+        estimate.inverse.root @ _power(factor @ factor.T, 0.5) @ _power(gram, -0.5)
+    )
+    turn = (turn * space.unit[:, None])[space.present(estimate.terms)]
+    return found._replace(rows={index: turn @ rows for index, rows in found.rows.items()})
 
 
 def correlation(channels: Mapping[Pair, FitData], weights: Mapping[Pair, Weights]) -> Array:
-    """Return the correlation of all the parameters. Each channel's block is its own."""
-    blocks = [_own_correlation(fit) for fit in channels.values()]
-    ends = np.cumsum([0, *map(len, blocks)])
-    spans, whole = list(map(slice, ends, ends[1:])), np.zeros((ends[-1],) * 2)
-    owns = [_matched(weights[pair], block) for pair, block in zip(channels, blocks, strict=True)]
-    outputs = [output for output, _ in channels]
-    for a, first in enumerate(owns):
-        for b, second in enumerate(owns[:a]):
-            for index in first.rows.keys() & second.rows.keys():
-                is_one = outputs[a] == outputs[b]
-                shared = 1.0 if is_one else first.innovations[index] @ second.innovations[index]
-                whole[spans[a], spans[b]] += shared * first.rows[index] @ second.rows[index].T
-    whole += whole.T
-    for span, block in zip(spans, blocks, strict=True):
-        whole[span, span] = block
-    np.fill_diagonal(whole, 1.0)
-    return read_only(whole.clip(-1, 1))
+    """Return the correlation of all the parameters: 0 for one that is fixed or undetermined.
 
-
-def _own_correlation(fit: FitData) -> Array:
-    """A fixed or undetermined parameter has a row of zeros."""
-    covariance = fit.uncertainty.covariance
-    sizes = np.sqrt(covariance.diagonal())
-    return np.nan_to_num(covariance / sizes / sizes[:, None], nan=0.0, posinf=0.0, neginf=0.0)
-
-
-def _matched(weights: Weights, block: Array) -> Weights:
-    """Turn the rows as little as possible, so that their products with each other are `block`.
-
-    A channel's own covariance has further doubts in it. This keeps the whole positive.
+    Each channel's block is its own, and the further doubts in it are shared with no other.
     """
-    gram = sum(rows @ rows.T for rows in weights.rows.values())
-    scale = np.diag(block) / (np.sqrt(np.diag(gram)) + 1e-300)
-    turn = _power(block, 0.5) @ _power(gram * scale * scale[:, None], -0.5) * scale
-    turn *= np.diag(block)[:, None]
-    return weights._replace(rows={index: turn @ rows for index, rows in weights.rows.items()})
+    blocks = {pair: fit.uncertainty.covariance for pair, fit in channels.items()}
+    ends = np.cumsum([0, *map(len, blocks.values())])
+    spans = dict(zip(blocks, map(slice, ends, ends[1:]), strict=True))
+    whole = block_diag(np.empty((0, 0)), *blocks.values())
+    for a, b in combinations(channels, 2):
+        first, second = weights[a], weights[b]
+        for index in first.rows.keys() & second.rows.keys():
+            shared = 1.0 if a[0] == b[0] else first.innovations[index] @ second.innovations[index]
+            whole[spans[a], spans[b]] += shared * first.rows[index] @ second.rows[index].T
+        whole[spans[b], spans[a]] = whole[spans[a], spans[b]].T
+    sizes = np.sqrt(whole.diagonal())
+    whole = np.nan_to_num(whole / sizes / sizes[:, None], posinf=0.0, neginf=0.0).clip(-1, 1)
+    np.fill_diagonal(whole, 1.0)
+    return read_only(whole)
 
 
 def _power(matrix: Array, exponent: float) -> Array:
     sizes, axes = np.linalg.eigh(np.nan_to_num(matrix))
-    kept = sizes > 1e-12
+    kept = sizes > 1e-12 * sizes.max(initial=0.0)
     return (axes[:, kept] * sizes[kept] ** exponent) @ axes[:, kept].T

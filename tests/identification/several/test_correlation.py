@@ -52,3 +52,11 @@ def test_it_is_that_of_repeated_tests_in_coloured_noise():
     repeated = np.corrcoef([list(fit.params.values()) for fit in fits], rowvar=False)
     errors = np.mean([fit.correlation for fit in fits], axis=0) - repeated
     assert (abs(errors) <= 3.5 * (1 - repeated**2) / len(fits) ** 0.5 + 0.02).all()
+
+
+def test_a_channel_that_is_wholly_fixed_and_inputs_that_are_as_one_leave_it_finite():
+    y = {"y": lagged(A, 3, 8) + noise(0, count=COUNT)}
+    record = sysid.Record(np.arange(COUNT), y, {"a": A, "b": A, "c": B})
+    fixed = {"y/c.k": 0, "y/c.T": 5}
+    found = sysid.fit(record, "inertial", delay=False, offset=False, fixed=fixed)
+    assert np.isfinite(found.correlation).all() and (found.correlation.diagonal() == 1).all()

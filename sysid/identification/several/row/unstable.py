@@ -38,7 +38,7 @@ from sysid.records.record import Record, replaced
 from sysid.solvers.loop import Move
 
 #: The structures that can hold the pole, and its name in each.
-_SHARED = {named.inertial: "T", named.double_inertial: "T1"}
+_SHARED: dict[Model, str] = {named.inertial: "T", named.double_inertial: "T1"}
 _ROUNDS = 3  # of each iteration here; γ enters linearly, so the second is already close
 
 
@@ -132,6 +132,7 @@ class UnstableRow(Row):
         """Take a Gauss–Newton step in γ, and let the channels follow. Return its χ²."""
         state, products, count = self.state, np.zeros((2, 2)), 0
         for index, (e, seen, unit) in enumerate(state.targets):
+            assert e.regressors is not None
             free = orthonormal(np.vstack([e.regressors, state.slopes(index)[:, seen]]))
             rows = np.array([self._past[index][seen] / unit, state.errors[index]])
             rows = replace(e, regressors=free).weigh(rows)
