@@ -45,7 +45,7 @@ def weights_of(estimate: Estimate, records: Mapping[int, Record]) -> Weights:
     factor = np.linalg.lstsq(
         estimate.inverse.root / sizes, estimate.spread.root / sizes, rcond=None
     )[0]
-    gram = sum(rows @ rows.T for rows in found.rows.values())
+    gram = np.sum([rows @ rows.T for rows in found.rows.values()], axis=0)
     turn = np.zeros((len(space.names), estimate.inverse.rank))
     turn[estimate.free] = (
         estimate.inverse.root @ _power(factor @ factor.T, 0.5) @ _power(gram, -0.5)

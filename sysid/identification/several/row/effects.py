@@ -9,7 +9,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.problem.objective import Objective, predictor_for
+from sysid.identification.problem.objective import Objective
 from sysid.identification.selection.actuator import ElementChoice
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
@@ -56,7 +56,7 @@ class Channel:
     def evaluated(self, x: Array) -> "Effect":
         """Simulate at these values of the parameters that vary."""
         values, unit = self.layout.values(x), self.space.scales.output
-        run = predictor_for(self._silent)(self.space, self._silent, self.terms, values)
+        run = self.space.predict(self._silent, self.terms, values)
         rows = [np.zeros((1 + len(x), len(record))) for record in self.records]
         samples = run.samples(self.layout.varied, np.eye(len(x)))
         for index, own in zip(self.places, samples, strict=True):

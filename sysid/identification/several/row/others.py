@@ -7,7 +7,6 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.estimate import Estimate
-from sysid.identification.problem.objective import predictor_for
 from sysid.identification.several.row.state import RowState
 from sysid.identification.several.signals import ladder, orthonormal
 from sysid.records.record import Record
@@ -57,7 +56,7 @@ def estimate_in(state: RowState, name: str) -> Estimate:
             weights=weighed.weights,
         )
         experiments.append(own)
-    predict = partial(predictor_for(experiments), space, experiments, channel.terms)
+    predict = partial(space.predict, experiments, channel.terms)
     # A disturbance model hardly determines the offset, so that of the free run is reported.
     run = predict(predict(values, space.offsets if channel.terms.offset else ()).values)
     estimate = Estimate(run, [*earlier.history, Move(run.values, run.cost, {})], earlier.status)

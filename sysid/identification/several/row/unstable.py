@@ -18,7 +18,6 @@ from sysid.arrays import Array
 from sysid.errors import OptionError
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.objective import predictor_for
 from sysid.identification.problem.request import Request
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
@@ -187,6 +186,6 @@ class UnstableRow(Row):
         for index, slot in zip(records, space.offsets, strict=True):
             offset = state.starts[index].offset / (1 - self._weight)
             values[slot] = (offset - space.zero[slot]) / space.unit[slot]
-        run = predictor_for(experiments)(space, experiments, terms, values)
+        run = space.predict(experiments, terms, values)
         estimate = Estimate(run, [Move(run.values, run.cost, {})], found.estimate.status)
         return Identified(estimate, [Candidate(run)], task, found.choice)
