@@ -29,6 +29,7 @@ OPTIONS = {
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _VALUE = rf"{_QUOTED}|True|False|{_NUMBER}|\{{[^{{}}]*\}}|[\[(][^][()]*[\])]|(?![\w/=])"
+_REFUSED = re.compile(" (must be|needs|is the) ")
 # What stands in quotes is a user's text, and is passed over.
 _MENTION = re.compile(
     rf"(?<![^\s(])(?:{_QUOTED}|sysid\.(?P<call>[a-z_]+)\b(?![(.]\w)"
@@ -197,7 +198,9 @@ def _mentioned(found: re.Match[str], call: str) -> Option | None:
     if found["call"]:
         return Option("sysid", found["call"], None)
     name, source = found["name"], found["source"]
-    if not name or (source is None and "_" not in name):  # alone, it is just a word
+    # Alone, a name is just a word, unless a refusal begins with it. Those of fit may be parameters.
+    is_refused = call != "fit" and not found.start() and _REFUSED.match(found.string, found.end())
+    if not name or (source is None and "_" not in name and not is_refused):
         return None
     earlier = takewhile(call.__ne__, OPTIONS)
     owners = [own for own in (call, *earlier) if name in OPTIONS.get(own, "").split()]

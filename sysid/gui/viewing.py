@@ -81,7 +81,7 @@ class Viewer:
                 view = view._replace(starting=self._response(table, window, starting, last))
             table.bounds()  # a slip in a bound is told now, not at the next fit
         except Exception as error:
-            view = view._replace(problem=explained(error))
+            view = view._replace(problem=explained(error, "fit" if view.window else "read"))
         return view
 
     def loop(self, state: State) -> TunedLoop:

@@ -41,16 +41,17 @@ _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ\0": ("xz", lzma.open),
 }
+_BY_PANDAS = "Export it as CSV, or in Python read it with pandas and pass the DataFrame"
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook. Save it as .xlsx or CSV",
     b"MATLAB 7.3": "in MATLAB's v7.3 format, which is HDF5. Save it with save(filename, '-v7')",
     b"\x89HDF": "an HDF5 file. Export it as CSV, or in MATLAB's format with '-v7'",
     b"Octave-1-": "in Octave's binary format. Save it with save -v7",
-    b"PAR1\x15": "a Parquet file. Pass pandas.read_parquet(file), or export it as CSV",
-    b"ARROW1\0": "a Feather file. Pass pandas.read_feather(file), or export it as CSV",
+    b"PAR1\x15": f"a Parquet file. {_BY_PANDAS}",
+    b"ARROW1\0": f"a Feather file. {_BY_PANDAS}",
     b"TDSm": "a LabVIEW TDMS file. Export it as .lvm or CSV",
     b"MDF     ": "an ASAM MDF file. Export it as CSV",
-    b"SQLite format 3\0": "an SQLite database. Pass pandas.read_sql(...), or export it as CSV",
+    b"SQLite format 3\0": f"an SQLite database. {_BY_PANDAS}",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
     b"Rar!\x1a": "a RAR archive. Unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",

@@ -131,7 +131,8 @@ def tune(
         rule = "optimal"
     if rule == "optimal":
         if tau_c is not None:
-            raise OptionError("The optimal rule has no tau_c. Set its pace with ms.")
+            wording = "The optimal rule has no `tune.tau_c`. Set its pace with `tune.ms`."
+            raise OptionError(doubt("no_tau_c", wording))
         subject = subject._replace(plant=off_the_axis(subject.plant))
         design = _optimised(subject, template, kind == "pid", ms, noise_gain)
     elif noise_gain is not None:

@@ -18,6 +18,7 @@ from tests.helpers import STEP, record
         ("fit", 'Use simulator="exact".', "Use “simulator” (only in Python)."),
         ("read", "Give dt= or input=False.", "Give “Interval dt” or “Input: none (a step)”."),
         ("read", 'Give units={"time": "d"}.', "Give “Time unit: d”."),
+        ("tune", "dt must be short, as dt must be.", "“Runs every” must be short, as dt must be."),
         ("tune", 'Use dt=2 or kind="pid".', "Use “Runs every: 2” or “Controller: PID”."),
     ],
 )
