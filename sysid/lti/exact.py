@@ -72,11 +72,11 @@ class ExactResponse:
         t, out = t[quiet:], out[:, quiet:]
         if not len(t):
             return
-        latest = _latest(self._times, t)
-        elapsed = t - self._times[latest]
+        latest, counts = _latest(self._times, t)
+        elapsed = t - self._times[latest].repeat(counts)
         row = 0
         for centre, states in self._chains:
-            chain = states[:, latest] if isinstance(latest, slice) else states.take(latest, axis=1)
+            chain = states[:, latest].repeat(counts, axis=1)
             decay = _decay(centre, elapsed) if centre else 1.0
             for level in range(len(states)):
                 signal = _polynomial(chain[: level + 1], elapsed)
@@ -88,14 +88,14 @@ class ExactResponse:
                 row += 2 if centre.imag else 1
 
 
-def _latest(times: Array, t: Array) -> Array | slice:
-    """Index the last impulse at or before each of `t`."""
-    first, last = times.searchsorted((t[0], t[-1]), "right")
+def _latest(times: Array, t: Array) -> tuple[slice, Array | int]:
+    """Return the impulses that are the last at or before any of `t`, and for how many each is."""
+    first, last = times.searchsorted((t[0], t[-1]), "right").tolist()
     if first == last:
-        return slice(first - 1, first)
+        return slice(first - 1, first), 1  # which broadcasts
     edges = np.empty(last - first + 2, dtype=np.intp)
     edges[0], edges[1:-1], edges[-1] = 0, t.searchsorted(times[first:last]), len(t)
-    return np.arange(first - 1, last).repeat(edges[1:] - edges[:-1])
+    return slice(first - 1, last), edges[1:] - edges[:-1]
 
 
 def _decay(centre: complex, elapsed: Array) -> Array:
@@ -107,19 +107,20 @@ def _decay(centre: complex, elapsed: Array) -> Array:
 def _polynomial(chain: Array, elapsed: Array) -> Array:
     """Return Σᵢ chain[i]·elapsed^(j−i)/(j−i)!, where j is the last index, by Horner's rule."""
     total = chain[0]
-    for power, state in zip(range(len(chain) - 1, 0, -1), chain[1:], strict=True):
-        total = state + total * (elapsed if power == 1 else elapsed / power)
+    for index in range(1, len(chain)):
+        power = len(chain) - index
+        total = chain[index] + total * (elapsed if power == 1 else elapsed / power)
     return total
 
 
 def _states_at_impulses(centre: complex, terms: int, gaps: Array, weights: Array) -> Array:
     """Return the chain 1/(s − c), 1/(s − c)², … just after each impulse."""
+    if not centre and terms == 1:
+        return weights.cumsum()[None]
     states = np.zeros((terms, len(weights)), dtype=type(centre))
     states[0] = weights
     if not len(gaps):
         return states
-    if not centre and terms == 1:
-        return states.cumsum(axis=1)
     decay = _decay(centre, gaps)
     band = np.empty((2, len(weights)), dtype=states.dtype, order="F")
     band[0, 1:] = -decay

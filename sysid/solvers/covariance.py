@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.solvers.problem import column_norms, triangle
+from sysid.solvers.problem import column_norms, decomposed, triangle
 
 
 class Inverse(NamedTuple):
@@ -37,7 +37,7 @@ def invert(factor: Array, singular: float = 1e-8) -> Inverse:
     if not factor.size:
         return Inverse(np.empty((0, 0)), ())
     norms = column_norms(factor)
-    _, values, right = np.linalg.svd(factor / norms)
+    _, values, right = decomposed(factor / norms, full=True)
     kept = values > singular * values[0]
     root = right[kept].T / values[kept] / norms[:, None]
     if kept.all():

@@ -175,25 +175,27 @@ class DampedSteps:
     def __call__(self, point: Point) -> Move | Status:
         is_first = self.scale is None
         scale = self.scale = self._scale_at(point)
-        if self.settings.factors is not None:
-            if is_first and self._visible_step(point, scale) is None:
-                return Status.STALLED
-            return self._try_once(point, scale, *self.settings.factors)
-        if is_first:
-            self._shorten_first_step(point, scale)
-        return self._descend(point, scale)
+        step = point.step(self.damping, scale)
+        if self.settings.factors is None:
+            return self._descend(
+                point, scale, self._shortened(point, scale, step) if is_first else step
+            )
+        visible = self._visible_step(point, scale, step) if is_first else step
+        if visible is None:
+            return Status.STALLED
+        return self._try_once(point, visible, *self.settings.factors)
 
-    def _shorten_first_step(self, point: Point, scale: Array) -> None:
+    def _shortened(self, point: Point, scale: Array, step: Array) -> Array:
         """A first step longer than x itself tends to throw a parameter onto a plateau.
 
         The less damping the settings ask for, the more they trust the start, and allow it.
         """
         trust = max(LevenbergMarquardt.damping / self.damping, 1.0) ** 0.25
         reach = trust * math.hypot(*(scale * point.x))
-        while self.damping < 1e3 and 0 < reach < math.hypot(
-            *(scale * point.step(self.damping, scale))
-        ):
+        while self.damping < 1e3 and 0 < reach < math.hypot(*(scale * step)):
             self.damping *= 2
+            step = point.step(self.damping, scale)
+        return step
 
     def _scale_at(self, point: Point) -> Array:
         match self.settings.scaling:
@@ -207,9 +209,9 @@ class DampedSteps:
                 return np.maximum(self.scale, point.norms)
         return point.norms
 
-    def _descend(self, point: Point, scale: Array) -> Move | Status:
+    def _descend(self, point: Point, scale: Array, proposed: Array) -> Move | Status:
         """Raise λ until the cost falls, then adapt it to the gain ratio as Nielsen does."""
-        step, growth = self._visible_step(point, scale), 2.0
+        step, growth = self._visible_step(point, scale, proposed), 2.0
         while step is not None:
             move = point.attempt(step, damping=self.damping)
             if move.cost < point.cost:
@@ -222,16 +224,16 @@ class DampedSteps:
                 break
         return Status.STALLED
 
-    def _visible_step(self, point: Point, scale: Array) -> Array | None:
+    def _visible_step(self, point: Point, scale: Array, step: Array) -> Array | None:
         """Return the step, after lowering a λ so heavy that the cost could not show it."""
-        while _is_lost(point, step := point.step(self.damping, scale)):
+        while _is_lost(point, step):
             if self.damping <= _FLOOR:
                 return None
             self.damping /= 100
+            step = point.step(self.damping, scale)
         return step
 
-    def _try_once(self, point: Point, scale: Array, lower: float, higher: float) -> Move | Status:
-        step = point.step(self.damping, scale)
+    def _try_once(self, point: Point, step: Array, lower: float, higher: float) -> Move | Status:
         move = point.attempt(step, damping=self.damping)
         if move.cost < point.cost:
             self.damping = max(self.damping * lower, _FLOOR)

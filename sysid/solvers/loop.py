@@ -89,7 +89,7 @@ class Point:
     def is_at_rounding(self, last_cost: float) -> bool:
         """Tell whether all that is left to remove is rounding error."""
         removable = math.sqrt(max(self.removable, 0.0))
-        if removable > 1e-13 * math.hypot(*(self.norms * self.x)):
+        if removable > 1e-13 * math.hypot(*(self.norms * self.x).tolist()):
             return False  # the usual case, found cheaply
         if self.is_negligible(self.full_step, 1e-14):
             return True

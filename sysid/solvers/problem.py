@@ -18,6 +18,8 @@ from sysid.arrays import Array
 
 #: What a user's function or a factorisation may raise at a bad trial point.
 TRIAL_FAILURES = (ArithmeticError, ValueError)
+#: Beyond this many rows, a QR factorisation is quicker in panels of a few columns.
+_TALL, _PANEL = 5000, 4
 
 
 class Linearization(NamedTuple):
@@ -43,12 +45,14 @@ def triangle(columns: Array) -> Array:
     height, width = columns.shape
     if height < width:
         columns = np.vstack([columns, np.zeros((width - height, width))])
+    if height > _TALL and width > _PANEL:
+        return lapack.dgeqrt(_PANEL, columns, overwrite_a=True)[0][:width] * _upper(width)
     return lapack.dgeqrf(columns, overwrite_a=True)[0][:width] * _upper(width)
 
 
 def linearization(jacobian: Array, residual: Array) -> Linearization:
     """Reduce a tall Jacobian and its residual to n×n size."""
-    factor = triangle(np.column_stack([jacobian, residual]))
+    factor = triangle(np.concatenate([jacobian.T, residual[None]]).T)
     return Linearization(factor[:-1, :-1], factor[:-1, -1], float(residual @ residual))
 
 
@@ -75,11 +79,17 @@ def column_norms(matrix: Array) -> Array:
     return norms
 
 
-def ridge(matrix: Array, target: Array, damping: float) -> Array:
-    """Minimise ‖matrix·w − target‖² + damping·‖w‖², without normal equations."""
-    left, singular, right, failed = lapack.dgesdd(matrix, full_matrices=False)
+def decomposed(matrix: Array, *, full: bool = False) -> tuple[Array, Array, Array]:
+    """Return the singular value decomposition. A library's checks would cost more than the work."""
+    left, singular, right, failed = lapack.dgesdd(matrix, full_matrices=full)
     if failed:
         raise np.linalg.LinAlgError("the singular value decomposition failed")
+    return left, singular, right
+
+
+def ridge(matrix: Array, target: Array, damping: float) -> Array:
+    """Minimise ‖matrix·w − target‖² + damping·‖w‖², without normal equations."""
+    left, singular, right = decomposed(matrix)
     return (singular / (singular * singular + damping) * (target @ left)) @ right
 
 

@@ -6,11 +6,10 @@ instead of stopping where it first touches.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sysid.arrays import Array
 from sysid.errors import SolverError
-from sysid.solvers.problem import column_norms, ridge
+from sysid.solvers.problem import column_norms, decomposed, ridge
 
 
 class Region:
@@ -120,8 +119,6 @@ def _active_set(matrix: Array, target: Array, damping: float, rows: Array, room:
 
 
 def _null_space(rows: Array) -> Array:
-    """Return an orthonormal basis, as columns. scipy's checks cost more than the work."""
-    _, singular, right, failed = lapack.dgesdd(rows)
-    if failed:
-        raise np.linalg.LinAlgError("the singular value decomposition failed")
+    """Return an orthonormal basis, as columns."""
+    _, singular, right = decomposed(rows, full=True)
     return right[np.count_nonzero(singular > 1e-15 * max(rows.shape) * singular[0]) :].T

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import toeplitz
+from scipy.linalg import lapack, toeplitz
 
 from sysid.arrays import Array
 from sysid.identification.problem.autoregression import (
@@ -48,7 +48,7 @@ def sandwich(
     total = sum(rows.shape[1] for rows in records)
     spare = max(total - unknowns, 1) / total
     meats = [_meat(rows, noise, spare) for rows, noise in zip(records, noises, strict=True)]
-    values, vectors = np.linalg.eigh(sum(meat.matrix for meat in meats))
+    values, vectors = lapack.dsyevd(sum(meat.matrix for meat in meats), lower=True)[:2]
     factor = root @ (vectors * np.sqrt(np.maximum(values, 0)))
     variances = (factor**2).sum(axis=1) + 1e-300
     errors = [
@@ -77,7 +77,7 @@ def _meat(rows: Array, noise: Noise, spare: float) -> Meat:
 def _at_one_rate(residuals: Array, q: Array, noise: Noise, spare: float) -> Meat:
     count = len(residuals)
     if not noise.order:
-        matrix = noise.variance / spare * (q @ q.T)
+        matrix = noise.variance / spare * _gram(q)
         return Meat(matrix, [matrix * np.sqrt(2 / (count * spare))])
     if count > _PLENTY * noise.inflation:
         shaped = noise.backwards(_padded(q, noise))
@@ -96,6 +96,11 @@ def _at_one_rate(residuals: Array, q: Array, noise: Noise, spare: float) -> Meat
     return Meat(
         matrix, [matrix * np.sqrt(2 / count), *_coefficient_errors(shaped, noise, corrected, count)]
     )
+
+
+def _gram(rows: Array) -> Array:
+    """BLAS multiplies a few long rows by one of them far faster than by their transpose."""
+    return np.array([rows @ row for row in rows]) if len(rows) < 10 else rows @ rows.T
 
 
 def _absorbed(q: Array, noise: Noise, products: Array) -> Array:

@@ -82,7 +82,7 @@ class Estimate(Generic[Run]):
         """That of all parameters: zero for a held one, infinite for an undetermined one."""
         covariance = np.zeros((len(self.values),) * 2)
         root = self.spread.root
-        covariance[np.ix_(self.free, self.free)] = self.inverse.marked(root @ root.T)
+        covariance[self.free[:, None], self.free] = self.inverse.marked(root @ root.T)
         return covariance
 
 

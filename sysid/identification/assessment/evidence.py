@@ -1,7 +1,11 @@
 """What the errors of a fit show: only noise, a transient, further dynamics or a nonlinearity."""
 
 import math
+from collections.abc import Callable
+from functools import wraps
 from itertools import chain
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import chdtrc
@@ -9,7 +13,7 @@ from scipy.special import chdtrc
 from sysid.arrays import Array
 from sysid.identification.assessment.outliers import resolution
 from sysid.identification.policy import POLICY, price_of
-from sysid.identification.problem.autoregression import fit_ar
+from sysid.identification.problem.autoregression import Noise, fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
 from sysid.identification.problem.predictor import (
@@ -28,12 +32,34 @@ _LAGS, _TAPS = 7, 24
 _MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
+_Answer = TypeVar("_Answer")
+_Question = Callable[[RationalPrediction], _Answer]
 
+
+def _asked_once(question: _Question[_Answer]) -> _Question[_Answer]:
+    """Keep each answer while its fit lives. Selection and diagnosis ask the same of one fit."""
+    answers: WeakKeyDictionary[RationalPrediction, _Answer] = WeakKeyDictionary()
+
+    @wraps(question)
+    def ask(run: RationalPrediction) -> _Answer:
+        if run not in answers:
+            answers[run] = question(run)
+        return answers[run]
+
+    return ask
+
+
+@_asked_once
+def _noises(run: RationalPrediction) -> list[Noise]:
+    return [fit_ar(rest, EXACT**2) for rest in weighted_errors(run)]
+
+
+@_asked_once
 def leaves_only_noise(run: RationalPrediction) -> bool:
     """Tell whether the weighted errors are white, in the short run and in the long."""
     short = long = blocks = 0.0
-    for rest in weighted_errors(run):
-        noise, width = fit_ar(rest, EXACT**2), len(rest) // _BLOCKS
+    for rest, noise in zip(weighted_errors(run), _noises(run), strict=True):
+        width = len(rest) // _BLOCKS
         short += noise.samples * noise.predictable - 3 * noise.order - 2
         # A weak, slow error hides under white noise, but it shows in the means of blocks.
         if width > 1:
@@ -69,16 +95,19 @@ def starts_steadily(run: RationalPrediction, index: int) -> bool:
     return bool(np.ptp(thirds) < max(POLICY.floor, (5 + math.log(len(run.experiments))) * noise))
 
 
+@_asked_once
 def misfit(run: RationalPrediction) -> float:
     """Return the size of the errors that are neither white nor rounding, over the response's."""
-    systematic = response = 0.0
-    for experiment, rest in zip(run.experiments, errors(run), strict=True):
-        noise = fit_ar(
-            rest if experiment.weights is None else rest * experiment.weights**2, EXACT**2
-        )
-        rounding = resolution(experiment.y) ** 2 / 12
-        systematic += len(rest) * max(noise.variance - max(noise.innovation, rounding), 0.0)
-        response += len(rest) * (experiment.y - rest).var()
+    systematic, pairs = 0.0, list(zip(run.experiments, errors(run), strict=True))
+    for index, (e, rest) in enumerate(pairs):
+        tamed = rest if e.weights is None else rest * e.weights**2
+        noise = fit_ar(tamed, EXACT**2) if e.is_weighted else _noises(run)[index]
+        if noise.order:
+            rounding = resolution(e.y) ** 2 / 12
+            systematic += len(rest) * max(noise.variance - max(noise.innovation, rounding), 0.0)
+    if not systematic:
+        return 0.0
+    response = sum(len(rest) * (e.y - rest).var() for e, rest in pairs)
     return math.sqrt(systematic / (response + 1e-300))
 
 
@@ -153,6 +182,7 @@ def gain_shift(run: RationalPrediction) -> float:
     return abs(shift / gain)
 
 
+@_asked_once
 def is_nonlinear(run: RationalPrediction) -> bool:
     """Tell whether a gain that varies with the input's level or direction explains the errors.
 

@@ -39,7 +39,8 @@ def responds(estimate: Estimate) -> bool:
     for e, rest, noise in zip(run.experiments, errors(run), estimate.noises, strict=True):
         measured = e.less_regressors(e.y - e.y.mean())
         response = measured - rest
-        if response.var() > 15 * (rest.var() if e.disturbance else noise.variance):
+        response -= response.mean()
+        if response @ response / len(rest) > 15 * (rest.var() if e.disturbance else noise.variance):
             return True
         # A drift can look large, but the model then predicts it no better than its own past does.
         if e.disturbance:
@@ -49,7 +50,6 @@ def responds(estimate: Estimate) -> bool:
             )
             likelihood -= e.disturbance.deviance
             continue
-        response -= response.mean()
         size += response @ response / noise.variance_along(response)
         # A fit that ignored the noise's colour falls well short of the greatest likelihood.
         likelihood += 4 * len(rest) * math.log(fit_ar(measured).innovation / noise.innovation)

@@ -14,10 +14,11 @@ _PULL = 0.03  # of the cost
 
 def resolution(y: Array) -> float:
     """Return the step of a quantised signal; for any other, something tiny."""
-    levels = np.unique(y[:: len(y) // 2000 + 1])
-    gaps = np.sort(levels[1:] - levels[:-1])
-    is_quantised = 4 < len(levels) < min(len(y), 2000) * 0.7
-    return float(gaps[len(gaps) // 4]) if is_quantised else 0.0
+    gaps = np.diff(np.sort(y[:: len(y) // 2000 + 1]))
+    levels = np.count_nonzero(gaps) + 1
+    if not 4 < levels < min(len(y), 2000) * 0.7:
+        return 0.0
+    return float(np.sort(gaps[gaps > 0])[(levels - 1) // 4])
 
 
 def spikes(signal: Array, quantum: float) -> Array:

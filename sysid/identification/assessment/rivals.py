@@ -29,11 +29,9 @@ class Rival(NamedTuple):
 
 def contenders(chosen: RationalPrediction, rivals: Sequence[Rival]) -> list[Plant]:
     """Return the normalised plants that a design must also suit, the most different first."""
-    plant, finest = plant_of(chosen), finest_time(chosen)
-    near = list(map(plant_of, _near(chosen, rivals)))
-    gaps = {other: gap(plant, other, finest) for other in near}
-    different = [other for other in near if POLICY.misfit < gaps[other] < math.inf]
-    return sorted(different, key=gaps.__getitem__, reverse=True)[:4]
+    gaps = {run: _gap(chosen, run) for run in _near(chosen, rivals)}
+    different = [run for run, size in gaps.items() if POLICY.misfit < size < math.inf]
+    return list(map(plant_of, sorted(different, key=gaps.__getitem__, reverse=True)[:4]))
 
 
 def gain_spread(chosen: RationalPrediction, rivals: Sequence[Rival]) -> float:
@@ -49,14 +47,11 @@ def gain_spread(chosen: RationalPrediction, rivals: Sequence[Rival]) -> float:
 
 def disagreement(chosen: RationalPrediction, rivals: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a rival contradicts."""
-    plant, finest = plant_of(chosen), finest_time(chosen)
-    gaps = [
-        (gap(plant, plant_of(run), finest), run.space.model.name) for run in _near(chosen, rivals)
-    ]
+    gaps = [(_gap(chosen, run), run.space.model.name) for run in _near(chosen, rivals)]
     size, name = max(gaps, default=(0.0, ""))
     close = [run for run, behind in rivals if behind < POLICY.close_rival]
     if size > POLICY.good:
-        is_void = any(gap(plant, plant_of(run), finest) > POLICY.poor for run in close)
+        is_void = any(_gap(chosen, run) > POLICY.poor for run in close)
         yield doubt(
             "rival",
             "The record does not decide the model: another ({name}) explains it nearly as well, "
@@ -72,8 +67,7 @@ def disagreement(chosen: RationalPrediction, rivals: Sequence[Rival]) -> Iterato
 
 def hidden_error(chosen: RationalPrediction, set_aside: Sequence[Rival]) -> Iterator[Finding]:
     """Doubt a model that a likelier one contradicts, whose disturbance followed the input."""
-    plant, finest = plant_of(chosen), finest_time(chosen)
-    if any(b < 0 and gap(plant, plant_of(run), finest) > POLICY.good for run, b in set_aside):
+    if any(behind < 0 and _gap(chosen, run) > POLICY.good for run, behind in set_aside):
         yield doubt(
             "hidden_error",
             "Structure is left in the residuals: the quick changes of the output call for another "
@@ -88,12 +82,15 @@ def percent(size: float) -> str:
 
 def _near(chosen: RationalPrediction, rivals: Sequence[Rival]) -> list[RationalPrediction]:
     """Return those that the data do not reject. A larger one may be behind by its price alone."""
-    size = unknowns(chosen)
     return [
         run
         for run, behind in rivals
-        if behind < (POLICY.rival if unknowns(run) > size else POLICY.close_rival)
+        if behind < (POLICY.rival if unknowns(run) > unknowns(chosen) else POLICY.close_rival)
     ]
+
+
+def _gap(chosen: RationalPrediction, other: RationalPrediction) -> float:
+    return gap(plant_of(chosen), plant_of(other), finest_time(chosen))
 
 
 def _gain(run: RationalPrediction) -> float:

@@ -58,6 +58,6 @@ def unseen_starts(run: RationalPrediction) -> list[int]:
 
 def is_gain_unknown(run: RationalPrediction) -> bool:
     """Tell whether every record misses the start of its response, and nothing else pins it."""
-    free = run.space.free(run.terms)
-    is_unseen = set(unseen_starts(run)) == set(run.space.delays) and 0 not in run.poles
-    return is_unseen and bool(free[run.space.delays].all() and free[run.space.offsets].all())
+    space = run.space
+    is_unseen = set(unseen_starts(run)) == set(space.delays) and 0 not in run.poles
+    return is_unseen and bool(space.free(run.terms)[space.delays + space.offsets].all())

@@ -95,8 +95,8 @@ def uncertainty_of(
     freedom[free] = spread.freedom
     # The built-in limits only keep the search finite. An interval may pass them, but not zero.
     has_sign = space.is_positive | (space.families == "delay")
-    limits = np.column_stack([np.where(has_sign, 0.0, -np.inf), np.full(len(has_sign), np.inf)])
-    limits = np.sort(limits * np.sign(space.unit)[:, None])
+    limits = np.full((len(has_sign), 2), [-np.inf, np.inf])
+    limits[has_sign & (space.unit > 0), 0] = limits[has_sign & (space.unit < 0), 1] = 0.0
     for index, (low, high) in space.bounds.items():
         limits[index] = max(low, limits[index, 0]), min(high, limits[index, 1])
     shifts = np.zeros((spread.root.shape[1], len(space.names)))
@@ -109,8 +109,8 @@ def uncertainty_of(
     slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
     delays = shifts[:, space.families == "delay"].sum(axis=1)
 
-    unknown = np.isin(reported, scaled) & is_gain_unknown(estimate.run)
-    covariance = estimate.covariance[np.ix_(reported, reported)] * np.outer(unit, unit)
+    unknown = reported.searchsorted(scaled if is_gain_unknown(estimate.run) else [])
+    covariance = estimate.covariance[reported[:, None], reported] * (unit[:, None] * unit)
     covariance[unknown, unknown] = np.inf
 
     def reach(find: Callable[[Estimate], Array]) -> Array:

@@ -158,7 +158,7 @@ def whole_input(record: Record) -> tuple[Array, Array]:
 
 def is_constant(record: Record) -> bool:
     """Tell whether the record has an input column that never changes."""
-    return record.u is not None and not np.ptp(whole_input(record)[1])
+    return record.u is not None and not _varies(whole_input(record)[1])
 
 
 def level_before(record: Record) -> float:
@@ -170,7 +170,7 @@ def level_before(record: Record) -> float:
         return 0.0
     u = whole_input(record)[1]
     baseline = u[: int((abs(u - u[0]) > _MOVE * np.ptp(u)).argmax()) * 9 // 10]
-    if len(baseline) >= LEAST_BASELINE and np.ptp(baseline) > 0:
+    if len(baseline) >= LEAST_BASELINE and _varies(baseline):
         is_noise = baseline.var() < 4 * np.diff(baseline).var()
         if is_noise:
             return float(baseline.mean())
@@ -187,6 +187,10 @@ def drive(record: Record, level: float, scales: Scales, step_time: float) -> Inp
     if u[0]:
         t, u = np.append(t[0], t), np.append(0.0, u)
     return Input(t, u, record.hold)
+
+
+def _varies(u: Array) -> bool:
+    return bool((u != u[0]).any())
 
 
 def _experiment(record: Record, level: float, scales: Scales) -> Experiment:

@@ -65,7 +65,9 @@ class Objective(Generic[Run]):
     def values(self, x: Array) -> Array:
         """Return the parameters at `x`, before any is solved for."""
         values = self.base.copy()
-        values[self.varied] = np.exp(x, where=self._logarithmic, out=x.copy())
+        if self._in_search:
+            x = np.exp(x, where=self._logarithmic, out=x.copy())
+        values[self.varied] = x
         return values
 
     def evaluate(self, x: Array) -> Run | None:
@@ -86,7 +88,8 @@ class Objective(Generic[Run]):
         assert evaluation is not None
         self._visited[x.tobytes()] = evaluation.values
         jacobian = evaluation.jacobian(self.varied)
-        jacobian *= np.where(self._logarithmic, evaluation.values[self.varied], 1.0)
+        if self._in_search:
+            jacobian *= np.where(self._logarithmic, evaluation.values[self.varied], 1.0)
         return linearization(jacobian, evaluation.residual)
 
     def descend(self, values: Array, solver: Solver) -> tuple[Run, Descent] | None:
@@ -118,7 +121,7 @@ class Objective(Generic[Run]):
 
     def _coordinates(self, values: Array) -> Array:
         x = values[self.varied]
-        return np.log(x, where=self._logarithmic, out=x)
+        return np.log(x, where=self._logarithmic, out=x) if self._in_search else x
 
     def _region(self, has_logarithmic_order: bool) -> Region:
         space = self.space
@@ -127,7 +130,7 @@ class Objective(Generic[Run]):
         held[self.varied] = 0.0
         if set(space.ordered) & set(self.varied.tolist()) and held[space.ordered[0]] >= 0:
             row, floor = space.order_row(has_logarithmic_order)
-            rows, floors = np.vstack([rows, row]), np.append(floors, floor)
+            rows, floors = np.concatenate([rows, [row]]), np.concatenate([floors, [floor]])
         floors = floors - rows @ held
         binding = rows[:, self.varied].any(axis=1)
         if (floors[~binding] > 1e-12).any():

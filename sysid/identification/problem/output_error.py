@@ -16,7 +16,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sysid.arrays import Array
 from sysid.identification.problem.element import passed, slope
@@ -25,7 +24,7 @@ from sysid.identification.problem.signals import Signals, Tables
 from sysid.lti.polynomials import Polynomials, roots, trimmed
 from sysid.lti.trains import Train
 from sysid.solvers.loop import Move
-from sysid.solvers.problem import column_norms
+from sysid.solvers.problem import column_norms, decomposed
 
 if TYPE_CHECKING:
     from sysid.identification.problem.parameters import ParameterSpace, Terms
@@ -63,7 +62,7 @@ class OutputError:
         self.states = len(self._linear) - len(solved)
         self.residual = self._metric @ error
         self.cost = float(self.residual @ self.residual)
-        if not np.isfinite(self.cost):
+        if not math.isfinite(self.cost):
             raise OverflowError("the response overflows")
 
     def jacobian(self, indices: Array) -> Array:
@@ -191,12 +190,12 @@ class OutputError:
         for i, (signals, span) in enumerate(zip(self._signals, self._spans, strict=True)):
             self._metric[span, span] = signals.factor()
             self._ones[i, span][Signals.CONSTANT] = self._measured[span][Signals.MEASURED] = 1.0
-            if signals.has("level") and (level := space.levels[i]) is not None:
+            if "level" in signals.kinds and (level := space.levels[i]) is not None:
                 step = self._tables("level", [i])
                 self._steps[level] = step[0]
                 for driven, table in zip(self._driven, step, strict=True):
                     driven -= self.values[level] * table
-            if signals.has("state"):
+            if "state" in signals.kinds:
                 self._impulses.append(self._tables("state", [i]))
         if len(self._spans) > _FEW:
             from scipy.sparse import csr_array
@@ -227,6 +226,8 @@ class OutputError:
                 signal[:] = self._slopes.num[index] @ self._driven[0][: len(self.numerator)]
             else:
                 signal[:] = self._constants[self.space.offsets.index(index)]
+        if not self._impulses:
+            return signals
         # An integrator's own state is the offset.
         modes = slice(int(0 in self._simulated_poles()), len(self.poles))
         return np.concatenate([signals, *(first[modes] for first, _ in self._impulses)])
@@ -252,7 +253,5 @@ def _pseudo_inverse(matrix: Array) -> Array:
         scaled = matrix / norms
         gram = scaled.T @ scaled + 1e-14 * np.eye(len(norms))
         return np.linalg.inv(gram) @ scaled.T / norms[:, None]
-    left, singular, right, failed = lapack.dgesdd(matrix / norms, full_matrices=False)
-    if failed:
-        raise np.linalg.LinAlgError("the singular value decomposition failed")
+    left, singular, right = decomposed(matrix / norms)
     return (right.T * (singular / (singular * singular + 1e-22))) @ left.T / norms[:, None]

@@ -101,6 +101,7 @@ class ParameterSpace:
         self.rows, self.floors = self._constraints()
         self.ordered = [self.names.index(name) for name in model.descending if not unstable]
         self._conversions: Polynomials | None = None
+        self._present: dict[Terms, Array] = {}
 
     def predict(
         self,
@@ -141,19 +142,23 @@ class ParameterSpace:
 
     def present(self, terms: Terms) -> Array:
         """Mark the parameters that a fit with these terms reports."""
-        wanted = {"delay": terms.delay, "offset": terms.offset, "u0": terms.level}
-        return np.array([wanted.get(family, True) for family in self.families.tolist()])
+        if terms not in self._present:
+            wanted = {"delay": terms.delay, "offset": terms.offset, "u0": terms.level}
+            self._present[terms] = np.array([wanted.get(x, True) for x in self.families.tolist()])
+        return self._present[terms].copy()
 
     def free(self, terms: Terms) -> Array:
         """Mark the parameters that it estimates."""
         free = self.present(terms)
-        free[list(self.fixed)] = False
+        for index in self.fixed:
+            free[index] = False
         return free
 
     def with_held(self, values: Array, terms: Terms) -> Array:
         """Return `values` with what is not estimated at its fixed or neutral value."""
         values = np.where(self.present(terms), values, self.neutral)
-        values[list(self.fixed)] = list(self.fixed.values())
+        for index, value in self.fixed.items():
+            values[index] = value
         if self.ordered and not set(self.ordered) & set(self.fixed):
             values[self.ordered] = sorted(values[self.ordered], reverse=True)
         return values

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 from sysid.arrays import as_number
@@ -46,7 +47,7 @@ class Request:
             require_choice("actuator", self.actuator, ACTUATORS)
         require_choice("loss", self.loss, LOSSES)
 
-    @property
+    @cached_property
     def named(self) -> list[str]:
         """Every parameter that an option mentions."""
         constrained = (name for constraint in self.constraints for name in constraint.terms)

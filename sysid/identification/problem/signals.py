@@ -54,10 +54,7 @@ class Signals:
             response = simulator(poles, train, experiment.t[-1] - shift, True)
             rows = slice(count, count := count + response.tables[0].shape[1])
             self._sources.append((kind, response, shift, rows))
-        self.size = count + 2
-
-    def has(self, kind: str) -> bool:
-        return any(source[0] == kind for source in self._sources)
+        self.size, self.kinds = count + 2, {source[0] for source in sources}
 
     def write_tables(self, kind: str, tables: Tables, before: int) -> None:
         """Enter one kind of source into wider tables, in which `before` signals come first."""

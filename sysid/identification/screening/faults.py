@@ -39,7 +39,8 @@ def without_faults(record: Record) -> Record:
     if len(faults):
         values = ", ".join(f"{value:.10g}" for value in np.unique(record.y[faults]))
         record = left_out(record, faults, f"as dropouts or fault codes ({values})")
-    if (frozen := np.setdiff1d(seen[_frozen(y)], faults)).size:
+    frozen = seen[_frozen(y)]
+    if frozen.size and (frozen := np.setdiff1d(frozen, faults)).size:
         record = left_out(record, frozen, "as a reading that was frozen")
     return record
 
@@ -65,14 +66,17 @@ def time_text(value: float, record: Record, digits: int = 3) -> str:
 
 
 def _is_code(signal: Array) -> Array:
-    nearest = _CODES[_CODES.searchsorted(signal).clip(max=len(_CODES) - 1)]
-    return (nearest == signal) | (abs(signal) > _OVERLOAD)
+    is_code = (signal > _OVERLOAD) | (signal < -_OVERLOAD)
+    low, high = signal.min(initial=np.inf), signal.max(initial=-np.inf)
+    for code in _CODES[(low <= _CODES) & (high >= _CODES)]:
+        is_code |= signal == code
+    return is_code
 
 
 def _with_input_held(record: Record, u: Array, output_faults: Array) -> Record:
     """An input may well be 0 or jump, so a code must lie far outside, or come with the output's."""
-    changes = np.append(0, np.flatnonzero(u[1:] != u[:-1]) + 1)
-    if not _is_code(u[changes]).any() or (is_code := _is_code(u)).all():
+    is_usual = u.min() >= -1 and u.max() <= _OVERLOAD and not len(output_faults)
+    if is_usual or not (is_code := _is_code(u)).any() or is_code.all():
         return record
     levels = u[~is_code | (abs(u) <= 1)]
     # A positive code, such as 99 or 65535, may be a drive at its limit.

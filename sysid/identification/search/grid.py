@@ -62,19 +62,16 @@ class Grid:
         delays = int(np.clip((longest - self.shift) / self.width + 1.5, 1, max(count - 2, 1)))
         responses = self.responses(spectra)
 
-        def overlap(products: Array) -> Array:
-            return products.cumsum(axis=-1)[..., ::-1][..., :delays]
-
         targets = self._transient_targets if state else self._targets
         mirrored = spectra.conj()
         moments, *shared = (
             fft.irfft(mirrored * t, size)[..., :delays] for t in targets.astype(spectra.dtype)
         )
-        gram = overlap(responses[:, :, None] * responses[:, None])
+        gram, sums = (running[..., ::-1][..., :delays] for running in _running_sums(responses))
         floors = (
             np.finfo(gram.dtype).eps ** 0.7 * np.einsum("sii->si", gram[..., 0])[..., None] + 1e-30
         )
-        for part in (overlap(responses) / math.sqrt(count), *shared):
+        for part in (sums / math.sqrt(count), *shared):
             gram = gram - part[:, :, None] * part[:, None]
         explained = np.zeros((len(spectra), delays), gram.dtype)
         for floor in floors.transpose(1, 0, 2):  # Gaussian elimination, at every delay at once
@@ -106,6 +103,17 @@ class Grid:
         size = 2 * self.length
         lagged = fft.irfft(fft.rfft(signals, size) * self._input_spectrum.conj(), size)
         return fft.rfft(lagged[:, : self.count], size)
+
+
+def _running_sums(responses: Array) -> tuple[Array, Array]:
+    """Return those of each shape's products of two regressors, and those of the regressors."""
+    if responses.shape[1] > 1:
+        return (responses[:, :, None] * responses[:, None]).cumsum(-1), responses.cumsum(-1)
+    # A running sum waits for each addition, so a complex one makes two in the time of one.
+    both = np.empty(responses.shape, np.result_type(responses, np.complex64))
+    both.real, both.imag = responses * responses, responses
+    both.cumsum(-1, out=both)
+    return both.real[:, None], both.imag
 
 
 def step_spectra(poles: Sequence[complex], powers: Sequence[int], length: int) -> Array:

@@ -181,9 +181,12 @@ def completed_start(
 
 def _has_effect(space: ParameterSpace, values: Array) -> bool:
     """Tell whether the normalised gain is more than a hundredth at any of a few time scales."""
-    num, den = space.polynomials(values)
-    s = np.array([1.0, 30.0, 1000.0])
-    return bool(abs(np.polyval(num, s) / np.polyval(den, s)).max() > 0.01)
+    num, den = (polynomial[::-1].tolist() for polynomial in space.polynomials(values))
+
+    def size(polynomial: list[float], s: float) -> float:
+        return abs(sum(coefficient * s**power for power, coefficient in enumerate(polynomial)))
+
+    return any(size(num, s) > 0.01 * size(den, s) for s in (1.0, 30.0, 1000.0))
 
 
 def with_linear_solved(problem: Objective, values: Array, linear: Array) -> Array:

@@ -78,7 +78,7 @@ class Hypothesis:
         """Whether it is a plain fit that leaves only white noise."""
         return not self.is_whitened and leaves_only_noise(self.run)
 
-    @cached_property
+    @property
     def misfit(self) -> float:
         """The size of its free run's systematic errors, over the response's."""
         return misfit(self.run)

@@ -178,7 +178,10 @@ class Task:
         """Return a structure's best fit: from the user's start, or else by a global search."""
         self.report(space.model)
         if self.is_local_for(space):
-            return self.from_start(terms, experiments or self.experiments).run
+            estimate = self.from_start(terms, experiments or self.experiments)
+            if terms == self.terms and not experiments:  # most often the result itself
+                _ = estimate.samples  # one pass then gives its residuals and its slopes
+            return estimate.run
         return search(seeder or self.seeder, space, experiments or self.seeder.thinned, terms)
 
     def neutral_space(self, model: Model, unstable: bool = False) -> ParameterSpace:
