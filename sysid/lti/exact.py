@@ -50,7 +50,7 @@ class ExactResponse:
         self._times = train.times
         self._chains: list[tuple[complex, Array]] = []
         gaps = train.times[1:] - train.times[:-1]
-        for cluster in _clusters(nodes, horizon - train.times[0]):
+        for cluster in _clusters(nodes, float(horizon - train.times[0])):
             centre = cluster.centre
             if centre.imag < 0:
                 continue  # the mirror image of another cluster
@@ -164,7 +164,7 @@ def _series(
 ) -> list[list[complex]]:
     """Return, for each term of a cluster, its coefficient in every sⁱ/N and then every sⁱ/N²."""
     members, centre, extra_terms = cluster
-    repeats = sum(index < order for index in members) * sensitivities
+    repeats = sum(index < order for index in members) if sensitivities else 0
     terms: list[list[complex]] = [[] for _ in range(len(members) + repeats + extra_terms)]
     for power, degree in ((1, order + 1), (2, 2 * order))[: 1 + sensitivities]:
         inside: list[complex] = []

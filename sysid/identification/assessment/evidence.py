@@ -73,12 +73,11 @@ def starts_badly(run: RationalPrediction) -> bool:
     """Tell whether the first errors of a record stand out, over any of a few lengths."""
 
     def largest(errors: Array) -> float:
-        first = errors[: _LENGTHS[-1]] / (errors.std() + 1e-300)
+        rest = errors - errors.sum() / len(errors)
+        first = errors[: _LENGTHS[-1]] / (math.sqrt(rest @ rest / len(rest)) + 1e-300)
         counts = _LENGTHS[len(first) >= _LENGTHS]
         sums, squares = first.cumsum()[counts - 1], (first * first).cumsum()[counts - 1]
-        return max(
-            (abs(sums) / counts**0.5).max(), ((squares - counts) / (2 * counts) ** 0.5).max()
-        )
+        return (np.maximum(abs(sums), (squares - counts) / 2**0.5) / np.sqrt(counts)).max()
 
     return max(map(largest, weighted_errors(run))) > 3 + math.log(len(run.experiments)) / 2
 

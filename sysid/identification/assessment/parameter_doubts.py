@@ -106,7 +106,7 @@ def _on_bounds(estimate: Estimate) -> Iterator[tuple[int, str]]:
     for index, value in zip(
         estimate.free.tolist(), estimate.values[estimate.free].tolist(), strict=True
     ):
-        nearness = 1e-6 * abs(value) + 1e-12 * (not space.is_positive[index])
+        nearness = 1e-6 * abs(value) + (0.0 if space.is_positive[index] else 1e-12)
         for side, limit in (("lower", space.low[index]), ("upper", space.high[index])):
             if abs(value - limit) <= nearness and (limit or space.names[index] != "delay"):
                 yield index, side

@@ -44,10 +44,10 @@ def input_correlation(residuals: Array, u: Array) -> Correlation:
     """
     count = len(residuals)
     lags = min(_LAGS, max(count // 10, 1))
-    # The mean of a constant is not exact, and would leave rounding errors to correlate with.
-    residuals, u = residuals - residuals.mean(), (u - u.mean()) * bool(np.ptp(u))
+    residuals, u = residuals - residuals.mean(), u - u.mean()
     size = np.sqrt((residuals @ residuals) * (u @ u))
-    if not size or count < 12:
+    # The mean of a constant is not exact, and would leave rounding errors to correlate with.
+    if not (size and np.ptp(u)) or count < 12:
         return Correlation(np.zeros(lags + 1), 1.0, 1.0)
     values = np.array([residuals[lag:] @ u[: count - lag] for lag in range(lags + 1)]) / size
     noise = fit_ar(residuals)

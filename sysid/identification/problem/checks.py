@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.errors import DataError, OptionError
-from sysid.identification.problem.request import (
-    Request,
-)
+from sysid.identification.problem.request import Request
 from sysid.models.catalogue import WITH_DELAY
 from sysid.models.structure import Model
 from sysid.records.record import Record, in_time_unit, replaced

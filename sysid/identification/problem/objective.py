@@ -1,8 +1,8 @@
 """A fit as the solver sees it: some parameters vary, some are solved for, the rest are held."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Generic
+from collections.abc import Sequence
+from typing import Generic
 
 import numpy as np
 
@@ -14,11 +14,6 @@ from sysid.identification.problem.predictor import Run
 from sysid.solvers.loop import Descent, Solver, minimize
 from sysid.solvers.problem import TRIAL_FAILURES, Linearization, linearization
 from sysid.solvers.region import Region
-
-
-def predictor_for(_: Sequence[Experiment]) -> Callable[..., Any]:
-    """Return `ParameterSpace.predict`."""
-    return ParameterSpace.predict
 
 
 class Objective(Generic[Run]):

@@ -66,7 +66,7 @@ class OutputError:
             raise OverflowError("the response overflows")
 
     def jacobian(self, indices: Array) -> Array:
-        return self._metric @ self._sensitivities[indices].T
+        return self._metric @ self._sensitivities.take(indices, axis=0).T
 
     def samples(self, indices: Array, directions: Array) -> list[Array]:
         return self._sample(directions @ self._sensitivities[indices])
@@ -126,10 +126,10 @@ class OutputError:
         rows = np.zeros((len(self.values), len(self._measured)))
         by_num, by_den = self._slopes
         rows[: space.size] = by_num @ first[: len(num)] - by_den @ self._by_denominator()
-        rate = num @ first[1 : len(num) + 1]
-        for span, delay in zip(self._spans, space.delays, strict=True):
-            rows[delay, span] = -rate[span]
-        rows[space.offsets] = self._constants
+        rate = -num @ first[1 : len(num) + 1]
+        for record, span in enumerate(self._spans):
+            rows[space.delays[record], span] = rate[span]
+            rows[space.offsets[record]] = self._constants[record]
         for record, own in enumerate(space.elements):
             for name, index in own.items():
                 rows[index] += num @ self._tables(name, [record])[0][: len(num)]
@@ -159,8 +159,8 @@ class OutputError:
     def _slopes(self) -> Polynomials:
         """The polynomials' derivatives, ascending and over the leading coefficient."""
         num, den = self.space.derivatives(self.values)
-        count = len(self.poles) + 1
-        return Polynomials(*(p[:, ::-1][:, :count] / self._lead for p in (num, den)))
+        ascending = slice(None, -len(self._den) - 1, -1)
+        return Polynomials(num[:, ascending] / self._lead, den[:, ascending] / self._lead)
 
     def _lay_out_signals(self) -> None:
         space, terms, poles = self.space, self.terms, self._simulated_poles()

@@ -64,7 +64,7 @@ def find_loop(record: Record) -> Loop:
         abs(gains[:_LAGS].sum()) < 0.02 or target.var() < 2 * np.diff(outputs[:, -2:]).var()
     )
     is_at_once = has_target or has_kicks or opposes or (is_exact and is_controller)
-    is_closed = target_moves or max(by_past, by_all * is_at_once) > POLICY.feedback
+    is_closed = target_moves or (max(by_past, by_all) if is_at_once else by_past) > POLICY.feedback
     has_outliers = abs(errors).max() > 2 * _LARGE * np.median(abs(errors))
     is_excited = target_moves or has_outliers or not is_exact
     return Loop(bool(is_closed), bool(is_excited or not is_closed))

@@ -1,8 +1,10 @@
 """One call of `fit` on normalised data, and the fits that it has made so far."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -70,15 +72,9 @@ class Task:
         self._estimates: dict[tuple[Terms, Experiment], Estimate] = {}
         self._spaces: dict[tuple[Model, bool], ParameterSpace | None] = {}
         self._shaped: dict[Shape, list[ParameterSpace]] = {}
-        self._refusals: list[Exception] = []
         self.models = models
         self.terms = Terms(request.delay is not False, request.offset is not False)
-        first = next(filter(None, map(self.space, models)), None)
-        if first is None and self.may_be_unstable:
-            first = next(filter(None, (self.space(model, True) for model in models)), None)
-        if first is None:
-            raise self._refusals[0]
-        self.first = first
+        self.first = first = self._first_space()
         has_delay = self.terms.delay and "delay" in first.names
         self.terms = Terms(has_delay, self.terms.offset, request.mentions("u0"))
         unstarted = first.free(self.terms._replace(offset=False, level=False))
@@ -96,10 +92,8 @@ class Task:
         """Lay out a structure, unless it lacks a named parameter or has too many for the data."""
         if (model, unstable) not in self._spaces:
             self._spaces[model, unstable] = None
-            try:
+            with suppress(OptionError, DataError):
                 self._spaces[model, unstable] = self._checked(model, self.request, unstable)
-            except (OptionError, DataError) as refusal:
-                self._refusals.append(refusal)
         return self._spaces[model, unstable]
 
     def spaces(self, shape: Shape) -> list[ParameterSpace]:
@@ -213,10 +207,26 @@ class Task:
             self.done = total if model is None else max(done, self.done)
             self._progress(self.done, total)
 
-    def _checked(self, model: Model, request: Request, unstable: bool) -> ParameterSpace:
+    def _first_space(self) -> ParameterSpace:
+        """Lay out the first structure that the options allow. It needs no samples to spare."""
+        sides = (False, True) if self.may_be_unstable else (False,)
+        refusals = []
+        for unstable, model in product(sides, self.models):
+            try:
+                space = self._checked(model, self.request, unstable, samples_each=1)
+            except (OptionError, DataError) as refusal:
+                refusals.append(refusal)
+            else:
+                self._spaces[model, unstable] = space
+                return space
+        raise refusals[0]
+
+    def _checked(
+        self, model: Model, request: Request, unstable: bool, samples_each: int = 2
+    ) -> ParameterSpace:
         space = ParameterSpace(model, self.experiments, self.scales, request, unstable=unstable)
         count, size = sample_count(self.experiments), int(space.free(self.terms).sum())
-        if count <= (2 * size if any(self._spaces.values()) else size):
+        if count <= samples_each * size:
             raise DataError(
                 f"Too few samples: {count} cannot determine {size} parameters. "
                 "Use a longer record or a simpler model."
