@@ -33,6 +33,8 @@ START = {
 
 PROJECT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "68250fd1544e45790cbd8ef59a2cbc76f226102c"
+#: Whether glibc hands memory back after each fit is luck, and worth a fifth of a fit's time.
+KEPT_HEAP = {"MALLOC_TRIM_THRESHOLD_": "1000000000", "MALLOC_MMAP_THRESHOLD_": "30000000"}
 
 
 def double_lag(count, *, jitter=0.0, one_step=False):
@@ -104,7 +106,7 @@ def timer_in(folder):
     return subprocess.Popen(
         [sys.executable, "-c", "from benchmarks.speed import serve_times; serve_times()"],
         cwd=folder,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(PROJECT)])},
+        env={**os.environ, **KEPT_HEAP, "PYTHONPATH": os.pathsep.join([str(folder), str(PROJECT)])},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
