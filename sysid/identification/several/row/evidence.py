@@ -8,16 +8,13 @@ from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import leaves_only_noise
 from sysid.identification.policy import POLICY, within_tolerance
 from sysid.identification.problem.autoregression import fit_ar
-from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.predictor import plant_of
 from sysid.identification.selection.score import price
 from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import RowState
-from sysid.identification.several.signals import combination, regression_residuals
 
 USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
 _SIMPLEST = 3  # parameters: a gain, a lag and a delay
-_AGREEMENT = 3.0  # times the degrees of freedom, which bound the mean of that statistic
 
 
 def is_significant(estimate: Estimate, floor: float) -> bool:
@@ -62,26 +59,25 @@ def is_suspect(found: Identified, is_minor: bool) -> bool:
     return not (is_usual(found, is_minor) or is_exact)
 
 
-def whitening_agrees(state: RowState) -> bool:
-    """Whitening changes a right model only by chance, but a wrong one more (Hausman's test)."""
-    statistic = freedom = 0.0
-    for index, (target, errors) in enumerate(zip(state.plain, state.errors, strict=True)):
-        rows = np.vstack(
-            [np.ones(len(target.seen)), state.starts[index].modes, state.slopes(index)]
-        )
-        rows = rows[:, target.seen]
-        plain = regression_residuals(rows, errors)
-        white = target.experiment.disturbance_in(plain).whiten(np.vstack([rows, plain]))
-        change = combination(white[:-1], white[-1]) @ rows
-        change -= change.mean()
-        statistic += change @ change / fit_ar(plain, EXACT**2).variance_along(change)
-        freedom += len(rows)
-    return bool(statistic < _AGREEMENT * freedom)
+def hides_error(whitened: RowState, plain: RowState) -> bool:
+    """Tell whether a plain fit explains more of a row's disturbance than chance would allow.
+
+    This is `Hypothesis.hides_error` for all the channels at once. No single channel can judge it,
+    since the others' slopes would take up most of the difference.
+    """
+    unknowns = sum(len(effect.x) for effect in plain.effects.values())
+    moves = sum(effect.channel.found.task.move_count for effect in plain.effects.values())
+    most = 1 + (1 + POLICY.absorbed * unknowns / max(moves, 1)) ** 2
+    rest, plain_rest = (sum(errors.var() for errors in row.errors) for row in (whitened, plain))
+    return bool(rest > most * (plain_rest + POLICY.tolerance**2 * _variance(plain)))
 
 
 def gain_over(bold: RowState, plain: RowState) -> float:
     """Return the fall in deviance from one row to another, as far as inexact models can show it."""
     changes = map(np.subtract, plain.errors, bold.errors)
-    size = sum(target.experiment.y.var() for target in plain.plain)
-    apart = math.sqrt(sum(change.var() for change in changes) / size)
+    apart = math.sqrt(sum(change.var() for change in changes) / _variance(plain))
     return within_tolerance(plain.deviance - bold.deviance, apart)
+
+
+def _variance(row: RowState) -> float:
+    return float(sum(target.experiment.y.var() for target in row.plain))

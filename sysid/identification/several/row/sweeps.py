@@ -16,7 +16,7 @@ from sysid.arrays import Array
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
-from sysid.identification.problem.request import DEFAULT_SOLVER, Request, Switch
+from sysid.identification.problem.request import DEFAULT_SOLVER, Request
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.selection.score import Hypothesis
 from sysid.identification.several.options import Plan
@@ -24,11 +24,11 @@ from sysid.identification.several.row.effects import Channel, Identified, Identi
 from sysid.identification.several.row.evidence import (
     USUAL_DELAY,
     gain_over,
+    hides_error,
     is_significant,
     is_suspect,
     is_usual,
     is_well_excited,
-    whitening_agrees,
 )
 from sysid.identification.several.row.joint import RowTarget
 from sysid.identification.several.row.others import estimate_in, regressors
@@ -76,14 +76,14 @@ class Row:
                 break
         self.state = replace(self.state, ladders={}).descended(_ROUGH)
         self._judge_start()
+        self._judge_disturbance()
         for _ in range(SWEEPS - 1):
-            earlier, disturbance = self.state, self._disturbance()
-            if disturbance not in ("auto", earlier.is_disturbed):
-                self.state = replace(earlier, is_disturbed=disturbance is True).descended(_ROUGH)
-            for place, name in enumerate(self._by_size()):
-                self._choose(name, is_judge=disturbance == "auto" and not place)
+            earlier = self.state
+            for name in self._by_size():
+                self._choose(name)
                 on_turn()
             self._judge_start()
+            self._judge_disturbance()
             if self._is_as_assumed(earlier):
                 break
         self.state = self.state.descended(FINE)
@@ -136,7 +136,6 @@ class Row:
         models: Sequence[Model],
         asked: Request,
         *,
-        is_judge: bool = False,
         is_plain: bool = False,
         holds_others: bool = False,
         is_probe: bool = False,
@@ -147,7 +146,7 @@ class Row:
             asked,
             initial="rest",
             offset=self.request.offset is not False,
-            disturbance="auto" if is_judge else state.is_disturbed,
+            disturbance=state.is_disturbed,
             unstable=False,
         )
         if holds_others and self.state.ladders:  # an element would bend to the ladders' errors
@@ -181,23 +180,24 @@ class Row:
         if self._is_real(name, found):
             self.state = self._with(name, found).reshared()
 
-    def _disturbance(self) -> Switch:
-        """Whiten if many moves show that it does no harm. Else the strongest channel judges."""
+    def _judge_disturbance(self) -> None:
+        """Whiten coloured errors, unless that only hides the model's own."""
         state = self.state
         if self.request.disturbance != "auto" or self.is_closed:
-            return state.is_disturbed
-        if not any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors):
-            return False
-        count = sum(effect.channel.found.task.move_count for effect in state.effects.values())
-        return (count >= POLICY.many_moves and whitening_agrees(state)) or "auto"
+            return
+        is_coloured = any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors)
+        if is_coloured or state.is_disturbed:
+            other = replace(state, is_disturbed=not state.is_disturbed).descended(_ROUGH)
+            whitened, plain = (state, other) if state.is_disturbed else (other, state)
+            self.state = whitened if is_coloured and not hides_error(whitened, plain) else plain
 
-    def _choose(self, name: str, is_judge: bool) -> None:
-        """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
+    def _choose(self, name: str) -> None:
+        """Choose a channel's structure, or leave it out."""
         if self._is_open(name) and name not in self.state.effects:
             probe = self._fit(name, [named.oscillatory], is_probe=True)
             if not self._is_real(name, probe):
                 return
-        found = self._fit(name, self.plans[name].models, is_judge=is_judge)
+        found = self._fit(name, self.plans[name].models)
         if not self._is_real(name, found):
             without = self.state.with_effect(name, None).descended(_ROUGH)
             # The test took it on trust that the others could make up for a well excited input.
@@ -205,9 +205,6 @@ class Row:
             if not (is_missed and is_well_excited(found, self.state.is_minor(name))):
                 self.state = without
                 return
-        if is_judge:
-            is_disturbed = any(e.disturbance for e in found.estimate.run.experiments)
-            self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
         best = self._joined(name, found)
         found = best.effects[name].channel.found
@@ -261,7 +258,7 @@ class Row:
         now = self.state
         if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
             return False
-        if self._disturbance() not in ("auto", now.is_disturbed):
+        if now.is_disturbed != earlier.is_disturbed:
             return False
         earlier = replace(earlier, plain=now.plain, outputs=now.outputs)  # on the same samples
         return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
