@@ -152,6 +152,24 @@ def step_tests(seeds, **options) -> None:
     )
 
 
+def unstable_loops(seeds, **options) -> None:
+    errors, is_good, covered = [], [], []
+    for seed in seeds:
+        record, truth = unstable_loop(seed, **options)
+        matrix = sysid.fit(record)
+        for pair, own in truth.items():
+            errors.append(error(matrix[pair], *own) if matrix[pair] else 1.0)
+            is_good.append(bool(matrix[pair]) and matrix[pair].quality == "good")
+            low, high = matrix.interval().get(f"y/{pair[1]}.k", (0, 0))
+            covered.append(low <= own[0] <= high)
+    is_right = np.array(errors) < 0.2
+    print(
+        f"unstable loops, {options or 'white noise'}: {is_right.sum()} of {len(errors)} channels "
+        f"within 20 %, median {np.median(errors):.1%}; {sum(is_good)} good, of which "
+        f"{(is_good & ~is_right).sum()} are not within 20 %; intervals hold {sum(covered)} gains"
+    )
+
+
 def measured_records():
     """Yield each name, with the part to fit and the part to validate on."""
     folder = reference_data() / "several"
@@ -227,6 +245,8 @@ def main(runs: int = RUNS) -> None:
     seeded(seeds[: runs // 4], pole=0.9)
     for options in ({}, {"drift": 0.1}, {"bend": 0.2}):
         step_tests(seeds[: runs // 2], **options)
+    for options in ({}, {"load": 0.5}):
+        unstable_loops(seeds[: runs // 4], **options)
     growth()
     scale()
     measured()

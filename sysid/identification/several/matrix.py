@@ -28,7 +28,7 @@ from sysid.identification.several.row.collinearity import entangled
 from sysid.identification.several.row.effects import Identified, Identify
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SWEEPS, Row
-from sysid.identification.several.row.unstable import UnstableRow, may_share_a_pole
+from sysid.identification.several.row.unstable import UnstableRow, may_hide_a_pole, may_share_a_pole
 from sysid.identification.several.signals import input_varies, time_since_first_move
 from sysid.identification.several.unused import possible_inputs
 from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
@@ -153,9 +153,9 @@ def _searched(
                 f"{_SAMPLES_PER_INPUT * len(wanted)}."
             )
     row = Row(parts, wanted, request, identify)
-    is_tried = may_share_a_pole(wanted, request) and (row.is_closed or request.unstable is True)
+    is_allowed = may_share_a_pole(wanted, request)
     row.fit(on_turn)
-    if is_tried:
+    if is_allowed and (request.unstable is True or may_hide_a_pole(row)):
         rival = UnstableRow(parts, wanted, request, identify)
         rival.fit(on_turn)
         if rival.grows and rival.state.effects and rival.score < row.score:

@@ -28,11 +28,6 @@ def is_significant(estimate: Estimate, floor: float) -> bool:
     return statistic > _SIMPLEST * price(run)
 
 
-def is_well_excited(found: Identified, is_minor: bool) -> bool:
-    """Tell whether a strong input moves so often that no drift could pass for its effect."""
-    return not is_minor and found.task.move_count >= POLICY.many_moves
-
-
 def is_usual(found: Identified, is_minor: bool) -> bool:
     """Tell whether a channel is plain lags with a usual delay, or too well excited to be drift.
 
@@ -46,7 +41,7 @@ def is_usual(found: Identified, is_minor: bool) -> bool:
         and not any(is_minor and (pole.imag or not pole) for pole in run.poles)
         and not any(0 < pole.imag < 2 * math.pi / _USUAL_PERIOD for pole in run.poles)
     )
-    return is_plain or is_well_excited(found, is_minor)
+    return is_plain or (not is_minor and found.task.move_count >= POLICY.many_moves)
 
 
 def is_suspect(found: Identified, is_minor: bool) -> bool:

@@ -28,7 +28,6 @@ from sysid.identification.several.row.evidence import (
     is_significant,
     is_suspect,
     is_usual,
-    is_well_excited,
 )
 from sysid.identification.several.row.joint import RowTarget
 from sysid.identification.several.row.others import estimate_in, regressors
@@ -42,7 +41,7 @@ from sysid.records.record import Record, replaced
 SWEEPS = 3  # at most: one that probes each input, and two that choose structures
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
 _RARE = 2  # parameters' prices, for a structure that few plants have
-_OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
+_PROGRESS = 1.2  # a fall in the squared errors that is worth another sweep
 _ROUGH, FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
 _PROBING = replace(DEFAULT_SOLVER, tolerance=1e-4, max_iterations=5)
 
@@ -149,7 +148,7 @@ class Row:
             disturbance=state.is_disturbed,
             unstable=False,
         )
-        if holds_others and self.state.ladders:  # an element would bend to the ladders' errors
+        if holds_others:  # an element would bend to the ladders' errors
             request = replace(request.linear, actuator=None)
         if is_probe:  # a delay that it pruned would be out of the joint descent's reach
             delay = request.delay is not False
@@ -199,12 +198,8 @@ class Row:
                 return
         found = self._fit(name, self.plans[name].models)
         if not self._is_real(name, found):
-            without = self.state.with_effect(name, None).descended(_ROUGH)
-            # The test took it on trust that the others could make up for a well excited input.
-            is_missed = without.cost_under(without) > _OVERSHOOT * self.state.cost_under(without)
-            if not (is_missed and is_well_excited(found, self.state.is_minor(name))):
-                self.state = without
-                return
+            self.state = self.state.with_effect(name, None).descended(_ROUGH)
+            return
         self._leave_out(name, found)
         best = self._joined(name, found)
         found = best.effects[name].channel.found
@@ -218,19 +213,13 @@ class Row:
     def _plainest(self, name: str) -> RowState:
         """Return the row with one lag in this channel, or two, and a usual delay."""
         one, two = (
-            self._joined(name, self._fit(name, [model], is_plain=True), is_plain=True)
+            self._joined(name, self._fit(name, [model], is_plain=True))
             for model in (named.inertial, named.double_inertial)
         )
         return two if two.deviance + two.price < one.deviance else one
 
-    def _joined(self, name: str, found: Identified, is_plain: bool = False) -> RowState:
-        """Descend from a turn. If the others cannot go where their slopes led, hold them."""
-        state = self._with(name, found).descended(self.state.price)
-        if state.cost_under(self.state) < _OVERSHOOT * self.state.cost_under(self.state):
-            return state
-        held = self._fit(name, found.task.models, is_plain=is_plain, holds_others=True)
-        careful = self._with(name, held).descended(state.price)
-        return min(state, careful, key=lambda trial: trial.cost_under(self.state))
+    def _joined(self, name: str, found: Identified) -> RowState:
+        return self._with(name, found).descended(self.state.price)
 
     def _leave_out(self, name: str, found: Identified) -> None:
         """Leave out of the row the readings that a channel's fit left out."""
@@ -261,7 +250,7 @@ class Row:
         if now.is_disturbed != earlier.is_disturbed:
             return False
         earlier = replace(earlier, plain=now.plain, outputs=now.outputs)  # on the same samples
-        return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
+        return earlier.cost_under(now) < _PROGRESS * now.cost_under(now)
 
     def _with_ladders(self) -> RowState:
         records = next(iter(self.records.values()))

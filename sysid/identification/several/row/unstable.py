@@ -38,6 +38,7 @@ from sysid.solvers.loop import Move
 
 #: The structures that can hold the pole, and its name in each.
 _SHARED: dict[Model, str] = {named.inertial: "T", named.double_inertial: "T1"}
+_SLOW = 10  # lags in a record; stable fits to simulated unstable loops have had fewer than 4
 _ROUNDS = 3  # of each iteration here; γ enters linearly, so the second is already close
 
 
@@ -54,6 +55,15 @@ def may_share_a_pole(plans: Mapping[str, Plan], request: Request) -> bool:
             "in start, fixed, bounds or constraints."
         )
     return is_possible and request.unstable is not False
+
+
+def may_hide_a_pole(row: Row) -> bool:
+    """Tell whether a stable row under feedback has gone to the edge of stability, or has failed."""
+    state, records = row.state, next(iter(row.records.values()))
+    span = max(float(np.ptp(record.t)) for record in records)
+    is_slow = any(-p.real * span < _SLOW for e in state.effects.values() for p in e.plant.poles)
+    left = sum(e.var() for e in state.errors) / sum(t.experiment.y.var() for t in state.plain)
+    return row.is_closed and (is_slow or bool(left > POLICY.gross_misfit**2))
 
 
 class UnstableRow(Row):
