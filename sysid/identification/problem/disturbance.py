@@ -13,6 +13,7 @@ A steady ramp may take the walk's place.
 
 import math
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +26,7 @@ _MOST_ROWS = 10_000  # of the regression, which are plenty for its coefficients
 _DRIFT_STEP = 10.0  # between the variances that are tried; the autoregression makes up the rest
 _MOST_DRIFT = 100.0  # per sample: beyond this the filter is a plain difference
 _PARAMETER_PENALTY = 2.0  # Akaike's, since the filter need only predict
+_DEVIANCE = attrgetter("deviance")
 #: Errors below this share of the output's range count as none.
 EXACT = 1e-5
 
@@ -87,10 +89,11 @@ def fit_disturbance(
     if near is not None:
         place = int(abs(np.log1p(drifts) - math.log1p(near.drift)).argmin())
         drifts = drifts[max(place - 1, 0) : place + 2]
-    trials = [_with_drift(t, residuals, drift, floor) for drift in drifts]
+    # Each trial is four times the size of the record, so only the best is kept.
+    best = min((_with_drift(t, residuals, drift, floor) for drift in drifts), key=_DEVIANCE)
     if np.corrcoef(t, residuals)[0, 1] ** 2 > 0.5:
-        trials.append(_with_trend(t, residuals, floor))
-    return min(trials, key=lambda trial: trial.deviance)
+        return min(best, _with_trend(t, residuals, floor), key=_DEVIANCE)
+    return best
 
 
 def _with_trend(t: Array, residuals: Array, floor: float) -> Disturbance:
