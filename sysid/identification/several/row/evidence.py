@@ -61,8 +61,7 @@ def hides_error(whitened: RowState, plain: RowState) -> bool:
     since the others' slopes would take up most of the difference.
     """
     unknowns = sum(len(effect.x) for effect in plain.effects.values())
-    moves = sum(effect.channel.found.task.move_count for effect in plain.effects.values())
-    most = 1 + (1 + POLICY.absorbed * unknowns / max(moves, 1)) ** 2
+    most = 1 + (1 + POLICY.absorbed * unknowns / max(plain.move_count, 1)) ** 2
     rest, plain_rest = (sum(errors.var() for errors in row.errors) for row in (whitened, plain))
     return bool(rest > most * (plain_rest + POLICY.tolerance**2 * _variance(plain)))
 

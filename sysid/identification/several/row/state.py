@@ -10,7 +10,8 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.outliers import resolution
-from sysid.identification.policy import price_of
+from sysid.identification.policy import POLICY, price_of
+from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.request import Request
 from sysid.identification.several.row.effects import Effect, Ladder
@@ -100,6 +101,14 @@ class RowState:
             (self.rest(index) - start.offset - start.transient)[target.seen] / target.unit
             for index, (target, start) in enumerate(zip(self.plain, self.starts, strict=True))
         ]
+
+    @cached_property
+    def is_coloured(self) -> bool:
+        return any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in self.errors)
+
+    @property
+    def move_count(self) -> int:
+        return sum(effect.channel.found.task.move_count for effect in self.effects.values())
 
     @cached_property
     def targets(self) -> list[RowTarget]:

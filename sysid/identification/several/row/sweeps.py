@@ -14,7 +14,6 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import DEFAULT_SOLVER, Request
 from sysid.identification.screening.feedback import find_loop
@@ -41,7 +40,7 @@ from sysid.records.record import Record, replaced
 SWEEPS = 3  # at most: one that probes each input, and two that choose structures
 _RESOLUTION = 1e-4  # of the output's range: what is left of an exact record once sweeps settle
 _RARE = 2  # parameters' prices, for a structure that few plants have
-_PROGRESS = 1.2  # a fall in the squared errors that is worth another sweep
+_OVERSHOOT = 1.2  # a change in the squared errors that a linear step does not explain
 _ROUGH, FINE = 1.0, 0.01  # the χ² that a descent may leave, during the search and at its end
 _PROBING = replace(DEFAULT_SOLVER, tolerance=1e-4, max_iterations=5)
 
@@ -78,12 +77,13 @@ class Row:
         self._judge_disturbance()
         for _ in range(SWEEPS - 1):
             earlier = self.state
-            for name in self._by_size():
-                self._choose(name)
+            for place, name in enumerate(self._by_size()):
+                self._choose(name, is_judge=not place and self._needs_judge())
                 on_turn()
             self._judge_start()
+            weighed = self.state.is_disturbed
             self._judge_disturbance()
-            if self._is_as_assumed(earlier):
+            if self._is_as_assumed(earlier, weighed):
                 break
         self.state = self.state.descended(FINE)
 
@@ -135,6 +135,7 @@ class Row:
         models: Sequence[Model],
         asked: Request,
         *,
+        is_judge: bool = False,
         is_plain: bool = False,
         holds_others: bool = False,
         is_probe: bool = False,
@@ -145,10 +146,10 @@ class Row:
             asked,
             initial="rest",
             offset=self.request.offset is not False,
-            disturbance=state.is_disturbed,
+            disturbance="auto" if is_judge else state.is_disturbed,
             unstable=False,
         )
-        if holds_others:  # an element would bend to the ladders' errors
+        if holds_others and state.ladders:  # an element would bend to the ladders' errors
             request = replace(request.linear, actuator=None)
         if is_probe:  # a delay that it pruned would be out of the joint descent's reach
             delay = request.delay is not False
@@ -179,27 +180,35 @@ class Row:
         if self._is_real(name, found):
             self.state = self._with(name, found).reshared()
 
+    def _needs_judge(self) -> bool:
+        """After few moves Hausman's test passes anything, so the strongest channel decides."""
+        state, is_open = self.state, self.request.disturbance == "auto" and not self.is_closed
+        return is_open and state.move_count < POLICY.many_moves and state.is_coloured
+
     def _judge_disturbance(self) -> None:
         """Whiten coloured errors, unless that only hides the model's own."""
         state = self.state
-        if self.request.disturbance != "auto" or self.is_closed:
+        if self.request.disturbance != "auto" or self.is_closed or self._needs_judge():
             return
-        is_coloured = any(fit_ar(errors, POLICY.floor**2).is_coloured for errors in state.errors)
-        if is_coloured or state.is_disturbed:
+        if state.is_coloured or state.is_disturbed:
             other = replace(state, is_disturbed=not state.is_disturbed).descended(_ROUGH)
             whitened, plain = (state, other) if state.is_disturbed else (other, state)
-            self.state = whitened if is_coloured and not hides_error(whitened, plain) else plain
+            is_sound = state.is_coloured and not hides_error(whitened, plain)
+            self.state = whitened if is_sound else plain
 
-    def _choose(self, name: str) -> None:
-        """Choose a channel's structure, or leave it out."""
+    def _choose(self, name: str, is_judge: bool) -> None:
+        """Choose a channel's structure and, if it is their judge, how all weigh the errors."""
         if self._is_open(name) and name not in self.state.effects:
             probe = self._fit(name, [named.oscillatory], is_probe=True)
             if not self._is_real(name, probe):
                 return
-        found = self._fit(name, self.plans[name].models)
+        found = self._fit(name, self.plans[name].models, is_judge=is_judge)
         if not self._is_real(name, found):
             self.state = self.state.with_effect(name, None).descended(_ROUGH)
             return
+        if is_judge:
+            is_disturbed = any(e.disturbance for e in found.estimate.run.experiments)
+            self.state = replace(self.state, is_disturbed=is_disturbed)
         self._leave_out(name, found)
         best = self._joined(name, found)
         found = best.effects[name].channel.found
@@ -213,13 +222,19 @@ class Row:
     def _plainest(self, name: str) -> RowState:
         """Return the row with one lag in this channel, or two, and a usual delay."""
         one, two = (
-            self._joined(name, self._fit(name, [model], is_plain=True))
+            self._joined(name, self._fit(name, [model], is_plain=True), is_plain=True)
             for model in (named.inertial, named.double_inertial)
         )
         return two if two.deviance + two.price < one.deviance else one
 
-    def _joined(self, name: str, found: Identified) -> RowState:
-        return self._with(name, found).descended(self.state.price)
+    def _joined(self, name: str, found: Identified, is_plain: bool = False) -> RowState:
+        """Descend from a turn. If the others cannot go where their slopes led, hold them."""
+        state = self._with(name, found).descended(self.state.price)
+        if state.cost_under(self.state) < _OVERSHOOT * self.state.cost_under(self.state):
+            return state
+        held = self._fit(name, found.task.models, is_plain=is_plain, holds_others=True)
+        careful = self._with(name, held).descended(state.price)
+        return min(state, careful, key=lambda trial: trial.cost_under(self.state))
 
     def _leave_out(self, name: str, found: Identified) -> None:
         """Leave out of the row the readings that a channel's fit left out."""
@@ -242,15 +257,15 @@ class Row:
         if found != state.is_moving:
             self.state = replace(state, is_moving=found).descended(_ROUGH)
 
-    def _is_as_assumed(self, earlier: RowState) -> bool:
+    def _is_as_assumed(self, earlier: RowState, weighed: bool) -> bool:
         """Tell whether the turns saw the other channels about as they now are."""
         now = self.state
         if (now.is_moving, set(now.effects)) != (earlier.is_moving, set(earlier.effects)):
             return False
-        if now.is_disturbed != earlier.is_disturbed:
+        if now.is_disturbed != weighed:
             return False
         earlier = replace(earlier, plain=now.plain, outputs=now.outputs)  # on the same samples
-        return earlier.cost_under(now) < _PROGRESS * now.cost_under(now)
+        return earlier.cost_under(now) < _OVERSHOOT * now.cost_under(now)
 
     def _with_ladders(self) -> RowState:
         records = next(iter(self.records.values()))
