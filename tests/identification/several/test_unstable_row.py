@@ -11,7 +11,7 @@ MODELS = {("y", "u"): "fopdt", ("y", "d"): "sopdt"}
 
 @pytest.fixture(scope="module")
 def loop():
-    record, truth = several.unstable_loop(1, count=500)
+    record, truth = several.unstable_loop(1, count=400)
     return sysid.fit(record, MODELS, unstable=True), truth
 
 
@@ -46,6 +46,6 @@ def test_a_stable_plant_stays_stable():
 
 @pytest.mark.slow
 def test_feedback_suggests_the_pole_and_a_load_does_not_bias_it():
-    record, truth = several.unstable_loop(1, load=0.3, count=800)
+    record, truth = several.unstable_loop(1, load=0.3, count=600)
     found = sysid.fit(record)
     assert max(several.error(found[pair], *own) for pair, own in truth.items()) < 0.15
