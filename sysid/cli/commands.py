@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _SCHEDULER_PATIENCE = 10  # seconds
+_FOR_ONE_CHANNEL = {"model", "controller", "horizon", "start"}  # options of reduce
 
 
 def fit(call: Invocation) -> None:
@@ -68,7 +69,8 @@ def reduce(call: Invocation) -> None:
     system, is_fresh = _plant(call)
     adviser = _adviser(call, system, has_data=is_fresh)
     with adviser.errors("reduce"):
-        reduction = sysid.reduce(_channel(call, system), **options)
+        is_for_one = "channel" in call.options["command"] or options.keys() & _FOR_ONE_CHANNEL
+        reduction = sysid.reduce(_channel(call, system) if is_for_one else system, **options)
     _show(adviser, reduction, facts.of_reduction, system if is_fresh else None)
 
 

@@ -43,7 +43,16 @@ def of_validation(validation: Any) -> Facts:
 
 
 def of_reduction(reduction: Any) -> Facts:
-    facts = _members(reduction, "model params delay error relative_error converged warnings")
+    facts = _members(reduction, "model order error relative_error converged warnings notes")
+    if len(reduction.input_weights) * len(reduction.output_weights) > 1:
+        system = reduction.to_control(pade=0)
+        facts |= {
+            "inputs": list(reduction.input_weights),
+            "outputs": list(reduction.output_weights),
+        }
+        facts |= _members(reduction, "delays input_weights output_weights output_errors")
+        return facts | _members(system, "A B C D")
+    facts |= _members(reduction, "params delay")
     loop = reduction.closed_loop
     return facts | _ratio(reduction.tf) | ({} if loop is None else {"closed_loop": _ratio(loop)})
 

@@ -54,6 +54,22 @@ class Joined(argparse.Action):
         setattr(namespace, self.dest, [number for part in parts for number in part])
 
 
+class Weighted(argparse.Action):
+    """A list of numbers, or a dict if each is given as NAME=X."""
+
+    def __call__(self, parser: Any, namespace: Any, parts: Any, flag: Any = None) -> None:
+        if any("=" in part for part in parts):
+            if isinstance(vars(namespace).get(self.dest), list):
+                parser.error(f"{flag} takes either numbers in order or NAME=X, and not both")
+            collect = by_name(float)["action"]([], self.dest, metavar="NAME=X")
+            collect(parser, namespace, parts, flag)
+            return
+        try:
+            setattr(namespace, self.dest, [number for part in parts for number in numbers(part)])
+        except argparse.ArgumentTypeError as error:
+            parser.error(f"{flag}: {error}")
+
+
 def interval(text: str) -> tuple[float | None, float | None]:
     low, high = (float(side) if side.strip() else None for side in re.split("[:,]", text))
     return low, high

@@ -20,10 +20,10 @@ class Balancing:
         a, state = source.a, source.state
         observed = _root(source.gramian)
         reached = _root(lapack.dtrsyl(a, a, -np.outer(state, state), tranb="T")[0])
-        left, right = _projectors(observed, reached)
+        left, right = projectors(observed, reached)
         self._dynamics = left.T @ a @ right
         # The system's input vector is a times the transient's, and so is its Gramian's root.
-        left, right = _projectors(observed, a @ reached)
+        left, right = projectors(observed, a @ reached)
         self._reciprocal = left.T @ np.linalg.solve(a, right)
 
     def truncated(self, order: int) -> Array:
@@ -41,7 +41,8 @@ def _root(gramian: Array) -> Array:
     return vectors * np.sqrt(values.clip(min=0))
 
 
-def _projectors(observed: Array, reached: Array) -> tuple[Array, Array]:
+def projectors(observed: Array, reached: Array) -> tuple[Array, Array]:
+    """Return the maps to and from the balanced states that matter, given the Gramians' roots."""
     left, hankel, right = np.linalg.svd(observed.T @ reached)
     kept = hankel > _VISIBLE * hankel[0]
     scale = 1 / np.sqrt(hankel[kept])

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from sysid.arrays import Array
 from sysid.lti.systems import Realization
+from sysid.reduction.original.matrices import DelayedMatrices
 from sysid.reduction.request import FullOrder
 
 _SAMPLES = 3000
@@ -38,6 +40,20 @@ def compare(full: FullOrder, reduced: Realization, delay: float, duration: float
     # Phases that agree may still have been unwrapped from either side of ±180°.
     turns = round((small.phase[0] - large.phase[0]) / 360)
     return Comparison(t, omega, large, small._replace(phase=small.phase - 360 * turns))
+
+
+def step_responses(system: DelayedMatrices, duration: float) -> tuple[Array, Array]:
+    """Return times, and every channel's step response: by output, input and time."""
+    t = np.linspace(0, duration, _SAMPLES)
+    outputs, inputs = system.d.shape
+    transition = linalg.expm(system.a * t[1])
+    state = np.linalg.solve(system.a, system.b)
+    steps, gain = np.empty((outputs, inputs, len(t))), system.d - system.c @ state
+    for k in range(len(t)):
+        steps[:, :, k], state = gain + system.c @ state, transition @ state
+    for place in np.ndindex(outputs, inputs):
+        steps[place] = np.interp(t - system.delays[place], t, steps[place], left=0.0)
+    return t, steps
 
 
 def _frequencies(full: Realization, reduced: Realization) -> Array:

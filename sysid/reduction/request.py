@@ -9,10 +9,10 @@ import numpy as np
 
 from sysid.arrays import Array, as_count, as_number
 from sysid.errors import ModelError, OptionError
-from sysid.findings import Finding, doubt, parsed
+from sysid.findings import Finding, Option, doubt, note, parsed
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials, trimmed
-from sysid.lti.systems import Realization, check_system, polynomials_of, realization_of
+from sysid.lti.systems import Realization, check_system, polynomials_of
 from sysid.models.catalogue import WITH_DELAY, find_model
 from sysid.models.ratio import rational
 from sysid.models.structure import Model, PoleModel
@@ -33,11 +33,6 @@ class FullOrder(NamedTuple):
     output: str
 
 
-def is_result(thing: object) -> bool:
-    """Recognise a Fit or a Reduction."""
-    return hasattr(thing, "tf") and hasattr(thing, "delay")
-
-
 def inherited_warnings(thing: object) -> list[Finding]:
     """Pass on the doubts about a Fit or a Reduction to whatever is built on it."""
     kind = "reduction" if hasattr(thing, "relative_error") else "fit"
@@ -48,25 +43,49 @@ def inherited_warnings(thing: object) -> list[Finding]:
     ]
 
 
-def read_system(thing: Any) -> FullOrder:
-    """Accept a python-control system, a Fit or a Reduction."""
-    rational, delay = (thing.tf, float(thing.delay)) if is_result(thing) else (thing, 0.0)
-    system = realization_of(rational)
-    names = rational.input_labels[0], rational.output_labels[0]
-    if records := getattr(thing, "records", None):
-        names = records[0].names.input, records[0].names.output
-    return FullOrder(system, delay, getattr(thing, "time_unit", ""), *names)
+def is_result(thing: object) -> bool:
+    """Recognise a Fit or a Reduction. A reduction of several channels raises that it has no tf."""
+    return hasattr(thing, "tf") and hasattr(thing, "delay")
+
+
+def refusal(wording: str, **facts: Any) -> OptionError:
+    """Return an error whose options the command line can write as flags."""
+    return OptionError(note("refused", wording, **facts))
+
+
+def refuse_options(reason: str, **options: object) -> None:
+    """Refuse the first of these options that was given."""
+    for name, value in options.items():
+        if value is not None:
+            raise refusal("Leave {option} out: " + reason, option=Option("reduce", name, None))
+
+
+def read_delay(delay: bool) -> bool:
+    """Accept a switch, and refuse a number."""
+    if not isinstance(delay, bool | np.bool_):
+        raise OptionError(f"delay must be True, to fit a dead time, or False; not {delay!r}.")
+    return bool(delay)
+
+
+def read_feedthrough(order: int, zeros: int | None) -> bool:
+    """Tell whether a model of several channels may have feedthrough."""
+    if zeros is not None and as_count(zeros, "zeros", least=0) not in (order - 1, order):
+        raise OptionError(
+            "With several inputs or outputs, the number of zeros only decides the feedthrough. "
+            f"Pass zeros={order - 1} for none, or zeros={order} to allow it."
+        )
+    return zeros != order - 1
 
 
 def read_structure(
     order: int | None, zeros: int | None, model: str | Model | None, delay: bool
 ) -> tuple[PoleModel, bool]:
     """Return the model that is asked for, and whether it has a dead time."""
-    if not isinstance(delay, bool | np.bool_):
-        raise OptionError(f"delay must be True, to fit a dead time, or False; not {delay!r}.")
     if model is None:
         if order is None:
-            raise OptionError('Say what to reduce to: an order, or a model such as "fopdt".')
+            raise OptionError(
+                'Say what to reduce to: an order, or a model such as "fopdt", or a tolerance.'
+            )
         order = as_count(order, "order")
         structure = rational(order, order - 1 if zeros is None else zeros)
     elif order is not None or zeros is not None:
@@ -88,7 +107,7 @@ def read_structure(
             f"A transfer function of order {structure.order} is lost in rounding. "
             f"Ask for an order of at most {HIGHEST_ORDER}."
         )
-    delayed = bool(delay) or (isinstance(model, str) and model in WITH_DELAY)
+    delayed = read_delay(delay) or (isinstance(model, str) and model in WITH_DELAY)
     if delayed and structure.powers[0] == structure.order:
         raise OptionError(
             "With as many zeros as poles the response jumps, and the error has no slope that "
@@ -99,13 +118,16 @@ def read_structure(
 
 def require_simpler(full: FullOrder, model: PoleModel, delayed: bool, by_order_alone: bool) -> None:
     """Refuse a target that is no simpler. The same order may still shed zeros or a delay."""
-    states = len(full.system.a)
-    if full.delay and not delayed:
-        return
-    if model.order > states or (model.order == states and by_order_alone):
+    if delayed or not full.delay:
+        require_lower(model.order, len(full.system.a), by_order_alone)
+
+
+def require_lower(order: int, states: int, strictly: bool) -> None:
+    """Refuse an order above the system's or, if `strictly`, equal to it."""
+    if order > states or (order == states and strictly):
         remedy = f"Ask for an order below {states}." if states > 1 else "Use the system as it is."
         raise OptionError(
-            f"The order {model.order} is not lower than the system's, which is {states}. {remedy}"
+            f"The order {order} is not lower than the system's, which is {states}. {remedy}"
         )
 
 

@@ -20,6 +20,7 @@ from sysid.reduction.search import search
 from sysid.reduction.source import Transient, dc_gain, without_parasitic_poles
 from sysid.reduction.units import Units
 from sysid.solvers.loop import LEAST_DAMPING, Descent, Point, Solver, Status, minimize
+from sysid.solvers.problem import Problem
 from sysid.solvers.region import Region
 
 _SPEED_LIMIT = 1e4  # times the source's fastest rate
@@ -159,9 +160,14 @@ class _DampedStepsOnly(Region):
 
 
 def descend(problem: Mismatch, solver: Solver) -> Descent:
-    """Run the solver. One that goes uphill is taken back to its best iterate."""
+    """Run the solver."""
     region = problem.family.region()
     descent = minimize(problem, problem.family.start, solver, _DampedStepsOnly(region))
+    return judged(problem, region, descent)
+
+
+def judged(problem: Problem, region: Region, descent: Descent) -> Descent:
+    """Take a solver that went uphill back to its best iterate, and accept one stopped by noise."""
     best = min(descent.history, key=lambda move: move.cost)
     if descent.cost > best.cost * (1 + 1e-6) + _NOISE:
         return descent._replace(x=best.x, cost=best.cost, status=Status.DIVERGED)

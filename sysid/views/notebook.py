@@ -12,6 +12,7 @@ from sysid.lti.systems import polynomials_of
 from sysid.records.record import input_names, output_names
 from sysid.views.formulas import factored
 from sysid.views.markup import render
+from sysid.views.reduction_views import has_several, several_summary
 from sysid.views.settings import tuning_summary
 from sysid.views.summaries import Summary, sections, validation_summary
 
@@ -49,6 +50,9 @@ def _record_summary(record: Record) -> Summary:
 
 
 def _reduction_summary(reduction: Reduction) -> Summary:
+    if has_several(reduction):
+        return several_summary(reduction)
+    times = [f"Times are in {reduction.time_unit}."] if reduction.time_unit else []
     facts = [("G(s)", factored(*polynomials_of(reduction.tf), reduction.delay))]
     if reduction.closed_loop is not None:
         facts.append(("closed loop", factored(*polynomials_of(reduction.closed_loop))))
@@ -58,7 +62,7 @@ def _reduction_summary(reduction: Reduction) -> Summary:
         facts,
         ("parameter", "value"),
         [(name, f"{value:.6g}") for name, value in reduction.params.items()],
-        [f"Times are in {reduction.time_unit}."] if reduction.time_unit else [],
+        [*times, *reduction.notes],
         reduction.warnings,
     )
 

@@ -339,6 +339,14 @@ def test_several_inputs_and_outputs(run, tmp_path):
     assert min(as_json(run("validate m.json a.csv --json"))["fit_percent"].values()) > 95
     assert "--channel T1 Q2" in run("tune m.json")[2]
     assert as_json(run("tune m.json --channel T1 Q2 --json"))["kp"] < 0
+    line = "reduce m.json --order 2 --input-weights 1,2 --output-weights T2=3 --json"
+    small = as_json(run(line))
+    a, b, c, d = (np.array(small[name]) for name in "ABCD")
+    assert d - c @ np.linalg.solve(a, b) == pytest.approx(sysid.load("m.json").gains.to_numpy())
+    assert (small["input_weights"]["Q2"], small["output_weights"]["T2"]) == (2, 3)
+    assert "state_space(" in run("reduce m.json --tolerance 0.01 --delay")[1]
+    assert "--input-weights needs" in run("reduce m.json --order 2 --input-weights 1")[2]
+    assert "--channel T1 Q2" in run("reduce m.json --model fopdt")[2]
     assert run(f"batch a.csv {flags} --tune --table t.csv")[0] == 0
     with (tmp_path / "t.csv").open(encoding="utf-8") as file:
         (row,) = csv.DictReader(file)

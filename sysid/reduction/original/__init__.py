@@ -1,0 +1,1 @@
+"""The system that is to be reduced, whatever it was given as."""

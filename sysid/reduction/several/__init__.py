@@ -1,0 +1,1 @@
+"""Reduction of several inputs and outputs to one state-space model."""
