@@ -11,7 +11,7 @@ MODELS = {("y", "u"): "fopdt", ("y", "d"): "sopdt"}
 
 @pytest.fixture(scope="module")
 def loop():
-    record, truth = several.unstable_loop(1, count=400)
+    record, truth = several.unstable_loop(1, count=500)
     return sysid.fit(record, MODELS, unstable=True), truth
 
 
