@@ -126,6 +126,7 @@ def test_an_output_in_a_small_unit_is_not_neglected_in_silence():
 
 
 @pytest.mark.parametrize("full", [plant(), 1 / (s + 1) ** 6], ids=["several", "one"])
+@pytest.mark.slow
 def test_a_tolerance_picks_the_lowest_order(full):
     found = sysid.reduce(full, tolerance=1e-3)
     assert found.relative_error <= 1e-3 < sysid.reduce(full, found.order - 1).relative_error
@@ -241,6 +242,7 @@ def test_a_sampled_system_reduces_as_the_one_behind_it(shape, dt, unit):
         (control.tf([0.1, 0], np.poly([0.9, -0.3, 0.5]), 0.1), "sampled_roughly"),
     ],
 )
+@pytest.mark.slow
 def test_poles_without_a_logarithm(full, code):
     found, t = sysid.reduce(full, 2, delay=code != "sampled"), 0.1 * np.arange(100)
     steps = [control.step_response(own, t).outputs for own in (full, found.to_control(dt=0.1))]
