@@ -35,7 +35,7 @@ class Target(NamedTuple):
         return [power for power in self.powers if power or self.gain is None]
 
 
-class Family:
+class TargetFamily:
     """The numerator's coefficients, the denominator's and the delay, less those that are held.
 
     A ratio does not change when both its polynomials are scaled, so one constant term is always

@@ -13,7 +13,7 @@ from sysid.arrays import Array
 from sysid.lti.plant import Plant
 from sysid.reduction.basis import multiply
 from sysid.reduction.criteria import AllTime, Criterion
-from sysid.reduction.family import Family, Target, aligned
+from sysid.reduction.family import Target, TargetFamily, aligned
 from sysid.reduction.problem import Mismatch, Scored
 from sysid.reduction.search import ROUGH_SOLVER, distinct, search
 from sysid.reduction.source import Transient
@@ -63,7 +63,7 @@ def search_in_loop(
 
     def scored(plant: Plant, descend: bool) -> Scored:
         try:
-            problem = Mismatch(criterion, Family(target, plant, anchored=True), controller)
+            problem = Mismatch(criterion, TargetFamily(target, plant, anchored=True), controller)
             x = problem.family.start
             if descend:
                 x = minimize(problem, x, ROUGH_SOLVER, problem.family.region()).x

@@ -11,7 +11,7 @@ from sysid.arrays import Array
 from sysid.lti.plant import Plant
 from sysid.reduction.basis import multiply
 from sysid.reduction.criteria import Criterion
-from sysid.reduction.family import Family, Target
+from sysid.reduction.family import Target, TargetFamily
 from sysid.solvers.loop import LEAST_DAMPING
 from sysid.solvers.problem import (
     TRIAL_FAILURES,
@@ -36,7 +36,7 @@ class Mismatch:
     """The error over all parameters; with a controller, that of the loop around the model."""
 
     def __init__(
-        self, criterion: Criterion, family: Family, controller: Feedback | None = None
+        self, criterion: Criterion, family: TargetFamily, controller: Feedback | None = None
     ) -> None:
         self.criterion, self.family, self.controller = criterion, family, controller
         #: Outside a loop the numerator enters linearly, so DNLS need not damp it.
@@ -78,7 +78,7 @@ class PoleMismatch:
     This is variable projection. It has a far wider basin than `Mismatch`, so the search uses it.
     """
 
-    def __init__(self, criterion: Criterion, family: Family) -> None:
+    def __init__(self, criterion: Criterion, family: TargetFamily) -> None:
         self.whole, self.family = Mismatch(criterion, family), family
         self._last: tuple[Array, Scored] | None = None
 

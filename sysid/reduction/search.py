@@ -13,7 +13,7 @@ from sysid.arrays import Array
 from sysid.lti.plant import Plant
 from sysid.reduction.balancing import Balancing
 from sysid.reduction.criteria import Criterion
-from sysid.reduction.family import Family, Target
+from sysid.reduction.family import Target, TargetFamily
 from sysid.reduction.problem import PoleMismatch, Scored, best_numerator
 from sysid.reduction.source import Transient
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
@@ -104,7 +104,7 @@ def _children(
 def _descents(criterion: Criterion, target: Target, starts: list[Scored]) -> Iterator[Scored]:
     for _, plant in distinct(starts):
         try:
-            family = Family(target, plant)
+            family = TargetFamily(target, plant)
             problem, x = PoleMismatch(criterion, family), family.start[family.linear :]
             if problem.cost(x) < np.inf:
                 yield problem.best(

@@ -12,7 +12,7 @@ from sysid.lti.systems import realization_of, realize
 from sysid.models.ratio import Rational
 from sysid.models.structure import PoleModel
 from sysid.reduction.criteria import AllTime, Criterion, UpToHorizon
-from sysid.reduction.family import Family, Target, aligned
+from sysid.reduction.family import Target, TargetFamily, aligned
 from sysid.reduction.feedback import Feedback, search_in_loop
 from sysid.reduction.problem import Mismatch
 from sysid.reduction.request import FullOrder, stable_poles
@@ -100,10 +100,10 @@ class ReductionTask:
 
     def problem(self, plant: Plant, is_given: bool) -> Mismatch:
         """Return the least-squares problem that starts at `plant`."""
-        family = Family(self.target, plant, anchored=is_given or self.controller is not None)
+        family = TargetFamily(self.target, plant, anchored=is_given or self.controller is not None)
         return Mismatch(self.criterion, family, self.controller)
 
-    def relative_error(self, family: Family, plant: Plant) -> float:
+    def relative_error(self, family: TargetFamily, plant: Plant) -> float:
         """Return the integral over all time, whichever criterion was minimised."""
         return Mismatch(AllTime(self.source), family, self.controller).error(plant)
 

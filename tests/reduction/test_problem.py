@@ -9,7 +9,7 @@ from sysid.lti.systems import Realization, realization_of
 from sysid.reduction.balancing import Balancing
 from sysid.reduction.basis import Unstable, routh_basis
 from sysid.reduction.criteria import AllTime, UpToHorizon
-from sysid.reduction.family import Family, Target, aligned
+from sysid.reduction.family import Target, TargetFamily, aligned
 from sysid.reduction.feedback import Feedback
 from sysid.reduction.problem import Mismatch
 from sysid.reduction.source import Transient, without_parasitic_poles
@@ -56,7 +56,7 @@ def test_the_state_advances_as_the_matrix_exponential_does(time):
 def test_the_gradient_agrees_with_differences(source_delay, delay, real, controller, is_sampled):
     signal = source(source_delay)
     target = Target(2, (1, 0), gain=None, delayed=delay > 0, fastest=1e4, real=real)
-    family = Family(target, aligned(np.array([0.2, 0.6]), np.array([0.5, 2, 1]), delay))
+    family = TargetFamily(target, aligned(np.array([0.2, 0.6]), np.array([0.5, 2, 1]), delay))
     problem = Mismatch(
         UpToHorizon(signal, 9.1) if is_sampled else AllTime(signal), family, controller
     )
