@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from sysid.identification.batch import fit_many
     from sysid.identification.fit import fit
     from sysid.identification.loading import load
-    from sysid.identification.result import Fit
-    from sysid.identification.several.result import FitMatrix
-    from sysid.identification.validation import Validation
+    from sysid.identification.results.matrix import FitMatrix
+    from sysid.identification.results.result import Fit
+    from sysid.identification.results.validation import Validation
     from sysid.models.oscillation import damping_to_decay, decay_to_damping
     from sysid.readers.reader import read
     from sysid.readers.runs import read_all
@@ -63,15 +63,15 @@ __all__ = [
 
 _HOMES = {
     "DNLS": "solvers.dnls",
-    "Fit": "identification.result",
-    "FitMatrix": "identification.several.result",
+    "Fit": "identification.results.result",
+    "FitMatrix": "identification.results.matrix",
     "LevenbergMarquardt": "solvers.levenberg_marquardt",
     "Record": "records.record",
     "RecursiveLeastSquares": "solvers.recursive",
     "Reduction": "reduction.result",
     "Solution": "solvers.solution",
     "Tuning": "tuning.result",
-    "Validation": "identification.validation",
+    "Validation": "identification.results.validation",
     "damping_to_decay": "models.oscillation",
     "decay_to_damping": "models.oscillation",
     "fit": "identification.fit",

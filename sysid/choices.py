@@ -17,6 +17,7 @@ MODELS = (
     "fopdt",
     "sopdt",
     "converter",
+    "state_space",
 )
 INITIALS = ("auto", "rest", "estimate")
 ACTUATORS = ("auto", "dead_band", "saturation", "backlash", "curve")  # the default is none

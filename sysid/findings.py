@@ -22,7 +22,8 @@ OPTIONS = {
     "constraints loss solver simulator max_iterations",
     "tune": "delay rule kind tau_c ms dt derivative_filter current noise_gain",
     "settings": "form time_unit input_span output_span",
-    "reduce": "order zeros model delay match_dc controller horizon start solver",
+    "reduce": "order zeros model delay match_dc controller horizon start solver tolerance "
+    "input_weights output_weights",
     "validate": "initial",
     "save": "force",
 }

@@ -13,8 +13,8 @@ from sysid.findings import note
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import ResultData
-from sysid.identification.result import Fit
-from sysid.identification.several.result import FitMatrix
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import time_scaled
 from sysid.records.record import Record, stretched
@@ -123,7 +123,7 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
         uncertainty=uncertainty,
         noise=fit.noise
         and fit.noise._replace(num=fit.noise.num * abs(amplitude), dt=fit.noise.dt * time),
-        outputs=tuple(read_only(output * amplitude) for output in fit.outputs),
+        fitted_outputs=tuple(read_only(output * amplitude) for output in fit.fitted_outputs),
         trace_rows=[
             {k: v * by_name[k] if k in by_name else v for k, v in row.items()}
             for row in fit.trace_rows

@@ -15,7 +15,7 @@ from sysid.gui.page import exchange, gestures, layout
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
 from sysid.gui.state import State
-from sysid.identification import storage
+from sysid.identification.results import storage
 from sysid.views.report import render_report
 
 

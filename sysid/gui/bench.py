@@ -21,9 +21,9 @@ from sysid.gui.structures import CUSTOM, on_offer
 from sysid.gui.table import Call, Column, ParameterTable
 from sysid.gui.viewing import Viewer, began_moving
 from sysid.gui.worker import Worker, unless_cancelled
-from sysid.identification.result import Fit
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
 from sysid.identification.several.data import is_several
-from sysid.identification.several.result import FitMatrix
 from sysid.models.structure import Model
 from sysid.records.record import Record, input_names, output_names
 from sysid.views.summaries import ParameterRow, parameter_rows

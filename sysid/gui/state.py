@@ -10,10 +10,9 @@ from sysid.gui.entries import Entries
 from sysid.gui.fields import FIELDS, MORE, ROLES, listed
 from sysid.gui.sources import DataSource
 from sysid.gui.table import Call, ParameterTable
-from sysid.identification.result import Fit, Result
+from sysid.identification.results.result import Fit, Result
+from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
-from sysid.identification.several.validation import MatrixValidation
-from sysid.identification.validation import Validation
 from sysid.models.structure import Model
 from sysid.readers.reader import Preview
 from sysid.records.record import Record

@@ -9,7 +9,7 @@ import sysid
 from sysid.gui.actuators import element_of
 from sysid.identification.prediction import through
 from sysid.identification.problem.experiment import level_before, whole_input
-from sysid.identification.result import Fit
+from sysid.identification.results.result import Fit
 from sysid.models.structure import Model
 from sysid.records.record import Record
 

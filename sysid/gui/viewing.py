@@ -14,10 +14,9 @@ from sysid.gui.sources import DataSource
 from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
 from sysid.gui.typed import typed_model
-from sysid.identification.result import Fit
+from sysid.identification.results.result import Fit
+from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
-from sysid.identification.several.validation import MatrixValidation
-from sysid.identification.validation import Validation
 from sysid.readers.reader import Preview
 from sysid.readers.roles import UnclearColumns
 from sysid.records.record import Record

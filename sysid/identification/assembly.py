@@ -21,7 +21,7 @@ from sysid.identification.data import FitData
 from sysid.identification.noise import noise_filter
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import is_constant, sample_count, whole_input
-from sysid.identification.problem.predictor import Prediction, errors, unknowns
+from sysid.identification.problem.predictor import RationalPrediction, errors, unknowns
 from sysid.identification.selection.actuator import ElementChoice
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
@@ -102,7 +102,9 @@ def assemble(
         dimensions=tuple(space.parameters[index].dimension for index in reported),
         uncertainty=uncertainty,
         records=tuple(records),
-        outputs=tuple(_output(estimate, index, record) for index, record in enumerate(records)),
+        fitted_outputs=tuple(
+            _output(estimate, index, record) for index, record in enumerate(records)
+        ),
         trace_rows=trace_rows(estimate.history, named, space.scales.output**2),
         candidate_rows=_table(estimate, candidates),
         noise=noise_filter(estimate.run),
@@ -217,12 +219,12 @@ def _table(estimate: Estimate, candidates: Sequence[Candidate]) -> list[dict[str
     return rows
 
 
-def _differences(run: Prediction, final: Prediction) -> str:
+def _differences(run: RationalPrediction, final: RationalPrediction) -> str:
     """Say what else sets a hypothesis apart from the chosen one."""
     differences = []
     if run.space.is_unstable:
         differences.append("unstable")
-    elif "a0" in run.space.request.fixed or (0 in run.poles and len(run.poles) == 1):
+    elif run.space.fixes_constant_term or (0 in run.poles and len(run.poles) == 1):
         differences.append(
             "with an integrator" if run.poles[1:] or run.space.size > 2 else "no lag"
         )
@@ -235,7 +237,9 @@ def _differences(run: Prediction, final: Prediction) -> str:
     return ", ".join(differences)
 
 
-def _row(run: Prediction, compared: Prediction, score: float, remark: str) -> dict[str, Any]:
+def _row(
+    run: RationalPrediction, compared: RationalPrediction, score: float, remark: str
+) -> dict[str, Any]:
     variation = sum(len(e.y) * e.y.var() for e in compared.experiments)
     error = sum(residuals @ residuals for residuals in errors(compared))
     return {

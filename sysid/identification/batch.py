@@ -16,7 +16,7 @@ from sysid.errors import ModelError, OptionError, SysidError, require_choice
 from sysid.files import PathLike
 from sysid.findings import doubt, of_error, with_code
 from sysid.identification.fit import fit
-from sysid.identification.result import Fit
+from sysid.identification.results.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
@@ -27,7 +27,7 @@ from sysid.workers import InPlace, process_pool
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sysid.identification.several.result import FitMatrix
+    from sysid.identification.results.matrix import FitMatrix
 
 Row = dict[str, Any]
 

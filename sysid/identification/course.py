@@ -2,20 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sysid.arrays import Array
-from sysid.identification.assessment.estimate import polish_robustly
+from sysid.identification.assessment.estimate import Estimate, polish_robustly
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.request import Request
-from sysid.identification.selection.actuator import find_element
+from sysid.identification.selection.actuator import ElementChoice, find_element
 from sysid.identification.selection.limits import BENT_BY_SPIKES, without_outliers, without_pinned
 from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.stepwise import select
 from sysid.identification.selection.task import Progress, Task
-from sysid.identification.several.row.effects import Identified
 from sysid.models.structure import Model
 from sysid.records.record import Record
+
+
+class Identified(NamedTuple):
+    """Where the course of one channel's fit ends: all that `assemble` needs."""
+
+    estimate: Estimate
+    ranking: list[Candidate]
+    task: Task
+    choice: ElementChoice | None
 
 
 def identify(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.findings import Quality
+from sysid.findings import Finding, Quality
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.noise import NoiseFilter
@@ -31,8 +31,8 @@ class ResultData:
     """
 
     quality: Quality
-    notes: tuple[str, ...]
-    doubts: tuple[str, ...]  # the warnings
+    notes: tuple[Finding, ...]
+    doubts: tuple[Finding, ...]  # the warnings
     records: tuple[Record, ...]
     joint: JointSystem | None = field(default=None, kw_only=True)  # if the channels share states
 
@@ -107,7 +107,7 @@ class FitData(ResultData):
     plant: Plant
     dimensions: tuple[tuple[int, int, int] | None, ...]  # of each parameter
     uncertainty: Uncertainty
-    outputs: tuple[Array, ...]  # the model's, for each record
+    fitted_outputs: tuple[Array, ...]  # for each record
     trace_rows: list[Notes]
     candidate_rows: list[dict[str, Any]]
     actuator: Actuator | None = None
@@ -119,7 +119,7 @@ class FitData(ResultData):
 
     @property
     def modelled(self) -> tuple[Array, ...]:
-        return tuple(output[:, None] for output in self.outputs)
+        return tuple(output[:, None] for output in self.fitted_outputs)
 
     @property
     def offsets(self) -> Array:

@@ -22,9 +22,11 @@ class Arguments(NamedTuple):
     progress: Progress | None
 
 
-class Family(NamedTuple):
+class ModelFamily(NamedTuple):
     """A kind of model."""
 
     takes: Callable[[Arguments], bool]
     estimate: Callable[[Arguments], ResultData]
+    #: Given another family's result, it returns that, or one of its own with a better score.
+    challenge: Callable[[Arguments, ResultData], ResultData] | None = None
     system: type[JointSystem] | None = None  # if its results hold one

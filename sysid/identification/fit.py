@@ -17,10 +17,10 @@ from sysid.identification.problem.request import (
     as_switch,
     as_values,
 )
-from sysid.identification.result import Fit
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.identification.several.options import Structures
-from sysid.identification.several.result import FitMatrix
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator
 from sysid.records.record import Record
@@ -59,8 +59,10 @@ def fit(
         Up to 200 records share G and the delay; each has its own offset and initial state.
     model : str, Model or mapping
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
-        "sopdt", or one from `sysid.models`. "auto" takes the structure with the best score, up
+        "sopdt", "state_space", "state_space(6)", or one from `sysid.models`.
+        "auto" takes the structure with the best score, up
         to fourth order: a further pole or zero must show in the data, and matter.
+        With several signals, it also tries a state-space model.
         With several inputs or outputs, it may map (output, input) to a structure, or to None for
         no effect. The channels that it leaves out are "auto".
     delay, offset : bool or "auto"
@@ -77,7 +79,7 @@ def fit(
         held the plant.
     actuator : {"dead_band", "saturation", "backlash", "curve", "auto"}, optional
         A static element before G(s), fitted with it. "auto" takes the one that the data support,
-        or none. It needs a record of one input and one output.
+        or none. In a matrix, each channel may get its own.
     start, fixed : mapping, optional
         Values by parameter name. If they name every parameter (the offset may be left out),
         there is one local search from there. Otherwise the search is global and repeatable.

@@ -10,16 +10,16 @@ from sysid.files import PathLike
 from sysid.frozen import FrozenDict
 from sysid.identification.data import inputs_of
 from sysid.identification.families import SYSTEMS, presented
-from sysid.identification.result import Fit
-from sysid.identification.several.data import MatrixData, is_several
-from sysid.identification.several.result import FitMatrix
-from sysid.identification.storage import (
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
+from sysid.identification.results.storage import (
     read_saved,
     require,
     unpacked_fit,
     unpacked_records,
     unpacked_verdict,
 )
+from sysid.identification.several.data import MatrixData, is_several
 from sysid.records.record import output_names
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.problem.disturbance import fit_disturbance
-from sysid.identification.problem.predictor import Prediction, errors
+from sysid.identification.problem.disturbance import Disturbance, fit_disturbance
+from sysid.identification.problem.predictor import RationalPrediction, errors
 from sysid.lti.systems import Realization
 
 
@@ -29,7 +29,7 @@ class NoiseFilter(NamedTuple):
         return Realization(a, b, (num - num[0] * den)[1:], num[0])
 
 
-def noise_filter(run: Prediction) -> NoiseFilter | None:
+def noise_filter(run: RationalPrediction) -> NoiseFilter | None:
     """Describe the disturbance in the longest experiment, if the fit had a model of it.
 
     A steady ramp is no filtered noise, so the filter describes what lies around it.
@@ -41,15 +41,21 @@ def noise_filter(run: Prediction) -> NoiseFilter | None:
     experiment, scales = run.experiments[index], run.space.scales
     # The fit's own filter has white noise added, so that it trusts no frequency too far.
     found = fit_disturbance(experiment.t, errors(run)[index], experiment.disturbance)
-    gaps = np.diff(experiment.t)
-    dt = float(np.median(gaps[gaps > 0]))
-    num, den = np.array([found.innovation * scales.output]), found.polynomial
-    if growth := found.drift * dt:
-        # The differences of a walk under white noise are a moving average with this zero.
-        zero = 2 / (2 + growth + math.sqrt(growth * (growth + 4)))
-        num, den = np.convolve(num, [1, -zero]) / math.sqrt(zero), np.convolve(den, [1, -1])
+    num, den, dt = noise_filter_of(found, experiment.t)
     if experiment.observer:
         # The errors have passed through N/F, which has to be undone.
         num = np.convolve(num, np.poly(np.exp(np.multiply(experiment.observer, dt))).real)
         den = np.convolve(den, np.poly(np.exp(np.multiply(run.poles, dt))).real)
-    return NoiseFilter(num, den, dt * scales.time)
+    return NoiseFilter(num * scales.output, den, dt * scales.time)
+
+
+def noise_filter_of(found: Disturbance, t: Array) -> NoiseFilter:
+    """Return the inverse of a disturbance's whitening, at the usual interval of these stamps."""
+    gaps = np.diff(t)
+    dt = float(np.median(gaps[gaps > 0]))
+    num, den = np.array([found.innovation]), found.polynomial
+    if growth := found.drift * dt:
+        # The differences of a walk under white noise are a moving average with this zero.
+        zero = 2 / (2 + growth + math.sqrt(growth * (growth + 4)))
+        num, den = np.convolve(num, [1, -zero]) / math.sqrt(zero), np.convolve(den, [1, -1])
+    return NoiseFilter(num, den, dt)

@@ -78,6 +78,21 @@ def price_of(samples: int) -> float:
     return POLICY.penalty * math.log(samples)
 
 
+def hides_error(
+    whitened: tuple[float, float], plain: tuple[float, float], per_move: float, has_feedback: bool
+) -> bool:
+    """Tell whether a plain fit explains more of another's disturbance than chance would allow.
+
+    Each is given by the variances of its free run and of that run's errors, and the plain one has
+    `per_move` unknowns. Under feedback the input answers a true disturbance too. But only the plant
+    can make the output follow a set point, so there its response must not be far the smaller.
+    """
+    most = 1 + (1 + POLICY.absorbed * per_move) ** 2
+    if has_feedback:
+        return plain[0] > most * whitened[0]
+    return whitened[1] > most * (plain[1] + POLICY.tolerance**2 * plain[0])
+
+
 def within_tolerance(evidence: float, apart: float) -> float:
     """Return what is left of a gain in deviance, between models that are this far `apart`.
 

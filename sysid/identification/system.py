@@ -8,7 +8,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+from scipy.linalg import block_diag
+
 from sysid.arrays import Array
+from sysid.lti.systems import Realization
 from sysid.records.record import Record
 
 
@@ -20,6 +24,20 @@ class Matrices(NamedTuple):
     c: Array
     d: Array
     dt: float = 0.0
+
+    @classmethod
+    def beside(cls, parts: Sequence[Realization], dt: float = 0.0) -> Self:
+        """Return systems of one input and one output as one, with no link between them."""
+        blocks = [(part.a, part.b[:, None], part.c[None], [[part.d]]) for part in parts]
+        a, b, c, d = (block_diag(np.empty((0, 0)), *(x[i] for x in blocks)) for i in range(4))
+        return cls(a, b, c, d, dt)
+
+    def then(self, other: "Matrices") -> "Matrices":
+        """Return the series connection in which this system drives `other`, whose states lead."""
+        a = block_diag(other.a, self.a)
+        a[: len(other.a), len(other.a) :] = other.b @ self.c
+        b, c = np.vstack([other.b @ self.d, self.b]), np.hstack([other.c, other.d @ self.c])
+        return Matrices(a, b, c, other.d @ self.d, other.dt)
 
 
 class Reproduction(NamedTuple):
@@ -38,10 +56,13 @@ class System(ABC):
         """Return a column for each output, from rest with the inputs at `levels`."""
 
     @abstractmethod
-    def reproduce(self, parts: Sequence[Sequence[Record]], initial: str) -> list[Reproduction]:
+    def reproduce(
+        self, parts: Sequence[Sequence[Record]], levels: Sequence[float], initial: str
+    ) -> list[Reproduction]:
         """Run on other data, and estimate only what belongs to that experiment.
 
-        `parts` has the record of each output and, within that, of each input.
+        `parts` has the record of each output and, within that, of each input. `levels` are the
+        inputs before it, if the plant was at rest.
         """
 
     @abstractmethod
@@ -62,6 +83,8 @@ class JointSystem(System):
 
     #: Its tag in a saved file.
     kind: ClassVar[str]
+    #: How strongly each further state showed in the records, the strongest first.
+    singular_values: Array
 
     @property
     @abstractmethod

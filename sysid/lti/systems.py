@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -85,6 +86,17 @@ def signal_names(input: str, output: str) -> dict[str, str]:
     """
     input, output = (re.sub(r"\.|^-", "_", name) for name in (input or "input", output or "output"))
     return {"inputs": input, "outputs": f"{output}_out" if output == input else output}
+
+
+def signal_labels(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, list[str]]:
+    """Return the same for several signals, kept apart where python-control would confuse them."""
+    taken: list[str] = []
+    for name in (*inputs, *(output or "output" for output in outputs)):
+        label, is_output = signal_names(name, "")["inputs"], len(taken) >= len(inputs)
+        while label in taken:
+            label += "_out" if is_output and label in taken[: len(inputs)] else "_"
+        taken.append(label)
+    return {"inputs": taken[: len(inputs)], "outputs": taken[len(inputs) :]}
 
 
 def pade_realization(delay: float, order: int) -> Realization:

@@ -4,6 +4,7 @@ import re
 
 from sysid.errors import unknown
 from sysid.models import named
+from sysid.models.order import state_space
 from sysid.models.physical import converter
 from sysid.models.ratio import rational
 from sysid.models.structure import Model
@@ -40,6 +41,12 @@ def find_model(model: str | Model) -> Model:
             return found
         if degrees := re.fullmatch(r"rational\( *(\d{1,9}) *(?:, *(\d{1,9}) *)?\)", name):
             return rational(int(degrees[1]), int(degrees[2] or 0))
+        if order := re.fullmatch(r"state_space(?:\( *(\d{1,9}) *\))?", name):
+            return state_space(int(order[1]) if order[1] else None)
         if name == "converter":
             return converter()
-    raise unknown("model", model, [*NAMED, *WITH_DELAY, "converter", "rational(POLES, ZEROS)"])
+    raise unknown(
+        "model",
+        model,
+        [*NAMED, *WITH_DELAY, "converter", "state_space", "rational(POLES, ZEROS)"],
+    )

@@ -33,8 +33,8 @@ from sysid.solvers.loop import Solver, trace_rows
 if TYPE_CHECKING:
     import control
 
-    from sysid.identification.result import Fit
-    from sysid.identification.several.result import FitMatrix
+    from sysid.identification.results.matrix import FitMatrix
+    from sysid.identification.results.result import Fit
     from sysid.models.structure import Model
 
 _TOLERANCE = 1e-12

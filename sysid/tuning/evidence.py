@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
 def evidence_of(fit: FitData) -> Evidence:
     """Read the limits from the records, the fitted outputs and the residuals."""
     interval = max(map(_interval, fit.records))
-    pairs = list(zip(fit.records, fit.outputs, strict=True))
+    pairs = list(zip(fit.records, fit.fitted_outputs, strict=True))
     fastest = _SAMPLES * interval
     if settles(fit.plant):  # an unstable plant has no free run to compare with its noise
         omega, ratios = np.hstack([_signal_to_noise(*pair) for pair in pairs])

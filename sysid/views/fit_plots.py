@@ -12,8 +12,8 @@ from sysid.errors import OptionError, require_choice
 from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
 from sysid.identification.prediction import shares
-from sysid.identification.result import Fit, Result
-from sysid.identification.validation import Validation
+from sysid.identification.results.result import Fit, Result
+from sysid.identification.results.validation import Validation
 from sysid.views import canvas, summaries
 from sysid.views.actuator_views import draw_element, passed_input
 from sysid.views.canvas import DATA, GUIDE, MODEL, label, name_panel, panels, shortened
@@ -31,6 +31,7 @@ _ELEMENT_WIDTH = 3.2  # inches
 def plot_fit(result: Any, kind: str, ax: Any, fig: Any) -> Figure:
     """Draw one kind of plot, on the user's axes or figure if there is one. See `Fit.plot`."""
     kinds = KINDS | _ONE_CHANNEL if isinstance(result, Fit) else KINDS
+    kinds = kinds | {"order": draw_order} if result.joint else kinds
     require_choice("kind of plot", kind, kinds)
     if ax is None:
         return kinds[kind](result, canvas.window(fig))
@@ -125,6 +126,28 @@ def draw_bode(result: Result, figure: Figure) -> Figure:
 def draw_trace(fit: Fit, figure: Figure) -> Figure:
     """Draw the solver's iterations."""
     return plot_trace(fit.trace, figure)
+
+
+def draw_order(result: Any, figure: Figure) -> Figure:
+    """Draw how strongly each state shows in the records, beside the score of each order tried."""
+    from matplotlib.ticker import MaxNLocator
+
+    strengths, scores = panels(figure, (9, 3.6), 1, 2).ravel()
+    values, rows = result.joint.singular_values, next(iter(result.channels.values())).candidate_rows
+    order, tried = rows[0]["poles"], sorted((row["poles"], row["score"]) for row in rows)
+    states = np.arange(1, len(values) + 1)
+    strengths.bar(states, values, 0.6, color=np.where(states <= order, MODEL, GUIDE), log=True)
+    strengths.set(xlabel="state", ylabel="singular value, over the largest")
+    strengths.set_ylim(bottom=max(values.min(), 1e-3 * values[:order].min()) / 2)
+    scores.plot(*zip(*tried, strict=True), "o-", color=DATA, linewidth=1)
+    scores.plot(order, 0, "o", color=MODEL, markersize=9, label=f"the model: {order} states")
+    scores.set_yscale("symlog", linthresh=10)
+    scores.margins(0.08)
+    scores.set(xlabel="order", ylabel="score, less the model's (lower is better)")
+    scores.legend()
+    for axes in (strengths, scores):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
 
 
 def draw_actuator(fit: Fit, figure: Figure) -> Figure:

@@ -8,10 +8,10 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import sysid
-from sysid.identification.result import Fit, Result
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit, Result
+from sysid.identification.results.validation import own_validations
 from sysid.identification.several.options import label
-from sysid.identification.several.result import FitMatrix
-from sysid.identification.validation import own_validations
 from sysid.views import canvas, fit_plots, summaries
 from sysid.views.actuator_views import describe
 from sysid.views.markup import render

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sysid.findings import Finding, with_code
+from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
-from sysid.identification.validation import MatrixValidation, Validation
 from sysid.models.oscillation import damping_to_decay
 from sysid.views.actuator_views import describe, kind_of
 from sysid.views.formulas import Fraction, amount, duration, factored, root_list, unit_of
@@ -19,8 +19,8 @@ from sysid.views.formulas import Fraction, amount, duration, factored, root_list
 if TYPE_CHECKING:
     from sysid.arrays import Array
     from sysid.identification.assessment.residual_tests import Correlation
-    from sysid.identification.result import Fit, Result
-    from sysid.identification.several.result import FitMatrix
+    from sysid.identification.results.matrix import FitMatrix
+    from sysid.identification.results.result import Fit, Result
 
 _WIDTH = 100
 #: Outside these relative gains, single loops fight each other (Skogestad and Postlethwaite).

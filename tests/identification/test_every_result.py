@@ -25,6 +25,7 @@ from tests.identification.several.plants import levels, two_by_two
 
 LAG, LEAD = lags(2, [6], 2.4), lags(2, [12, 3], 1.5, num=(6, 1))
 MATRIX = [[lags(2, [15], 3), lags(-0.8, [25], 9)], [lags(0, [1], 0), lags(1.5, [10], 2)]]
+SHARED = [[lags(2, [15], 3), lags(-0.8, [15], 6)], [lags(1, [5], 3), lags(1.5, [5], 6)]]
 CIRCUIT = sysid.models.custom(lambda r, c: control.tf(r, [r * c, 1]), {"r": 1, "c": 1})
 OMEGA = np.array([0.01, 0.03, 0.1, 0.2])
 
@@ -46,6 +47,17 @@ def driven(truth, element=np.asarray):
     return simulated
 
 
+def shared_modes(seed):
+    u = [levels(2 * seed + j, 400, 20) for j in range(2)]
+    y = [
+        sum(logged(own, u[j], seed=seed + 2 * i + j).y for j, own in enumerate(row))
+        for i, row in enumerate(SHARED)
+    ]
+    return sysid.Record(
+        np.arange(400), dict(zip("ab", y, strict=True)), dict(zip("cd", u, strict=True))
+    )
+
+
 KINDS = {
     "lag": Kind(driven(LAG), [[LAG]], {"model": "fopdt"}),
     "rational": Kind(driven(LEAD), [[LEAD]], {"model": "rational(2, 1)", "delay": True}),
@@ -59,6 +71,8 @@ KINDS = {
         lambda seed: under_control(seed=seed), [[REACTOR]], {"model": "fopdt"}, 0.15, False
     ),
     "matrix": Kind(two_by_two, MATRIX, {"model": "fopdt"}),
+    "state space": Kind(driven(LEAD), [[LEAD]], {"model": "state_space", "delay": True}, 0.05),
+    "shared modes": Kind(shared_modes, SHARED, {"model": "state_space(2)"}, 0.05),
 }
 
 

@@ -5,11 +5,10 @@ from dash.development.base_component import Component
 
 from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import FinishedFit, State
-from sysid.identification.result import Fit
-from sysid.identification.several.result import FitMatrix
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
 from sysid.views.canvas import shortened
-from sysid.views.matrix_summaries import channel_summary, gain_summaries
-from sysid.views.summaries import parameter_rows
+from sysid.views.summaries import channel_summary, gain_summaries, parameter_rows
 
 
 def fitted(state: State) -> list[Component]:

@@ -11,8 +11,8 @@ from sysid.gui.advice import worded
 from sysid.gui.page import channels
 from sysid.gui.page.elements import button, heading, paragraphs, table
 from sysid.gui.state import State
-from sysid.identification.result import Fit
-from sysid.identification.several.result import FitMatrix
+from sysid.identification.results.matrix import FitMatrix
+from sysid.identification.results.result import Fit
 from sysid.views import summaries
 from sysid.views.actuator_views import describe
 from sysid.views.canvas import shortened

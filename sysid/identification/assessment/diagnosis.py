@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sysid.findings import Finding, doubt, verdict
+from sysid.findings import Finding, doubt, parsed, verdict
 from sysid.identification.assessment import excitation, parameter_doubts
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import (
@@ -27,6 +27,14 @@ from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
 from sysid.solvers.loop import Status
 
+UNEXCITED_LOOP = doubt(
+    "unexcited_loop",
+    "The plant cannot be identified: the record is from a closed loop in which nothing "
+    "but the disturbance moves, so it shows only the controller, and this model means "
+    "nothing. Step the set point a few times, or test in manual.",
+    "poor",
+)
+
 
 def diagnose(
     estimate: Estimate,
@@ -43,15 +51,7 @@ def diagnose(
     `was_chosen`, only the plant matters, and not whether each of its parameters is well known.
     """
     if not any(loop.is_excited for loop in loops):
-        return [
-            doubt(
-                "unexcited_loop",
-                "The plant cannot be identified: the record is from a closed loop in which nothing "
-                "but the disturbance moves, so it shows only the controller, and this model means "
-                "nothing. Step the set point a few times, or test in manual.",
-                "poor",
-            )
-        ]
+        return [UNEXCITED_LOOP]
     doubts = list(_convergence(estimate))
     if not excitation.responds(estimate):
         cause = "the output's own drift" if estimate.run.experiments[0].disturbance else "chance"
@@ -117,7 +117,7 @@ def _convergence(estimate: Estimate) -> Iterator[Finding]:
             "poor",
         )
     elif not estimate.converged:
-        yield doubt("not_converged", "{status}", "poor", status=estimate.status.value)
+        yield doubt("not_converged", "{status}", "poor", status=parsed(estimate.status.value))
     if any(pole.real > 1e-6 for pole in estimate.run.poles) and not estimate.space.is_unstable:
         yield doubt(
             "unstable_fit",

@@ -101,13 +101,18 @@ def misfit(run: RationalPrediction) -> float:
     for index, (e, rest) in enumerate(pairs):
         tamed = rest if e.weights is None else rest * e.weights**2
         noise = fit_ar(tamed, EXACT**2) if e.is_weighted else _noises(run)[index]
-        if noise.order:
-            rounding = resolution(e.y) ** 2 / 12
-            systematic += len(rest) * max(noise.variance - max(noise.innovation, rounding), 0.0)
+        systematic += len(rest) * systematic_variance(e, noise)
     if not systematic:
         return 0.0
     response = sum(len(rest) * (e.y - rest).var() for e, rest in pairs)
     return math.sqrt(systematic / (response + 1e-300))
+
+
+def systematic_variance(e: Experiment, noise: Noise) -> float:
+    """Return the part of the errors' variance that is neither white nor rounding."""
+    if not noise.order:
+        return 0.0
+    return max(noise.variance - max(noise.innovation, resolution(e.y) ** 2 / 12), 0.0)
 
 
 def drift_share(run: RationalPrediction) -> float:

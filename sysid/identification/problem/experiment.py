@@ -96,6 +96,14 @@ class Experiment:
         floor = EXACT if self.has_feedback else POLICY.floor * max(len(self.t) / 1000, 1) ** 0.5
         return fit_disturbance(self.t, residuals, self.disturbance, floor)
 
+    def least_deviance(self, residuals: Array) -> float:
+        """Return that of the likeliest disturbance, in residuals whose level is unknown.
+
+        A random walk starts from the first sample, and other noise lies about the mean.
+        """
+        levels = residuals[0], residuals.mean()
+        return min(self.disturbance_in(residuals - level).deviance for level in levels)
+
     def less_regressors(self, residuals: Array) -> Array:
         """Return `residuals`, less what the regressors make of them."""
         if self.regressors is None:

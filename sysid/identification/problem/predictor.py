@@ -23,7 +23,6 @@ class Prediction(Protocol):
     experiments: Sequence[Experiment]
     terms: Terms
     values: Array
-    poles: list[complex]
     states: int  # how many linear terms were estimated that are no parameters
     cost: float
     residual: Array  # reduced to the size of the Jacobian

@@ -28,6 +28,7 @@ class Loop(NamedTuple):
 
     is_closed: bool = False
     is_excited: bool = True  # by anything but the disturbance
+    is_computed: bool = False  # whether a controller is known to make the input
 
 
 def find_loop(record: Record) -> Loop:
@@ -67,7 +68,8 @@ def find_loop(record: Record) -> Loop:
     is_closed = target_moves or (max(by_past, by_all) if is_at_once else by_past) > POLICY.feedback
     has_outliers = abs(errors).max() > 2 * _LARGE * np.median(abs(errors))
     is_excited = target_moves or has_outliers or not is_exact
-    return Loop(bool(is_closed), bool(is_excited or not is_closed))
+    is_computed = is_closed and (has_target or by_all + chance > 1 - POLICY.excitation)
+    return Loop(bool(is_closed), bool(is_excited or not is_closed), bool(is_computed))
 
 
 def _regression(u: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -22,7 +22,7 @@ import numpy as np
 from sysid.identification.assessment.control_band import distance
 from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.assessment.timescales import watched
-from sysid.identification.policy import POLICY, price_of, within_tolerance
+from sysid.identification.policy import hides_error, price_of, within_tolerance
 from sysid.identification.problem.experiment import Experiment, sample_count
 from sysid.identification.problem.predictor import (
     RationalPrediction,
@@ -136,19 +136,12 @@ class Hypothesis:
         return evidence + self.penalty
 
     def hides_error(self, plain: "Hypothesis") -> bool:
-        """Tell whether a plain fit explains more of its disturbance than chance would allow.
-
-        Under feedback the input answers a true disturbance too. But only the plant can make the
-        output follow a set point, so there its response must not be far smaller than a plain fit's.
-        """
+        """Tell whether a plain fit explains more of its disturbance than chance would allow."""
         experiment = self.run.experiments[0]
         if not self.is_whitened or experiment.observer:
             return False
-        most = 1 + (1 + POLICY.absorbed * unknowns(plain.run) / move_count(plain.run)) ** 2
-        (response, rest), (plain_response, plain_rest) = self.variances, plain.variances
-        if experiment.has_feedback:
-            return plain_response > most * response
-        return rest > most * (plain_rest + POLICY.tolerance**2 * plain_response)
+        per_move = unknowns(plain.run) / move_count(plain.run)
+        return hides_error(self.variances, plain.variances, per_move, experiment.has_feedback)
 
     def alternated(self, turns: int = _TURNS) -> "Hypothesis":
         """Fit the disturbance and the plant in turns, until the likelihood stops rising."""

@@ -14,11 +14,11 @@ from scipy.linalg import block_diag
 from sysid.arrays import Array
 from sysid.errors import OptionError, SolverError
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.course import Identified
 from sysid.identification.problem.experiment import sample_count
 from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.request import DEFAULT_SOLVER
 from sysid.identification.several.options import Link, Pair, label
-from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.joint import Joint, past_kinks, side_by_side
 from sysid.identification.several.row.sweeps import Row
 from sysid.solvers.loop import Move, Status

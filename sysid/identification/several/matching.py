@@ -8,7 +8,7 @@ from sysid.arrays import Array, read_only
 from sysid.errors import DataError
 from sysid.findings import Finding, note
 from sysid.identification.data import inputs_of
-from sysid.records.record import Record, channel, input_names, output_names, replaced
+from sysid.records.record import Record, channel, in_time_unit, input_names, output_names, replaced
 from sysid.records.signals import Labels
 
 
@@ -39,6 +39,29 @@ def matched(record: Record, inputs: Sequence[str], outputs: Sequence[str]) -> Re
         units=Labels(record.units.time, *map(tuple, units)),
         notes=(*record.notes, *notes),
     )
+
+
+def alike(records: Sequence[Record]) -> list[Record]:
+    """Return the records with the first one's signals, in its order and in one unit of time."""
+    if not records:
+        raise DataError("There is no record to fit: the list is empty.")
+    inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    unit = next((record.units.time for record in records if record.units.time), "")
+    for number, record in enumerate(records, 1):
+        if (len(inputs_of(record)), len(output_names(record))) != (len(inputs), len(outputs)):
+            raise DataError(
+                f"Record {number} has {', '.join(inputs_of(record))} → "
+                f"{', '.join(output_names(record))}, but the first has {', '.join(inputs)} → "
+                f"{', '.join(outputs)}. Records that are fitted together need the same signals."
+            )
+    return [matched(in_time_unit(record, unit), inputs, outputs) for record in records]
+
+
+def parts_of(record: Record) -> list[list[Record]]:
+    """Split a record by output and input. Its notes stay with it, unless it is its only part."""
+    inputs, outputs = len(inputs_of(record)), len(output_names(record))
+    bare = record if outputs * inputs == 1 else replaced(record, notes=())
+    return [[channel(bare, i, j) for j in range(inputs)] for i in range(outputs)]
 
 
 def position_of(record: Record, role: str, wanted: str) -> int:

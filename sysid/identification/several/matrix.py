@@ -13,25 +13,24 @@ from sysid.errors import DataError, SysidError
 from sysid.findings import Finding, as_finding, doubt, note, verdict, with_code
 from sysid.frozen import FrozenDict
 from sysid.identification.assembly import assemble
+from sysid.identification.course import Identified, identify
 from sysid.identification.data import FitData
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.request import Request
-from sysid.identification.result import Fit
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.selection.task import Progress
 from sysid.identification.several.correlation import Weights, correlation, weights_of
 from sysid.identification.several.data import MatrixData, inputs_of
 from sysid.identification.several.links import Found, under_links
-from sysid.identification.several.matching import matched
+from sysid.identification.several.matching import alike
 from sysid.identification.several.options import Plan, Structures, label, plans
 from sysid.identification.several.row.collinearity import entangled
-from sysid.identification.several.row.effects import Identified, Identify
 from sysid.identification.several.row.start import from_cold, is_cold
 from sysid.identification.several.row.sweeps import SWEEPS, Row
 from sysid.identification.several.row.unstable import UnstableRow, may_hide_a_pole, may_share_a_pole
 from sysid.identification.several.signals import input_varies, time_since_first_move
 from sysid.identification.several.unused import possible_inputs
-from sysid.records.record import Record, channel, in_time_unit, output_names, replaced
+from sysid.records.record import Record, channel, output_names, replaced
 
 _SAMPLES_PER_INPUT = 10  # a channel has up to five parameters, before any choice of structure
 
@@ -53,11 +52,10 @@ def fit_matrix(
     model: Structures,
     request: Request,
     constraints: Any,
-    identify: Identify,
     progress: Progress | None,
 ) -> MatrixData:
-    """Fit each output to all the inputs. `identify` is the course of one channel's fit."""
-    records = _checked(given)
+    """Fit each output to all the inputs."""
+    records = alike(given)
     inputs, outputs = inputs_of(records[0]), output_names(records[0])
     is_open = inputs[1:] and request.initial == "auto"
     records = [from_cold(record) if is_open else record for record in records]
@@ -76,7 +74,7 @@ def fit_matrix(
         on_turn = _ticker(progress, place * budget, budget, len(outputs) * budget)
         with _naming(output):
             if own:
-                found[output] = _searched(parts, own, request, identify, on_turn)
+                found[output] = _searched(parts, own, request, on_turn)
             else:
                 checked_records(
                     [replaced(r, u=None, history=None) for r in firsts[output]], request
@@ -96,20 +94,6 @@ def fit_matrix(
         progress(len(outputs) * budget, len(outputs) * budget)
     tried = [n for n in inputs if n not in idle and any((y, n) in wanted for y in outputs)]
     return _assembled(records, rows, idle, list(_cut_short(records, rows, tried)))
-
-
-def _checked(given: Sequence[Record]) -> list[Record]:
-    records = list(given)
-    inputs, outputs = inputs_of(records[0]), output_names(records[0])
-    unit = next((record.units.time for record in records if record.units.time), "")
-    for number, record in enumerate(records, 1):
-        if (len(inputs_of(record)), len(output_names(record))) != (len(inputs), len(outputs)):
-            raise DataError(
-                f"Record {number} has {', '.join(inputs_of(record))} → "
-                f"{', '.join(output_names(record))}, but the first has {', '.join(inputs)} → "
-                f"{', '.join(outputs)}. Records that are fitted together need the same signals."
-            )
-    return [matched(in_time_unit(record, unit), inputs, outputs) for record in records]
 
 
 def _part(record: Record, output: str, input: str) -> Record:
@@ -136,7 +120,6 @@ def _searched(
     parts: Mapping[str, list[Record]],
     wanted: Mapping[str, Plan],
     request: Request,
-    identify: Identify,
     on_turn: Callable[[], object],
 ) -> Found:
     """A lone input needs no sweeps, and its channel keeps the offset and the initial state."""
@@ -152,11 +135,11 @@ def _searched(
                 f"Too few samples: {seen} with an output, and {len(wanted)} inputs need at least "
                 f"{_SAMPLES_PER_INPUT * len(wanted)}."
             )
-    row = Row(parts, wanted, request, identify)
+    row = Row(parts, wanted, request)
     is_allowed = may_share_a_pole(wanted, request)
     row.fit(on_turn)
     if is_allowed and (request.unstable is True or may_hide_a_pole(row)):
-        rival = UnstableRow(parts, wanted, request, identify)
+        rival = UnstableRow(parts, wanted, request)
         rival.fit(on_turn)
         if rival.grows and rival.state.effects and rival.score < row.score:
             return rival
@@ -175,7 +158,7 @@ def _of_one_input(found: Identified, name: str, is_named: bool) -> _Fitted:
     return _Fitted(
         channels={name: fit},
         measured=[record.y for record in fit.records],
-        modelled=list(fit.outputs),
+        modelled=list(fit.fitted_outputs),
         offset=fit.own("offset", 0) or 0.0,
         notes=list(map(as_finding, fit.notes)),
         doubts=list(_channel_doubts({name: fit})),
@@ -206,7 +189,9 @@ def _channel(row: Row, name: str) -> tuple[FitData, Weights]:
     if taken:
         taken_out = note("taken_out", "Taken out of the output: {parts}.", parts=", ".join(taken))
         fit = replace(fit, notes=(taken_out, *fit.notes))
-    fit = replace(fit, records=tuple(records.values()), outputs=tuple(map(read_only, outputs)))
+    fit = replace(
+        fit, records=tuple(records.values()), fitted_outputs=tuple(map(read_only, outputs))
+    )
     return fit, weights_of(found.estimate, records)
 
 
@@ -314,14 +299,12 @@ def _assembled(
     for output, row in rows.items():
         residuals = [y - own for y, own in zip(row.measured, row.modelled, strict=True)]
         notes += [each.under(output) for each in row.notes + possible_inputs(records, residuals)]
-    channels = {
-        (output, n): Fit.of(fit) for output, row in rows.items() for n, fit in row.channels.items()
-    }
+    channels = {(output, n): fit for output, row in rows.items() for n, fit in row.channels.items()}
     weights = {(output, n): own for output, row in rows.items() for n, own in row.weights.items()}
     return MatrixData(
         channels=FrozenDict(channels),  # type: ignore[arg-type]
         quality=verdict(doubts),
-        notes=tuple(notes),
+        notes=tuple(map(as_finding, notes)),
         doubts=tuple(dict.fromkeys(d for d in sorted(doubts, key=lambda d: d.quality != "poor"))),
         records=tuple(
             replaced(record, y=np.column_stack([row.measured[i] for row in rows.values()]))

@@ -43,8 +43,13 @@ def plan(model: Structures, request: Request, is_named: bool = False) -> Plan:
     if isinstance(model, Mapping):
         raise OptionError("model may be a mapping only for a record of several inputs or outputs.")
     is_auto = isinstance(model, str) and model == "auto"
-    request = with_named_terms(request, model)
-    return Plan(STRUCTURES if is_auto else [find_model(model)], request, is_named)
+    models = STRUCTURES if is_auto else [find_model(model)]
+    if not models[0].parameters:
+        raise OptionError(
+            f"The {models[0].name} model is no structure for one channel of a matrix. Name it for "
+            "the whole record."
+        )
+    return Plan(models, with_named_terms(request, model), is_named)
 
 
 def plans(

@@ -25,7 +25,9 @@ def with_possible_inputs(fit: FitData) -> FitData:
     """Add a note for each column that would explain much of a single fit's residuals."""
     if not any(record.unused for record in fit.records):
         return fit
-    residuals = [record.y - own for record, own in zip(fit.records, fit.outputs, strict=True)]
+    residuals = [
+        record.y - own for record, own in zip(fit.records, fit.fitted_outputs, strict=True)
+    ]
     return replace(fit, notes=(*fit.notes, *possible_inputs(fit.records, residuals)))
 
 

@@ -8,7 +8,7 @@ from sysid.arrays import Array
 from sysid.errors import ModelError
 from sysid.findings import Finding, note, with_code
 from sysid.lti.polynomials import trimmed
-from sysid.lti.systems import Realization, check_system, realize, signal_names
+from sysid.lti.systems import Realization, check_system, realize, signal_labels
 from sysid.reduction.original.matrices import DelayedMatrices
 from sysid.reduction.original.sampled import continuous
 from sysid.reduction.request import FullOrder, is_result
@@ -36,14 +36,7 @@ class Original(NamedTuple):
 
     def labels(self) -> dict[str, list[str]]:
         """Return the keywords that give a python-control system these signals, all distinct."""
-        taken: list[str] = []
-        for name in (*self.inputs, *self.outputs):
-            label = signal_names(name, "")["inputs"]
-            while label in taken:
-                is_output = len(taken) >= len(self.inputs)
-                label += "_out" if is_output and label in taken[: len(self.inputs)] else "_"
-            taken.append(label)
-        return {"inputs": taken[: len(self.inputs)], "outputs": taken[len(self.inputs) :]}
+        return signal_labels(self.inputs, self.outputs)
 
 
 def read_original(thing: Any) -> Original:

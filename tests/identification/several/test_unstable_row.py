@@ -49,3 +49,9 @@ def test_feedback_suggests_the_pole_and_a_load_does_not_bias_it():
     record, truth = several.unstable_loop(1, load=0.3, count=600)
     found = sysid.fit(record)
     assert max(several.error(found[pair], *own) for pair, own in truth.items()) < 0.15
+
+
+def test_a_long_record_is_validated_through_the_observer(loop):
+    found, longer = loop[0], several.unstable_loop(1, count=3000)[0]
+    assert np.std(found.validate(longer).residuals) < 0.015
+    assert found.validate(found.records[0]).fit_percent == approx(found.fit_percent, abs=0.2)

@@ -1,6 +1,6 @@
 """What one input does to the output, with its slopes by the channel's parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,11 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.course import Identified
 from sysid.identification.problem.objective import Objective
-from sysid.identification.selection.actuator import ElementChoice
-from sysid.identification.selection.score import Candidate
-from sysid.identification.selection.task import Task
 from sysid.identification.several.signals import input_varies, transients
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import trimmed
@@ -20,18 +17,6 @@ from sysid.records.record import Record
 
 _INSIDE = 1e-6  # relative: a parameter this near a limit is held by it
 _EQUAL = 0.01
-
-
-class Identified(NamedTuple):
-    """Where the course of one channel's fit ends: all that `assemble` needs."""
-
-    estimate: Estimate
-    ranking: list[Candidate]
-    task: Task
-    choice: ElementChoice | None
-
-
-Identify = Callable[..., Identified]
 
 
 class Channel:

@@ -6,11 +6,11 @@ import numpy as np
 
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import leaves_only_noise
-from sysid.identification.policy import POLICY, within_tolerance
+from sysid.identification.course import Identified
+from sysid.identification.policy import POLICY, hides_error, within_tolerance
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.predictor import plant_of
 from sysid.identification.selection.score import price
-from sysid.identification.several.row.effects import Identified
 from sysid.identification.several.row.state import RowState
 
 USUAL_DELAY, _USUAL_PERIOD = 0.15, 0.5  # the longest, as shares of the record's length
@@ -54,16 +54,14 @@ def is_suspect(found: Identified, is_minor: bool) -> bool:
     return not (is_usual(found, is_minor) or is_exact)
 
 
-def hides_error(whitened: RowState, plain: RowState) -> bool:
-    """Tell whether a plain fit explains more of a row's disturbance than chance would allow.
+def whitening_hides_error(whitened: RowState, plain: RowState) -> bool:
+    """Apply `hides_error` to all the channels at once.
 
-    This is `Hypothesis.hides_error` for all the channels at once. No single channel can judge it,
-    since the others' slopes would take up most of the difference.
+    No single channel can judge it, since the others' slopes would take up most of the difference.
     """
     unknowns = sum(len(effect.x) for effect in plain.effects.values())
-    most = 1 + (1 + POLICY.absorbed * unknowns / max(plain.move_count, 1)) ** 2
-    rest, plain_rest = (sum(errors.var() for errors in row.errors) for row in (whitened, plain))
-    return bool(rest > most * (plain_rest + POLICY.tolerance**2 * _variance(plain)))
+    own, other = ((_variance(row), sum(x.var() for x in row.errors)) for row in (whitened, plain))
+    return bool(hides_error(own, other, unknowns / max(plain.move_count, 1), has_feedback=False))
 
 
 def gain_over(bold: RowState, plain: RowState) -> float:

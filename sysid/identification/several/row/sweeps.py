@@ -13,20 +13,21 @@ from functools import partial
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.identification.course import Identified, identify
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.experiment import normalise
 from sysid.identification.problem.request import DEFAULT_SOLVER, Request
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.selection.score import Hypothesis
 from sysid.identification.several.options import Plan
-from sysid.identification.several.row.effects import Channel, Identified, Identify, Ladder
+from sysid.identification.several.row.effects import Channel, Ladder
 from sysid.identification.several.row.evidence import (
     USUAL_DELAY,
     gain_over,
-    hides_error,
     is_significant,
     is_suspect,
     is_usual,
+    whitening_hides_error,
 )
 from sysid.identification.several.row.joint import RowTarget
 from sysid.identification.several.row.others import estimate_in, regressors
@@ -56,9 +57,8 @@ class Row:
         records: Mapping[str, Sequence[Record]],
         plans: Mapping[str, Plan],
         request: Request,
-        identify: Identify,
     ) -> None:
-        self.records, self.plans, self.request, self._identify = records, plans, request, identify
+        self.records, self.plans, self.request = records, plans, request
         self.is_closed = any(find_loop(r).is_closed for name in plans for r in records[name])
         self.state = self._with_ladders()
         self.floor = _RESOLUTION * self.state.plain[0].unit
@@ -158,7 +158,7 @@ class Row:
             span = max(float(np.ptp(record.t)) for record in records.values())
             request = replace(request, bounds={"delay": (0.0, USUAL_DELAY * span)})
         others = [] if holds_others else [regressors(state, name, *x) for x in records.items()]
-        return self._identify(list(records.values()), models, request, None, others)
+        return identify(list(records.values()), models, request, None, others)
 
     def _with(self, name: str, found: Identified) -> RowState:
         return self.state.with_effect(name, Channel(found, self.records[name]).fitted())
@@ -193,7 +193,7 @@ class Row:
         if state.is_coloured or state.is_disturbed:
             other = replace(state, is_disturbed=not state.is_disturbed).descended(_ROUGH)
             whitened, plain = (state, other) if state.is_disturbed else (other, state)
-            is_sound = state.is_coloured and not hides_error(whitened, plain)
+            is_sound = state.is_coloured and not whitening_hides_error(whitened, plain)
             self.state = whitened if is_sound else plain
 
     def _choose(self, name: str, is_judge: bool) -> None:

@@ -17,12 +17,12 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.errors import OptionError
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.course import Identified
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.request import Request
 from sysid.identification.selection.score import Candidate
 from sysid.identification.selection.task import Task
 from sysid.identification.several.options import Plan
-from sysid.identification.several.row.effects import Identified, Identify
 from sysid.identification.several.row.observing import (
     mirroring_weight,
     newest_weight,
@@ -74,9 +74,8 @@ class UnstableRow(Row):
         records: Mapping[str, Sequence[Record]],
         plans: Mapping[str, Plan],
         request: Request,
-        identify: Identify,
     ) -> None:
-        super().__init__(records, plans, replace(request, initial="estimate"), identify)
+        super().__init__(records, plans, replace(request, initial="estimate"))
         self._outputs = next(iter(records.values()))
         self._span = max(float(np.ptp(record.t)) for record in self._outputs)
         self._interval = self.state.plain[0].experiment.interval * self._span

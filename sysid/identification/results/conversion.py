@@ -10,7 +10,7 @@ import numpy as np
 from sysid.arrays import as_floats
 from sysid.errors import OptionError
 from sysid.identification.system import Matrices, System
-from sysid.lti.systems import signal_names
+from sysid.lti.systems import signal_labels
 
 if TYPE_CHECKING:
     import control
@@ -24,7 +24,9 @@ def state_space(
     import control
 
     *parts, dt = matrices
-    return control.ss(*parts, dt=dt or 0, remove_useless_states=False, **_labels(inputs, outputs))
+    return control.ss(
+        *parts, dt=dt or 0, remove_useless_states=False, **signal_labels(inputs, outputs)
+    )
 
 
 def frequency_response(
@@ -44,20 +46,4 @@ def frequency_response(
                 f"The response of {output} is infinite at a frequency in omega, as an "
                 "integrator's is at 0. Leave that frequency out."
             )
-    return control.frd(response, omega, **_labels(inputs, outputs))
-
-
-def _labels(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, list[str]]:
-    sources = _distinct([signal_names(name, "")["inputs"] for name in inputs], [])
-    sinks = [signal_names(name or "output", "")["inputs"] for name in outputs]
-    return {"inputs": sources, "outputs": _distinct(sinks, sources)}
-
-
-def _distinct(names: list[str], taken: list[str]) -> list[str]:
-    """Keep apart names that python-control would take for one signal."""
-    found: list[str] = []
-    for name in names:
-        while name in found or name in taken:
-            name += "_out" if name in taken else "_"
-        found.append(name)
-    return found
+    return control.frd(response, omega, **signal_labels(inputs, outputs))

@@ -13,12 +13,12 @@ from sysid.arrays import Array
 from sysid.errors import OptionError, require_choice
 from sysid.frozen import FrozenDict
 from sysid.identification.data import ResultData
-from sysid.identification.result import Fit, Result
+from sysid.identification.results.interaction import pairing, relative_gains, steady_gains
+from sysid.identification.results.result import Fit, Result
+from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import MatrixData
-from sysid.identification.several.interaction import pairing, relative_gains, steady_gains
 from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Pair
-from sysid.identification.validation import MatrixValidation, Validation
 from sysid.records.record import Record, output_names
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class FitMatrix(MatrixData, Result[MatrixValidation]):
-    """A transfer function with its own dead time from each input to each output.
+    """A model from each input to each output: transfer functions, or one state-space system.
 
     Print it for a summary. It is made by `fit` or `load`, and never changes.
     ``matrix[output, input]`` is that channel as a `Fit`, with the other inputs' effect taken out
@@ -52,7 +52,8 @@ class FitMatrix(MatrixData, Result[MatrixValidation]):
 
     See Also
     --------
-    Fit : One channel, which `tune` and `reduce` take.
+    Fit : One channel, which `tune` takes.
+    reduce : One small state-space model of the whole.
 
     Examples
     --------

@@ -12,16 +12,16 @@ from sysid.display import Displayed
 from sysid.errors import OptionError
 from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
-from sysid.identification import conversion
-from sysid.identification.channels import Channels
 from sysid.identification.continuity import simulate
 from sysid.identification.data import FitData, ResultData
-from sysid.identification.export import exported
 from sysid.identification.problem.checks import require_record
+from sysid.identification.results import conversion
+from sysid.identification.results.channels import Channels
+from sysid.identification.results.export import exported
+from sysid.identification.results.storage import dumps
+from sysid.identification.results.validation import Validation, validate, with_other_inputs
 from sysid.identification.several.matching import position_of
-from sysid.identification.storage import dumps
 from sysid.identification.system import System
-from sysid.identification.validation import Validation, validate, with_other_inputs
 from sysid.lti.systems import PADE_ORDER, signal_names
 from sysid.records.record import Record, channel, in_time_unit
 from sysid.solvers.loop import trace_table
@@ -237,10 +237,11 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
         Parameters
         ----------
-        kind : {"fit", "step", "bode", "trace", "actuator"}
+        kind : {"fit", "step", "bode", "trace", "actuator", "order"}
             The data, the model, the input and the residuals; the step response or the Bode plot,
             with 95 % bands; and, for one channel, the solver's iterations or what the actuator
             passes. Several inputs have their shares drawn in, and several channels make a grid.
+            A state-space model also has "order": the singular values, and each order's score.
         ax : matplotlib.axes.Axes, optional
             Where to draw "step" or "actuator" of one channel, which have one panel.
         fig : matplotlib.figure.Figure, optional

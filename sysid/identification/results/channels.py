@@ -1,10 +1,9 @@
 """The system that a result's channels make: a transfer function and a dead time for each."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
 from sysid.arrays import Array, read_only
 from sysid.findings import Finding, as_finding, note
@@ -20,6 +19,7 @@ from sysid.identification.selection.pruning import finish
 from sysid.identification.selection.stability import observer_poles
 from sysid.identification.selection.stepwise import select
 from sysid.identification.selection.task import Task
+from sysid.identification.several.row.observing import observed
 from sysid.identification.several.row.start import estimate_start, was_moving
 from sysid.identification.several.signals import orthonormal, stacked, transients
 from sysid.identification.system import Matrices, Reproduction, System
@@ -51,14 +51,16 @@ class Channels(System):
                 columns[:, i] += steady_change(fit, tested[j], levels[j])
         return columns
 
-    def reproduce(self, parts: Sequence[Sequence[Record]], initial: str) -> list[Reproduction]:
+    def reproduce(
+        self, parts: Sequence[Sequence[Record]], levels: Sequence[float], initial: str
+    ) -> list[Reproduction]:
         found = []
         for name, records in zip(self.result.output_names, parts, strict=True):
             row = self.result.row(name)
             if len(row) == len(records) == 1:
                 found.append(_with_one_input(next(iter(row.values())), records[0], initial))
             else:
-                found.append(self._with_several_inputs(row, records, initial))
+                found.append(self._with_several_inputs(row, records, levels, initial))
         return found
 
     def frequency_response(self, s: Array) -> Array:
@@ -98,21 +100,30 @@ class Channels(System):
         }
 
     def _with_several_inputs(
-        self, row: Mapping[str, FitData], records: Sequence[Record], initial: str
+        self,
+        row: Mapping[str, FitData],
+        records: Sequence[Record],
+        levels: Sequence[float],
+        initial: str,
     ) -> Reproduction:
-        first, levels = records[0], rest_levels(self.result.records, records)
-        forced = np.zeros(len(first))
+        first = records[0]
+        forced, fed_back, factor = np.zeros(len(first)), np.zeros(len(first)), 1.0
+        row = dict(row)
+        for name, fit in row.items():  # unstable channels share their pole, and so the last two
+            plant, fed_back, factor = observed(fit.plant, first)
+            row[name] = replace(FitData.of(fit), plant=plant)
         for name, record, level in zip(self.result.input_names, records, levels, strict=True):
             if name in row:
                 forced += channel_response(row[name], record, level)
+        forced += fed_back
         rest = first.y - forced
         modes = [transients(fit.plant, first) for fit in row.values()]
         basis = orthonormal(stacked(modes, len(rest)))
-        is_moving = was_moving(records, rest, basis, basis[:0], initial)
+        is_moving = was_moving(records, rest, basis, basis[:0], initial) or factor != 1
         start = estimate_start(rest, basis if is_moving else basis[:0])
         notes = [
             *map(as_finding, [*first.notes, start.note]),
-            *_estimated({"offset": start.offset}),
+            *_estimated({"offset": start.offset / factor}),
         ]
         return Reproduction(read_only(start.offset + start.transient + forced), notes)
 
@@ -155,8 +166,7 @@ def _realised(plant: Plant, pade: int, dt: float) -> Realization:
 
 
 def _side_by_side(parts: Mapping[_Place, Realization], shape: _Place, dt: float) -> Matrices:
-    blocks = [(part.a, part.b[:, None], part.c[None], [[part.d]]) for part in parts.values()]
-    a, b, c, d = (linalg.block_diag(np.empty((0, 0)), *(x[i] for x in blocks)) for i in range(4))
+    a, b, c, d, _ = Matrices.beside(list(parts.values()))
     adds = np.eye(shape[0])[:, [output for output, _ in parts]]
     feeds = np.eye(shape[1])[[input for _, input in parts]]
     return Matrices(a, b @ feeds, adds @ c, adds @ d @ feeds, dt)

@@ -19,12 +19,14 @@ from sysid.identification.assessment.residual_tests import (
     input_correlation,
     input_signal,
 )
-from sysid.identification.data import ResultData, fit_percent, inputs_of
+from sysid.identification.continuity import rest_levels
+from sysid.identification.data import ResultData, fit_percent
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.experiment import is_constant
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
+from sysid.identification.several.matching import parts_of
 from sysid.identification.system import Reproduction, System
 from sysid.identification.threads import one_blas_thread
 from sysid.records.record import Record, channel, input_names, replaced
@@ -209,13 +211,16 @@ def validate(
     result: ResultData, system: System, record: Record, initial: str
 ) -> Mapping[str, Validation]:
     """Test each output on a record that has just the result's signals. See `Fit.validate`."""
-    request, parts = Request(initial=initial), _parts(record, len(result.output_names))
+    request, parts = Request(initial=initial), parts_of(record)
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
         for own in parts:
             checked_records(replaced(own[0], u=None, history=None, step_time="estimate"), request)
         parts = [list(map(without_faults, own)) for own in parts]
         found = zip(
-            result.percent_by_output.items(), parts, system.reproduce(parts, initial), strict=True
+            result.percent_by_output.items(),
+            parts,
+            system.reproduce(parts, rest_levels(result.records, parts[0]), initial),
+            strict=True,
         )
         return FrozenDict((name, _tested(own, run, percent)) for (name, percent), own, run in found)
 
@@ -239,16 +244,9 @@ def with_other_inputs(validation: Validation, whole: Record) -> Validation:
 def own_validations(result: ResultData) -> Iterator[tuple[int, Validation]]:
     """Test the residuals of each output in each of the result's records, numbered from 0."""
     for index, (record, columns) in enumerate(zip(result.records, result.modelled, strict=True)):
-        parts = _parts(record, len(result.output_names))
+        parts = parts_of(record)
         for name, own, output in zip(result.output_names, parts, columns.T, strict=True):
             yield index, _tested(own, Reproduction(output, (), result.onset(index, name)), -np.inf)
-
-
-def _parts(record: Record, outputs: int) -> list[list[Record]]:
-    """Split a record by output and input. Its notes stay with it, unless it is its only part."""
-    inputs = len(inputs_of(record))
-    bare = record if outputs * inputs == 1 else replaced(record, notes=())
-    return [[channel(bare, i, j) for j in range(inputs)] for i in range(outputs)]
 
 
 def _tested(parts: Sequence[Record], run: Reproduction, expected: float) -> Validation:

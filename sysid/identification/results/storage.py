@@ -159,7 +159,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
         dimensions=dimensions,
         uncertainty=_uncertainty(content["uncertainty"], len(names), plant, rivals),
         records=records,
-        outputs=outputs,
+        fitted_outputs=outputs,
         trace_rows=_trace(content["trace"]),
         candidate_rows=_candidates(content["candidates"]),
         actuator=_actuator(content.get("actuator")),

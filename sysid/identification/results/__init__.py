@@ -1,0 +1,1 @@
+"""What a result does, written once for every kind of model."""

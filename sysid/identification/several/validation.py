@@ -1,3 +1,0 @@
-"""Moved."""
-
-from sysid.identification.validation import MatrixValidation as MatrixValidation

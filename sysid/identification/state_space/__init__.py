@@ -1,0 +1,1 @@
+"""State-space models: a few modes that all the inputs and outputs share."""
