@@ -47,6 +47,7 @@ TRUTH = {
     },
     "exchanger_drift.csv": {"model": "inertial", "k": 0.8, "T": 45.0, "delay": 12.0},
     "level_loop.csv": {"model": "integrating", "k": -0.004, "T": 20.0, "delay": 8.0},
+    "filter_sweep.csv": {"model": "oscillatory", "k": 0.96, "xi": 0.22, "T": 1e-4},
 }
 CHARGE = 0.104 * 28e-9  # a step of 0.104 V into 28 nF
 
@@ -126,8 +127,19 @@ def level_loop(p, random, kp=-2.5, ti=300.0, dt=2.0):
     return "time (s),setpoint (%),valve (%),level (%)", "%d,%d,%.2f,%.2f", (t, target, 45 + u, y)
 
 
+def filter_sweep(p, random):
+    """An analyser measures an LC filter, with errors of 1 % in gain and 0.6 degrees in phase."""
+    hertz = np.round(np.geomspace(20, 50e3, 137), 2)
+    plant = control.tf(p["k"], [p["T"] ** 2, 2 * p["xi"] * p["T"], 1])
+    errors = 0.01 * random.standard_normal((len(hertz), 2)) @ [1, 1j]
+    gain = plant(2j * np.pi * hertz) * np.exp(errors)
+    columns = hertz, 20 * np.log10(abs(gain)), np.angle(gain, deg=True)
+    return "frequency (Hz),gain (dB),phase (deg)", "%.2f,%.3f,%.2f", columns
+
+
 def main(folder):
     makers = (heater, heater_repeat, motor, ringing, charge_amplifier, exchanger_drift, level_loop)
+    makers += (filter_sweep,)
     for seed, ((name, truth), make) in enumerate(zip(TRUTH.items(), makers, strict=True)):
         header, layout, columns = make(truth, np.random.default_rng(seed))
         rows = [layout % tuple(row) for row in np.column_stack(columns) + 0.0]

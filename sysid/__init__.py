@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sysid.models.oscillation import damping_to_decay, decay_to_damping
     from sysid.readers.reader import read
     from sysid.readers.runs import read_all
+    from sysid.records.frequency import FrequencyRecord
     from sysid.records.record import Record
     from sysid.reduction.reducing import reduce
     from sysid.reduction.result import Reduction
@@ -38,6 +39,7 @@ __all__ = [
     "DNLS",
     "Fit",
     "FitMatrix",
+    "FrequencyRecord",
     "LevenbergMarquardt",
     "Record",
     "RecursiveLeastSquares",
@@ -65,6 +67,7 @@ _HOMES = {
     "DNLS": "solvers.dnls",
     "Fit": "identification.results.result",
     "FitMatrix": "identification.results.matrix",
+    "FrequencyRecord": "records.frequency",
     "LevenbergMarquardt": "solvers.levenberg_marquardt",
     "Record": "records.record",
     "RecursiveLeastSquares": "solvers.recursive",

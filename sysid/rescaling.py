@@ -17,6 +17,7 @@ from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import time_scaled
+from sysid.records import frequency
 from sysid.records.record import Record, stretched
 
 Thing = TypeVar("Thing")
@@ -27,7 +28,7 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
 
     Parameters
     ----------
-    thing : Record, Fit, FitMatrix or python-control system
+    thing : Record, FrequencyRecord, Fit, FitMatrix or python-control system
     time : float
         Positive. 1000 turns seconds into milliseconds.
     amplitude : float
@@ -35,7 +36,7 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
 
     Returns
     -------
-    Record, Fit, FitMatrix or python-control system
+    Record, FrequencyRecord, Fit, FitMatrix or python-control system
         A new one of the same kind.
 
     See Also
@@ -51,7 +52,12 @@ def rescale(thing: Thing, *, time: float = 1.0, amplitude: float = 1.0) -> Thing
     time, amplitude = as_number(time, "time", positive=True), as_number(amplitude, "amplitude")
     if amplitude == 0:
         raise OptionError("amplitude must not be 0.")
-    kinds: dict[type, Any] = {Record: stretched, Fit: _fit, FitMatrix: _matrix}
+    kinds: dict[type, Any] = {
+        Record: stretched,
+        frequency.FrequencyRecord: frequency.stretched,
+        Fit: _fit,
+        FitMatrix: _matrix,
+    }
     convert = next((kinds[kind] for kind in kinds if isinstance(thing, kind)), _system)
     return convert(thing, time, amplitude)
 

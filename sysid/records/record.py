@@ -13,23 +13,26 @@ from sysid.arrays import Array, as_number, read_only
 from sysid.choices import HOLDS
 from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
-from sysid.findings import as_finding, note
+from sysid.findings import as_finding
 from sysid.frozen import FrozenDict
+from sysid.records.signals import SECONDS_PER as SECONDS_PER
 from sysid.records.signals import (
     Labels,
     check_stamps,
+    each_label,
     elapsed_seconds,
     given_labels,
     labelled,
+    position,
+    scaled_units,
     set_points,
     signal,
+    time_conversion,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-SECONDS_PER = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 class History(NamedTuple):
@@ -124,7 +127,7 @@ class Record(Displayed):
         if output is None:
             raise DataError("A record needs an output, and y is None.")
         drive, u_name, u_unit = labelled(u, "input", names.get("input"), units.get("input"))
-        target = None if setpoint is None else set_points(setpoint, _each(y_name))
+        target = None if setpoint is None else set_points(setpoint, each_label(y_name))
         check_stamps(time, {"output": output, "input": drive, "set point": target})
         step = as_number(step, "step")
         if step == 0:
@@ -254,7 +257,7 @@ class Record(Displayed):
 
 def input_names(record: Record) -> tuple[str, ...]:
     """Return the name of each recorded input. A step that was not recorded has none."""
-    return () if record.u is None else _each(record.names.input)
+    return () if record.u is None else each_label(record.names.input)
 
 
 def channel_labels(record: Record) -> tuple[str, ...]:
@@ -266,7 +269,7 @@ def channel_labels(record: Record) -> tuple[str, ...]:
 
 def output_names(record: Record) -> tuple[str, ...]:
     """Return the name of each output."""
-    return _each(record.names.output)
+    return each_label(record.names.output)
 
 
 def channel(record: Record, output: str | int, input: str | int | None = None) -> Record:
@@ -276,14 +279,14 @@ def channel(record: Record, output: str | int, input: str | int | None = None) -
     """
     if input is None and len(input_names(record)) < 2:
         input = 0
-    row = _position("output", output, output_names(record))
-    column = _position("input", input, _each(record.names.input))
+    row = position("output", output, output_names(record))
+    column = position("input", input, each_label(record.names.input))
 
-    def of(values: Any, position: int) -> Any:
-        return values if values is None or values.ndim == 1 else values[:, position]
+    def of(values: Any, place: int) -> Any:
+        return values if values is None or values.ndim == 1 else values[:, place]
 
     def own(labels: Labels) -> Labels:
-        return Labels(labels.time, _each(labels.input)[column], _each(labels.output)[row])
+        return Labels(labels.time, each_label(labels.input)[column], each_label(labels.output)[row])
 
     return replaced(
         record,
@@ -314,31 +317,15 @@ def carrying(
 
 def in_time_unit(record: Record, unit: str) -> Record:
     """Convert `record` to another unit of time. An unstated unit is taken to agree."""
-    own = record.units.time
-    if own == unit or not own or not unit:
+    if not (conversion := time_conversion(record.units.time, unit)):
         return record
-    if own not in SECONDS_PER or unit not in SECONDS_PER:
-        raise DataError(f"Cannot convert time from {own!r} to {unit!r}. Use sysid.rescale.")
-    factor = SECONDS_PER[own] / SECONDS_PER[unit]
-    return replaced(
-        stretched(record, factor, 1.0),
-        units=record.units._replace(time=unit),
-        notes=(
-            *record.notes,
-            note("time_converted", "Time was converted from {own} to {unit}.", own=own, unit=unit),
-        ),
-    )
+    factor, told = conversion
+    units = record.units._replace(time=unit)
+    return replaced(stretched(record, factor, 1.0), units=units, notes=(*record.notes, told))
 
 
 def stretched(record: Record, time: float, amplitude: float) -> Record:
     """Multiply times and output values. A unit that no longer holds is renamed or dropped."""
-    units = record.units
-    if time != 1:
-        seconds = SECONDS_PER.get(units.time, np.nan) / time
-        matches = (name for name, size in SECONDS_PER.items() if abs(seconds / size - 1) < 1e-9)
-        units = units._replace(time=next(matches, ""))
-    if amplitude != 1:
-        units = units._replace(output="")
     onset = record.step_time * time if isinstance(record.step_time, float) else record.step_time
     return replaced(
         record,
@@ -347,19 +334,8 @@ def stretched(record: Record, time: float, amplitude: float) -> Record:
         setpoint=None if record.setpoint is None else record.setpoint * amplitude,
         history=record.history and record.history._replace(t=read_only(record.history.t * time)),
         step_time=onset,
-        units=units,
+        units=scaled_units(record.units, time, amplitude),
     )
-
-
-def _each(label: str | tuple[str, ...]) -> tuple[str, ...]:
-    return (label,) if isinstance(label, str) else label
-
-
-def _position(role: str, wanted: str | int | None, names: Sequence[str]) -> int:
-    if isinstance(wanted, int | np.integer) and 0 <= wanted < len(names):
-        return int(wanted)
-    require_choice(role, wanted, names)
-    return names.index(wanted)
 
 
 def _step_time(

@@ -1,7 +1,8 @@
 """Check the arrays and the labels that a record is made from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,12 @@ from numpy.typing import ArrayLike
 
 from sysid.arrays import Array, as_floats, read_only
 from sysid.errors import DataError, OptionError, require_choice
+from sysid.findings import Finding, note
 
 MAX_SIGNALS = 20  # of inputs, and of outputs; a large multivariable controller has about 10
+SECONDS_PER = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+Check = Callable[[Any, str], Array]  # returns a copy of one column, given what to call it
 
 
 class Labels(NamedTuple):
@@ -32,11 +37,46 @@ def given_labels(given: Mapping[str, Any] | Labels | None) -> dict[str, Any]:
     return dict(given or {})
 
 
-def labelled(values: Any, role: str, name: Any, unit: Any) -> tuple[Array | None, Any, Any]:
+def each_label(label: str | tuple[str, ...]) -> tuple[str, ...]:
+    """Return the label of one signal, or those of several, as a tuple."""
+    return (label,) if isinstance(label, str) else label
+
+
+def position(role: str, wanted: str | int | None, names: Sequence[str]) -> int:
+    """Return the place among `names` of a signal that is given by name or by position."""
+    if isinstance(wanted, int | np.integer) and 0 <= wanted < len(names):
+        return int(wanted)
+    require_choice(role, wanted, names)
+    return names.index(wanted)
+
+
+def time_conversion(own: str, unit: str) -> tuple[float, Finding] | None:
+    """Return the factor from one unit of time to another, and its note, or None if they agree."""
+    if own == unit or not own or not unit:
+        return None
+    if own not in SECONDS_PER or unit not in SECONDS_PER:
+        raise DataError(f"Cannot convert time from {own!r} to {unit!r}. Use sysid.rescale.")
+    told = note("time_converted", "Time was converted from {own} to {unit}.", own=own, unit=unit)
+    return SECONDS_PER[own] / SECONDS_PER[unit], told
+
+
+def scaled_units(units: Labels, time: float, amplitude: float) -> Labels:
+    """Return the units once times and outputs are multiplied: renamed, or else dropped."""
+    if time != 1:
+        seconds = SECONDS_PER.get(units.time, np.nan) / time
+        matches = (name for name, size in SECONDS_PER.items() if abs(seconds / size - 1) < 1e-9)
+        units = units._replace(time=next(matches, ""))
+    return units if amplitude == 1 else units._replace(output="")
+
+
+def labelled(
+    values: Any, role: str, name: Any, unit: Any, check: Check | None = None
+) -> tuple[Array | None, Any, Any]:
     """Return the inputs or the outputs, their names and their units.
 
     One signal is 1-D and has a str for each. Several are columns, and have tuples.
     """
+    check = check or partial(signal, may_be_missing=role == "output")
     own, columns = _named_columns(values, role, name)
     if not 0 < len(columns) <= MAX_SIGNALS:
         raise DataError(f"A record takes 1 to {MAX_SIGNALS} {role}s, and this has {len(columns)}.")
@@ -47,8 +87,8 @@ def labelled(values: Any, role: str, name: Any, unit: Any) -> tuple[Array | None
     if values is None:
         return None, names[0], units[0]
     if len(columns) == 1:
-        return signal(columns[0], role, may_be_missing=role == "output"), names[0], units[0]
-    return _stacked(columns, role, names), names, units
+        return check(columns[0], role), names[0], units[0]
+    return _stacked(columns, role, names, check), names, units
 
 
 def set_points(values: Any, outputs: Sequence[str]) -> Array:
@@ -63,7 +103,7 @@ def set_points(values: Any, outputs: Sequence[str]) -> Array:
         )
     if set(keys) == set(outputs):
         columns = [columns[keys.index(name)] for name in outputs]
-    return _stacked(columns, "set point", outputs)
+    return _stacked(columns, "set point", outputs, signal)
 
 
 def signal(values: ArrayLike, role: str, *, may_be_missing: bool = False) -> Array:
@@ -140,10 +180,18 @@ def _named_columns(values: Any, role: str, names: Any) -> tuple[list[str], list[
             return [role], [pairs[0][1]]
         return [str(key) for key, _ in pairs], [column for _, column in pairs]
     if values is not None and isinstance(names, list | tuple) and len(names) > 1:
-        matrix = as_floats(values, f"The {role}")
+        is_complex = isinstance(values, np.ndarray | list) and _holds_complex(values)
+        matrix = np.asanyarray(values) if is_complex else as_floats(values, f"The {role}")
         if matrix.ndim == 2 and matrix.shape[1] == len(names):
             return list(map(str, names)), list(matrix.T)
     return [role], [values]
+
+
+def _holds_complex(values: Any) -> bool:
+    try:
+        return np.iscomplexobj(values)
+    except ValueError:  # ragged, which the caller reports
+        return False
 
 
 def _one_each(
@@ -163,11 +211,8 @@ def _one_each(
     return tuple(map(str, given))
 
 
-def _stacked(columns: Sequence[Any], role: str, names: Sequence[str]) -> Array:
-    checked = [
-        signal(column, f"{role} {name}", may_be_missing=role == "output")
-        for name, column in zip(names, columns, strict=True)
-    ]
+def _stacked(columns: Sequence[Any], role: str, names: Sequence[str], check: Check) -> Array:
+    checked = [check(column, f"{role} {name}") for name, column in zip(names, columns, strict=True)]
     if len(set(map(len, checked))) > 1:
         sizes = ", ".join(f"{name} ({len(x)})" for name, x in zip(names, checked, strict=True))
         raise DataError(f"The {role}s have unequal lengths: {sizes}.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sysid.lti.systems import polynomials_of
+from sysid.records.frequency import omega_unit, trace_names
 from sysid.records.record import input_names, output_names
 from sysid.views.formulas import factored
 from sysid.views.markup import render
@@ -17,7 +18,7 @@ from sysid.views.settings import tuning_summary
 from sysid.views.summaries import Summary, sections, validation_summary
 
 if TYPE_CHECKING:
-    from sysid import Record, Reduction, Solution
+    from sysid import FrequencyRecord, Record, Reduction, Solution
 
 
 def as_html(result: object) -> str:
@@ -46,6 +47,16 @@ def _record_summary(record: Record) -> Summary:
                 rows.append((role, name, own, *ends))
     source = ", ".join(inputs) or f"a step of {record.step:g}"
     title = f"Record: {source} → {', '.join(outputs)}, {len(record)} samples"
+    return Summary(title, (), ("signal", "name", "unit", "from", "to"), rows, record.notes)
+
+
+def _sweep_summary(record: FrequencyRecord) -> Summary:
+    traces = trace_names(record)
+    levels = 20 * np.log10(abs(record.response)).reshape(len(record), -1).T
+    signals = [("frequency", record.names.time, omega_unit(record), record.omega)]
+    signals += [("magnitude", name, "dB", x) for name, x in zip(traces, levels, strict=True)]
+    rows = [(*labels, f"{x.min():.6g}", f"{x.max():.6g}") for *labels, x in signals]
+    title = f"FrequencyRecord: {record.names.input} → {', '.join(traces)}, {len(record)} points"
     return Summary(title, (), ("signal", "name", "unit", "from", "to"), rows, record.notes)
 
 
@@ -80,6 +91,7 @@ def _solution_summary(solution: Solution) -> Summary:
 
 
 _SUMMARIES: dict[str, Callable[[Any], Summary | list[Summary]]] = {
+    "FrequencyRecord": _sweep_summary,
     "MatrixValidation": validation_summary,
     "Record": _record_summary,
     "Reduction": _reduction_summary,

@@ -1,4 +1,4 @@
-"""A record in a picture: each output with its set point, above each input with its history."""
+"""A record in a picture: its signals in time, or its response on Bode axes."""
 
 from __future__ import annotations
 
@@ -7,8 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sysid.arrays import Array
+from sysid.records.frequency import FrequencyRecord, omega_unit, trace, trace_names
 from sysid.records.record import Record, channel, input_names, output_names
-from sysid.views.canvas import DATA, GUIDE, INPUT, envelope, label, name_panel, panels, window
+from sysid.views.canvas import (
+    DATA,
+    GUIDE,
+    INPUT,
+    envelope,
+    input_colour,
+    label,
+    name_panel,
+    panels,
+    window,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +42,34 @@ def draw_record(record: Record, fig: Figure | None) -> Figure:
     for axes, part in zip(column[len(outputs) :], inputs, strict=True):
         _draw_input(axes, part)
     column[-1].set_xlabel(label(record.names.time, record.units.time))
+    figure.align_ylabels(column)
+    return figure
+
+
+def draw_sweep(record: FrequencyRecord, fig: Figure | None) -> Figure:
+    """Draw every trace's magnitude, phase and coherence, on one logarithmic axis."""
+    figure = window(fig)
+    count = 1 + record.has_phase + (record.coherence is not None)
+    heights = [_OUTPUT_HEIGHT, _OUTPUT_HEIGHT if record.has_phase else 1, _INPUT_HEIGHT][:count]
+    column = panels(figure, (8.5, 0.6 + sum(heights)), count, sharex=True, height_ratios=heights)
+    column, shown = column[:, 0], record.omega > 0
+    for place, name in enumerate(trace_names(record)):
+        part, colour = trace(record, place), input_colour(place - 1) if place else DATA
+        omega, gain = part.omega[shown], part.response[shown]
+        curves = {"magnitude (dB)": 20 * np.log10(abs(gain))}
+        if part.has_phase:
+            curves["phase (°)"] = np.degrees(np.unwrap(np.angle(gain)))
+        if part.coherence is not None:
+            curves["coherence"] = part.coherence[shown]
+        for axes, (title, values) in zip(column, curves.items(), strict=True):
+            axes.semilogx(omega, values, ".-", color=colour, lw=0.6, ms=3, label=label(name))
+            axes.set_ylabel(title)
+        if part.std is not None:
+            spread = 20 * np.log10(1 + part.std[shown] / abs(gain))
+            level = curves["magnitude (dB)"]
+            column[0].fill_between(omega, level - spread, level + spread, color=colour, alpha=0.2)
+    column[0].legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0, ncols=4)
+    column[-1].set_xlabel(label(record.names.time, omega_unit(record)))
     figure.align_ylabels(column)
     return figure
 
