@@ -10,6 +10,7 @@ NAMES = (
     "real_records",
     "tuning",
     "several",
+    "state_space",
     "actuators",
     "default_call",
     "speed",

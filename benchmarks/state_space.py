@@ -1,10 +1,29 @@
 """State-space models: seeded plants, measured records, time beside the peers, and growth."""
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
 import control
 import numpy as np
 from scipy import linalg, signal
 
 import sysid
+from benchmarks.common import on_all_cores
+from benchmarks.several import PEERS, measured_records
+from sysid.identification.problem.request import Request
+from sysid.identification.several.matching import parts_of
+from sysid.identification.state_space.dataset import Dataset
+from sysid.identification.state_space.search import Survey
+
+# The search was shaped on seeds below 20, and with the measured records in view.
+FIRST_SEED = 1000
 
 
 def plant(seed, states=8, inputs=3, outputs=3):
@@ -81,3 +100,104 @@ def error(fit, truth, delays=0):
     )
     wrong = fit.frequency_response(omega).frdata - true
     return np.linalg.norm(wrong, 2, (0, 1)).max() / np.linalg.norm(true, 2, (0, 1)).max()
+
+
+def _judged(job):
+    seed, options = job
+    is_loop = options == "loop"
+    truth = plant(seed, 4, 2, 2) if is_loop else plant(seed)
+    record = loop_record(truth, seed, 1500) if is_loop else record_of(truth, seed, **options)
+    fit = sysid.fit(record, "state_space")
+    ends = np.array([own.interval()["k"] for own in fit.channels.values()])
+    gains = truth.dcgain().ravel()
+    return (
+        fit.to_control(pade=0).nstates == truth.nstates,
+        error(fit, truth, 0 if is_loop else options.get("delays", 0)),
+        np.mean((ends[:, 0] < gains) & (gains < ends[:, 1])),
+        fit.quality == "good",
+    )
+
+
+def seeded(count, options) -> None:
+    found = on_all_cores(_judged, [(FIRST_SEED + seed, options) for seed in range(count)])
+    is_right, errors, covered, is_good = np.array(found).T
+    print(
+        f"{options or 'white inputs'}: of {count}, {is_right.sum():.0f} have the right order and "
+        f"{(is_right * (errors < 0.05)).sum():.0f} are also within 5 %; median error "
+        f"{np.median(errors):.1%}; the intervals hold {covered.mean():.1%} of the gains; "
+        f"{is_good.sum():.0f} are good, and {(is_good * (errors > 0.2)).sum():.0f} of them 20 % off"
+    )
+
+
+def measured() -> None:
+    for name, first, second in measured_records():
+        for model in ("state_space", "auto"):
+            fit = sysid.fit(first, model)
+            unaided, free = (
+                np.mean(list(fit.validate(second, initial=initial).fit_percent.values()))
+                for initial in ("auto", "estimate")
+            )
+            structures = {own.model for own in fit.channels.values()}
+            print(
+                f"{name}, {model}: {unaided:.1f} %, or {free:.1f} % with a free start, against "
+                f"{PEERS[name]} %; {', '.join(sorted(structures))}; quality {fit.quality}"
+            )
+
+
+def _cpu_time(function, *arguments):
+    begun = time.process_time()
+    function(*arguments)
+    return time.process_time() - begun
+
+
+def _subspace_starts(record):
+    survey = Survey.of(Dataset.of([record], [parts_of(record)]), Request())
+    return [subspace.modes(8) for subspace in survey.subspaces]
+
+
+def speed() -> None:
+    """SYSID_PEER_PYTHON names an interpreter that has the peers, if this one has not."""
+    script, times = Path(__file__).with_name("state_space_peers.py"), []
+    for seed in range(FIRST_SEED, FIRST_SEED + 3):
+        record = record_of(plant(seed), seed)
+        with tempfile.TemporaryDirectory() as folder:
+            np.savez(path := Path(folder, "record.npz"), y=record.y, u=record.u)
+            command = [os.environ.get("SYSID_PEER_PYTHON", sys.executable), script, path, "8"]
+            own = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        own["given order, s of CPU"] = _cpu_time(sysid.fit, record, "state_space(8)")
+        left = sysid.fit(record, "state_space(8)").residuals / record.y.std(axis=0)
+        own["given order, errors over outputs"] = left.std()
+        own["chosen order, s of CPU"] = _cpu_time(sysid.fit, record, "state_space")
+        own["subspace starts, s of CPU"] = _cpu_time(_subspace_starts, record)
+        times.append(own)
+    for name in times[0]:
+        print(f"{name}: {np.mean([own[name] for own in times]):.3g}")
+
+
+def _long_fit(count):
+    import resource
+
+    truth = plant(FIRST_SEED, 8, 5, 5)
+    record = record_of(truth, FIRST_SEED, count)
+    seconds = _cpu_time(sysid.fit, record, "state_space(8)")
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def growth() -> None:
+    for count in (10_000, 100_000):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, peak = pool.submit(_long_fit, count).result()
+        print(f"5 by 5, {count} samples: {seconds:.1f} s of CPU, {peak:.0f} MB")
+
+
+def main() -> None:
+    seeded(40, {})
+    seeded(20, {"hold": 5, "delays": [0, 7, 30]})
+    seeded(20, "loop")
+    speed()
+    growth()
+    measured()
+
+
+if __name__ == "__main__":
+    main()

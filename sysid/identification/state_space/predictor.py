@@ -116,6 +116,7 @@ class ModalRun:
             sampled = -self._errors[index][:, :-1] @ self.basis(index)[:-1]
             rows = zip(sampled, take.seen, take.outputs, strict=True)
             found.append([row[seen] + e.y for row, seen, e in rows])
+            self._bases[index] = None  # a search keeps many runs
         return found
 
     def basis(self, index: int) -> Array:

@@ -112,9 +112,10 @@ class Search:
         """Change one thing in the best model, until nothing is left to try."""
         seen: set[tuple[int, Wiring]] = set()
         while (ranking := self._ranking(order)) and (key := _key(ranking[0])) not in seen:
-            seen.add(key)
             self._other_wirings(ranking[0])
-            self._other_orders(self._ranking(order)[0])
+            best = self._ranking(order)[0]
+            seen |= {key, _key(best)}
+            self._other_orders(best)
         return self
 
     def outcome(self, order: int | None) -> Outcome | None:
@@ -194,9 +195,10 @@ class Search:
             ways.append((False, True, max(samples, 0.3)))
         if self.request.delay is not True and samples < 1:
             ways.append((False, False, 0.0))
-        # A controller's inverse is a feedthrough too.
-        if samples > 0.5 or not (self.data.answers[source] or wiring.is_observer):
-            ways.append((True, False, round(samples)))
+        for whole in sorted({math.floor(samples + 0.1), math.ceil(samples - 0.1)}):
+            # A controller's inverse is a feedthrough too.
+            if whole or not (self.data.answers[source] or wiring.is_observer):
+                ways.append((True, False, whole))
         for is_direct, is_delayed, late in ways:
             other = wiring._replace(
                 is_direct=_with(wiring.is_direct, source, is_direct),
