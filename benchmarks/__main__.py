@@ -11,6 +11,7 @@ NAMES = (
     "tuning",
     "several",
     "state_space",
+    "frequency",
     "actuators",
     "default_call",
     "speed",

@@ -68,7 +68,7 @@ def assemble(
     notes = [
         each.under(f"Record {index + 1}") if records[1:] else each
         for index, record in enumerate(records)
-        for each in (*record_notes(record), *_assumptions(estimate, index))
+        for each in (*record_notes(record), *assumptions(estimate, index))
     ]
     count = sample_count(task.experiments)
     if candidates and (compared := sample_count(candidates[0].run.experiments)) < count:
@@ -103,7 +103,7 @@ def assemble(
         uncertainty=uncertainty,
         records=tuple(records),
         fitted_outputs=tuple(
-            _output(estimate, index, record) for index, record in enumerate(records)
+            fitted_output(estimate, index, record) for index, record in enumerate(records)
         ),
         trace_rows=trace_rows(estimate.history, named, space.scales.output**2),
         candidate_rows=_table(estimate, candidates),
@@ -134,7 +134,8 @@ def _gain_doubt(estimate: Estimate, rivals: Sequence[Rival], was_chosen: bool) -
     return min(abs(doubt), 1.0) if math.isfinite(doubt) else 0.0
 
 
-def _output(estimate: Estimate, index: int, record: Record) -> Array:
+def fitted_output(estimate: Estimate, index: int, record: Record) -> Array:
+    """Return the model's output at every stamp of one record."""
     experiment, scales = estimate.run.experiments[index], estimate.space.scales
     if len(experiment.t) == len(record):
         return read_only(record.y - scales.output * estimate.reported.residuals[index])
@@ -172,7 +173,8 @@ def record_notes(record: Record) -> Iterator[Finding]:
         yield note("history", wording, start=record.history.t[0])
 
 
-def _assumptions(estimate: Estimate, index: int) -> Iterator[Finding]:
+def assumptions(estimate: Estimate, index: int) -> Iterator[Finding]:
+    """Yield what was found of one record's feedback, disturbance and start."""
     experiment = estimate.run.experiments[index]
     if experiment.has_feedback:
         yield note(

@@ -15,11 +15,14 @@ from sysid.findings import Finding, Quality
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.noise import NoiseFilter
+from sysid.identification.problem.sweep import response_percent, sweeps_in, timed_in
 from sysid.identification.process import FirstOrder, first_order
 from sysid.identification.system import JointSystem
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
-from sysid.records.record import Record, output_names
+from sysid.records.frequency import FrequencyRecord, trace
+from sysid.records.record import Record
+from sysid.records.signals import each_label
 from sysid.solvers.loop import Notes
 
 
@@ -33,7 +36,7 @@ class ResultData:
     quality: Quality
     notes: tuple[Finding, ...]
     doubts: tuple[Finding, ...]  # the warnings
-    records: tuple[Record, ...]
+    records: tuple[Any, ...]  # each a Record or a FrequencyRecord, with those in time first
     joint: JointSystem | None = field(default=None, kw_only=True)  # if the channels share states
 
     if TYPE_CHECKING:  # each kind has these, as fields or as properties
@@ -63,30 +66,41 @@ class ResultData:
 
     @property
     def output_names(self) -> tuple[str, ...]:
-        return output_names(self.records[0])
+        return outputs_of(self.records[0])
 
     @property
     def time_unit(self) -> str:
-        return self.records[0].units.time
+        return str(self.records[0].units.time)
 
     @cached_property
     def fitted(self) -> Array:
-        """The model's free-run output, shaped as `y`; for several records, one after another."""
+        """The model's free-run output, shaped as `y`; for several records, one after another.
+
+        For a frequency record it is the model's complex response at each frequency.
+        """
         whole = np.concatenate(self.modelled) if self.modelled[1:] else self.modelled[0]
-        return read_only(whole.reshape(-1, *self.records[0].y.shape[1:]))
+        return read_only(whole.reshape(-1, *measured(self.records[0]).shape[1:]))
 
     @cached_property
     def residuals(self) -> Array:
         """``y - fitted``; NaN at a missing sample."""
-        return read_only(np.concatenate([record.y for record in self.records]) - self.fitted)
+        pairs = zip(self.records, self.modelled, strict=True)
+        return read_only(np.concatenate([measured(*pair) for pair in pairs]) - self.fitted)
 
     @cached_property
     def percent_by_output(self) -> Mapping[str, float]:
-        measured = [record.y.reshape(len(record), -1) for record in self.records]
-        return FrozenDict(
-            (name, fit_percent([y[:, i] for y in measured], [y[:, i] for y in self.modelled]))
-            for i, name in enumerate(self.output_names)
-        )
+        return FrozenDict((name, self._percent(i)) for i, name in enumerate(self.output_names))
+
+    def _percent(self, output: int) -> float:
+        """With records of both kinds, the kind that is fitted less well speaks."""
+        timed, sweeps = timed_in(self.records), sweeps_in(self.records)
+        own, found = [columns[:, output] for columns in self.modelled], []
+        if timed:
+            signals = [record.y.reshape(len(record), -1)[:, output] for record in timed]
+            found.append(fit_percent(signals, own[: len(timed)]))
+        if sweeps:
+            found.append(response_percent([trace(r, output) for r in sweeps], own[len(timed) :]))
+        return min(found)
 
     def row(self, output: str) -> dict[str, FitData]:
         """Return one output's channels, by input."""
@@ -137,7 +151,10 @@ class FitData(ResultData):
 
     @property
     def fit_percent(self) -> float:
-        """100 (1 − ‖y − fitted‖ / ‖y − mean y‖), each record about its own mean."""
+        """100 (1 − ‖y − fitted‖ / ‖y − mean y‖), each record about its own mean.
+
+        For a frequency record it is 100 (1 − the RMS of |log(response / fitted)|).
+        """
         return self.percent_by_output[self.output_names[0]]
 
     def own(self, family: str, index: int) -> float | None:
@@ -145,10 +162,24 @@ class FitData(ResultData):
         return self.params.get(family, self.params.get(f"{family}_{index + 1}"))
 
 
-def inputs_of(record: Record) -> tuple[str, ...]:
+def inputs_of(record: Record | FrequencyRecord) -> tuple[str, ...]:
     """Return the inputs' names, where a step that was not recorded counts as one."""
     names = record.names.input
     return (names,) if isinstance(names, str) else names
+
+
+def outputs_of(record: Record | FrequencyRecord) -> tuple[str, ...]:
+    """Return the names of the outputs, or of the traces."""
+    return each_label(record.names.output)
+
+
+def measured(record: Record | FrequencyRecord, modelled: Array | None = None) -> Array:
+    """Return the output or the response. A bare magnitude gets the phase of what was `modelled`."""
+    if isinstance(record, Record):
+        return record.y
+    if record.has_phase or modelled is None:
+        return record.response
+    return record.response * np.exp(1j * np.angle(modelled)).reshape(record.response.shape)
 
 
 def fit_percent(measured: Sequence[Array], modelled: Sequence[Array]) -> float:

@@ -6,6 +6,7 @@ from sysid.identification.assembly import assemble
 from sysid.identification.course import identify
 from sysid.identification.data import FitData, ResultData
 from sysid.identification.family import Arguments, ModelFamily
+from sysid.identification.frequency.family import FREQUENCY
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.constraints import as_constraints
 from sysid.identification.results.matrix import FitMatrix
@@ -28,7 +29,7 @@ def _transfer_functions(arguments: Arguments) -> ResultData:
 
 
 #: The first that takes a call gets it.
-FAMILIES = [STATE_SPACE, ModelFamily(lambda arguments: True, _transfer_functions)]
+FAMILIES = [FREQUENCY, STATE_SPACE, ModelFamily(lambda arguments: True, _transfer_functions)]
 SYSTEMS = {family.system.kind: family.system for family in FAMILIES if family.system}
 
 
@@ -36,6 +37,8 @@ def estimated(arguments: Arguments) -> ResultData:
     """Return the result of the family that a call asks for, unless another's scores better."""
     asked = next(family for family in FAMILIES if family.takes(arguments))
     result = asked.estimate(arguments)
+    if asked is FREQUENCY:  # the other families know only time records
+        return result
     for family in FAMILIES:
         if family.challenge and family is not asked:
             result = family.challenge(arguments, result)

@@ -1,7 +1,7 @@
 """What a kind of model supplies. All that is done with its result is written once, for any kind."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sysid.identification.data import ResultData
 from sysid.identification.problem.constraints import Written
@@ -9,13 +9,12 @@ from sysid.identification.problem.request import Request
 from sysid.identification.selection.task import Progress
 from sysid.identification.several.options import Structures
 from sysid.identification.system import JointSystem
-from sysid.records.record import Record
 
 
 class Arguments(NamedTuple):
     """A call of `fit`. The constraints are as written, since only a family knows its names."""
 
-    records: Sequence[Record]
+    records: Sequence[Any]  # each a Record or, for the one family that takes it, a FrequencyRecord
     model: Structures
     request: Request
     constraints: Written | Iterable[Written] | None

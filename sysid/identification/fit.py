@@ -1,13 +1,16 @@
 """`fit`, and the whole course of a fit as named steps."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sysid.errors import DataError
 from sysid.identification.families import estimated, presented
 from sysid.identification.family import Arguments
-from sysid.identification.problem.checks import require_record
+from sysid.identification.problem.checks import require_either
 from sysid.identification.problem.constraints import Written
 from sysid.identification.problem.request import (
     DEFAULT_SOLVER,
@@ -23,16 +26,20 @@ from sysid.identification.selection.task import Progress
 from sysid.identification.several.options import Structures
 from sysid.identification.threads import one_blas_thread
 from sysid.lti.responses import choose_simulator
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record
 from sysid.solvers.choice import choose_solver
 from sysid.solvers.loop import Solver
+
+if TYPE_CHECKING:
+    from sysid.identification.problem.checks import AnyRecord
 
 #: Each record adds unknowns, and an iteration costs the cube of their number.
 MAX_RECORDS = 200
 
 
 def fit(
-    records: Record | Sequence[Record],
+    records: AnyRecord | Sequence[AnyRecord],
     model: Structures = "auto",
     *,
     delay: Switch = "auto",
@@ -55,13 +62,15 @@ def fit(
 
     Parameters
     ----------
-    records : Record or list of Record
-        Up to 200 records share G and the delay; each has its own offset and initial state.
+    records : Record, FrequencyRecord, control.FrequencyResponseData, or a list of them
+        Up to 200 records share G and the delay; each in time has its own offset and initial state.
+        A frequency response is fitted by its relative error, or by its `std`.
     model : str, Model or mapping
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
         "sopdt", "state_space", "state_space(6)", or one from `sysid.models`.
         "auto" takes the structure with the best score, up
         to fourth order: a further pole or zero must show in the data, and matter.
+        For a frequency response it goes up to 20 poles.
         With several signals, it also tries a state-space model.
         With several inputs or outputs, it may map (output, input) to a structure, or to None for
         no effect. The channels that it leaves out are "auto".
@@ -140,11 +149,11 @@ def fit(
         return presented(estimated(arguments))
 
 
-def _listed(records: Record | Sequence[Record]) -> list[Record]:
+def _listed(records: AnyRecord | Sequence[AnyRecord]) -> list[Record | FrequencyRecord]:
     given = records if isinstance(records, list | tuple) else [records]
     if len(given) > MAX_RECORDS:
         raise DataError(
             f"Too many records: one fit takes at most {MAX_RECORDS}, and there are {len(given)}. "
             "Fit fewer together, or each by itself with sysid.fit_many."
         )
-    return list(map(require_record, given))
+    return list(map(require_either, given))

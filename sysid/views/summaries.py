@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sysid.findings import Finding, with_code
+from sysid.identification.problem.sweep import sweeps_in, timed_in
 from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
 from sysid.models.oscillation import damping_to_decay
+from sysid.records.record import SECONDS_PER
 from sysid.views.actuator_views import describe, kind_of
 from sysid.views.formulas import Fraction, amount, duration, factored, root_list, unit_of
 
@@ -141,20 +143,20 @@ def gain_summaries(matrix: FitMatrix) -> list[Summary]:
 
 def validation_summary(validation: Validation | MatrixValidation) -> Summary:
     """Return each output's fit %, and the verdicts of its residual tests."""
-    count, said = len(validation.record), (validation.notes, validation.warnings)
+    count, said = _counted([validation.record]), (validation.notes, validation.warnings)
     if isinstance(validation, Validation):
         rows = [
             (test.claim, _passed(test.passed), _p_value(test.correlation.p_value))
             for test in residual_tests(validation)
         ]
-        title = f"Validation: fit {validation.fit_percent:.2f} % on {count} samples"
+        title = f"Validation: fit {validation.fit_percent:.2f} % on {count}"
         return Summary(title, (), (), rows, *said)
     outputs = [
         (name, f"{own.fit_percent:.2f}", _passed(own.white), _passed(own.independent))
         for name, own in validation.by_output.items()
     ]
     headings = ("output", "fit (%)", "white residuals", "independent of the inputs")
-    return Summary(f"Validation on {count} samples", (), headings, outputs, *said)
+    return Summary(f"Validation on {count}", (), headings, outputs, *said)
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
@@ -167,11 +169,12 @@ def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
 def headline(result: Result, model: str) -> str:
     """Say what was fitted to what, and how well. `model` leads up to the signals' names."""
     records = result.records
-    source = "a step" if records[0].u is None else ", ".join(result.input_names)
+    is_step = any(record.u is None for record in timed_in(records)[:1])
+    source = "a step" if is_step else ", ".join(result.input_names)
     among = f" in {len(records)} records" if records[1:] else ""
     return (
         f"Model {model} {source} → {', '.join(result.output_names)}: "
-        f"{verdict(result)} on {sum(map(len, records))} samples{among}"
+        f"{verdict(result)} on {_counted(records)}{among}"
     )
 
 
@@ -221,6 +224,12 @@ def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:
             facts.append(("DC gain", f"{num[-1] / den[-1]:.5g} {unit_of((1, -1, 0), units)}"))
         listed = (("poles", fit.plant.poles), ("zeros", fit.plant.zeros))
         facts += [(name, f"{root_list(found)} {rate}") for name, found in listed if found]
+    if sweeps_in(fit.records) and len(den) == 2 and den[1]:
+        lag = den[0] / den[1]
+        facts.append(("time constant", amount(lag, units.time, 5)))
+        if units.time in SECONDS_PER:
+            hertz = 1 / (2 * math.pi * abs(lag) * SECONDS_PER[units.time])
+            facts.append(("corner frequency", amount(hertz, "Hz", 5)))
     return [("G(s)", factored(num, den, fit.delay)), *((n, text.rstrip()) for n, text in facts)]
 
 
@@ -265,6 +274,11 @@ def residual_tests(validation: Validation) -> list[ResidualTest]:
         claim, title = "residuals are independent of the input", "Correlation with the input"
         tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
     return tests
+
+
+def _counted(records: Sequence[Any]) -> str:
+    kinds = ("samples", timed_in(records)), ("frequencies", sweeps_in(records))
+    return " and ".join(f"{sum(map(len, own))} {what}" for what, own in kinds if own)
 
 
 def _parameter_table(fit: Fit, names: Container[str]) -> tuple[Sequence[str], list[Sequence[str]]]:

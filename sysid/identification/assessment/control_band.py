@@ -53,12 +53,21 @@ def spread(plant: Plant, deviations: Array, interval: float) -> float:
 
     Each row of `deviations` is an independent one of the numerator, denominator and delay.
     """
-    s, slopes = band(plant, interval), []
-    for polynomial, sign in ((plant.num, 1), (plant.den, -1)):
-        powers = s ** np.arange(len(polynomial))[::-1, None]
-        slopes.append(sign * powers / (polynomial @ powers))
-    changes = deviations @ np.vstack([*slopes, -s])
+    changes = _changes(plant, deviations, band(plant, interval))
     if max(map(abs, plant.poles), default=0.0) * interval > 1:
         # A lag within one sample trades off with the delay, but cannot go below nothing.
         changes /= np.maximum(2 * abs(deviations[:, len(plant.num), None] / plant.den[0]), 1)
     return float(np.sqrt((abs(changes) ** 2).sum(axis=0).max()))
+
+
+def relative_deviations(plant: Plant, deviations: Array, s: Array) -> Array:
+    """Return the same at each of these frequencies."""
+    return np.linalg.norm(_changes(plant, deviations, s), axis=0)
+
+
+def _changes(plant: Plant, deviations: Array, s: Array) -> Array:
+    slopes = []
+    for polynomial, sign in ((plant.num, 1), (plant.den, -1)):
+        powers = s ** np.arange(len(polynomial))[::-1, None]
+        slopes.append(sign * powers / (polynomial @ powers))
+    return deviations @ np.vstack([*slopes, -s])

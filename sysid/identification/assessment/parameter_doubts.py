@@ -1,12 +1,13 @@
 """Warnings about single parameters: undetermined, vague, or on a bound."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sysid.findings import Finding, doubt
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.timescales import is_gain_unknown, unseen_starts
+from sysid.identification.problem.predictor import Run
 from sysid.solvers.covariance import describe_unidentifiable
 
 
@@ -25,12 +26,18 @@ def unidentifiable(estimate: Estimate) -> Iterator[Finding]:
             name=name,
         )
         return
+    yield from inseparable(estimate)
+
+
+def inseparable(estimate: Estimate[Run]) -> Iterator[Finding]:
+    """Name the parameters of which the data show only a combination."""
+    space = estimate.space
     for group in estimate.inverse.unidentifiable:
         names = [space.names[index] for index in estimate.free[list(group)]]
         yield doubt("unidentifiable", "{text}", text=describe_unidentifiable(names))
 
 
-def vague(estimate: Estimate) -> Iterator[Finding]:
+def vague(estimate: Estimate[Run]) -> Iterator[Finding]:
     space, values = estimate.space, estimate.values
     errors = np.sqrt(estimate.covariance.diagonal())
     # A numerator's coefficient, an offset or a delay may well be zero. The others may not.
@@ -63,7 +70,7 @@ def vague(estimate: Estimate) -> Iterator[Finding]:
         )
 
 
-def on_limits(estimate: Estimate) -> Iterator[Finding]:
+def on_limits(estimate: Estimate[Run]) -> Iterator[Finding]:
     space, values = estimate.space, estimate.values
     for index, side in _on_bounds(estimate):
         name = space.names[index]
@@ -89,9 +96,14 @@ def on_limits(estimate: Estimate) -> Iterator[Finding]:
 
 
 def on_built_in_limits(estimate: Estimate) -> Iterator[Finding]:
+    return at_limits(estimate, unseen_starts(estimate.run))
+
+
+def at_limits(estimate: Estimate[Run], excused: Sequence[int] = ()) -> Iterator[Finding]:
+    """Name the parameters that have run to a limit which the user did not set."""
     space = estimate.space
     for index, side in _on_bounds(estimate):
-        if index not in space.bounds and index not in unseen_starts(estimate.run):
+        if index not in space.bounds and index not in excused:
             yield doubt(
                 "on_built_in_limit",
                 "{name} has run to its {side} bound. Fix it, or try another model.",
@@ -100,7 +112,7 @@ def on_built_in_limits(estimate: Estimate) -> Iterator[Finding]:
             )
 
 
-def _on_bounds(estimate: Estimate) -> Iterator[tuple[int, str]]:
+def _on_bounds(estimate: Estimate[Run]) -> Iterator[tuple[int, str]]:
     """Yield the free parameters that sit on a bound. A delay of 0 is no cause for concern."""
     space = estimate.space
     for index, value in zip(

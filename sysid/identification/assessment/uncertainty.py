@@ -83,11 +83,17 @@ def displaced(plant: Plant, change: Array) -> Plant:
 
 
 def uncertainty_of(
-    estimate: Estimate, reported: Array, plant: Plant, gain_doubt: float = 0.0
+    estimate: Estimate,
+    reported: Array,
+    plant: Plant,
+    gain_doubt: float = 0.0,
+    *,
+    may_miss_start: bool = True,
 ) -> Uncertainty:
     """Describe the `reported` parameters and their plant.
 
-    `gain_doubt` is a further relative deviation of the gain, from the choice of structure.
+    `gain_doubt` is a further relative deviation of the gain, from the choice of structure. Only
+    time records `may_miss_start` of the response, which leaves the gain unknown.
     """
     space, free, spread = estimate.space, estimate.free, estimate.spread
     unit, lengths = space.unit[reported], (len(plant.num), len(plant.den))
@@ -109,7 +115,9 @@ def uncertainty_of(
     slopes = np.hstack([num[:, -lengths[0] :], den[:, -lengths[1] :]])
     delays = shifts[:, space.families == "delay"].sum(axis=1)
 
-    unknown = reported.searchsorted(scaled if is_gain_unknown(estimate.run) else [])
+    unknown = reported.searchsorted(
+        scaled if may_miss_start and is_gain_unknown(estimate.run) else []
+    )
     covariance = estimate.covariance[reported[:, None], reported] * (unit[:, None] * unit)
     covariance[unknown, unknown] = np.inf
 

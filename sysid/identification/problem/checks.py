@@ -1,7 +1,9 @@
 """Refuse records and options that no fit could use."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -9,19 +11,41 @@ from sysid.errors import DataError, OptionError
 from sysid.identification.problem.request import Request
 from sysid.models.catalogue import WITH_DELAY
 from sysid.models.structure import Model
+from sysid.records.frequency import FrequencyRecord, from_control
 from sysid.records.record import Record, in_time_unit, replaced
+
+if TYPE_CHECKING:
+    from control import FrequencyResponseData
+
+    AnyRecord: TypeAlias = Record | FrequencyRecord | FrequencyResponseData
 
 _LEAST_SAMPLES = 6
 
 
 def require_record(record: object) -> Record:
     """Refuse anything but a Record."""
+    if isinstance(record, FrequencyRecord):
+        raise OptionError(
+            "This needs a record in time, and a FrequencyRecord has no input signal. For a model's "
+            "response at its frequencies, use validate or frequency_response."
+        )
     if not isinstance(record, Record):
         raise OptionError(
             f"Expected a Record, not {type(record).__name__}. "
             "Make one with sysid.read(file) or sysid.Record(t, y, u)."
         )
     return record
+
+
+def require_either(record: object) -> Record | FrequencyRecord:
+    """Accept a record of either kind, or python-control's frequency response."""
+    if isinstance(record, FrequencyRecord):
+        return record
+    # It cannot be one of python-control's unless that is loaded, which takes a second.
+    control = sys.modules.get("control")
+    if control and isinstance(record, control.FrequencyResponseData):
+        return from_control(record)
+    return require_record(record)
 
 
 def with_named_terms(request: Request, model: str | Model) -> Request:

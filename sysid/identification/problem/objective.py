@@ -38,8 +38,8 @@ class Objective(Generic[Run]):
         self.base = space.with_held(values, terms) if free is None else values.copy()
         free = space.free(terms) if free is None else free
         plain = free & ~space.is_limited & separable
-        self.solved = np.flatnonzero(plain & space.is_linear).tolist()
-        self.varied = np.flatnonzero(free & ~(plain & space.is_linear))
+        solved = plain & space.is_linear & space.solves_linear
+        self.solved, self.varied = np.flatnonzero(solved).tolist(), np.flatnonzero(free & ~solved)
         logarithmic = plain & space.is_positive
         if not logarithmic[space.ordered].all():
             logarithmic[space.ordered] = False

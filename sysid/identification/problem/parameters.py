@@ -41,7 +41,7 @@ class Terms(NamedTuple):
     state: bool = False  # the plant's state at the first sample
 
 
-class _Slot(NamedTuple):
+class Slot(NamedTuple):
     """A parameter whose value is ``zero + unit * normalised`` in the user's units."""
 
     parameter: Parameter
@@ -58,6 +58,8 @@ class ParameterSpace:
 
     If `unstable`, one of its poles, or one pair, lies in the right half-plane.
     """
+
+    solves_linear = True  # whether its predictor can solve for the linear parameters
 
     def __init__(
         self,
@@ -202,30 +204,30 @@ class ParameterSpace:
             polynomials.num * self._conversions.num, polynomials.den * self._conversions.den
         )
 
-    def _own_slot(self, parameter: Parameter) -> _Slot:
+    def _own_slot(self, parameter: Parameter) -> Slot:
         if parameter.dimension is None:
             start = self.model.start[parameter.name]
             unit = abs(self.request.start.get(parameter.name, start)) or 1.0
-            return _Slot(parameter, "", unit, neutral=start / unit)
+            return Slot(parameter, "", unit, neutral=start / unit)
         unit = math.prod(
             s**power for s, power in zip(self.scales, parameter.dimension, strict=True)
         )
         if not parameter.positive:
-            return _Slot(parameter, "", unit)
+            return Slot(parameter, "", unit)
         power = parameter.dimension[-1]
         times = sorted(time**power for time in (_FASTEST * self.interval, _SLOWEST))
         low, high = times if power else _DAMPING_RANGE
-        return _Slot(parameter, "", unit, low=low, high=high, neutral=1.0)
+        return Slot(parameter, "", unit, low=low, high=high, neutral=1.0)
 
     def _add_record_slots(
-        self, slots: list[_Slot], experiments: Sequence[Experiment]
+        self, slots: list[Slot], experiments: Sequence[Experiment]
     ) -> tuple[list[int], list[int], list[int | None]]:
         output, drive, time = self.scales
         suffixes = [f"_{i}" for i in range(1, len(experiments) + 1)] if experiments[1:] else [""]
         numbered = list(zip(experiments, suffixes, strict=True))
 
         def add(family: str, suffix: str, dimension: tuple[int, int, int], *rest: float) -> int:
-            slots.append(_Slot(Parameter(family + suffix, dimension), family, *rest))
+            slots.append(Slot(Parameter(family + suffix, dimension), family, *rest))
             return len(slots) - 1
 
         rooms = [_longest_delay(e) for e in experiments if not e.has_onset]
@@ -253,7 +255,7 @@ class ParameterSpace:
         ]
         return delays, offsets, levels
 
-    def _add_element_slots(self, slots: list[_Slot]) -> list[dict[str, int]]:
+    def _add_element_slots(self, slots: list[Slot]) -> list[dict[str, int]]:
         """Return, for each record, where the actuator's parameters are. Only `play` is its own."""
         element, unit, count = self.request.element, self.scales.input, len(self.experiments)
         places: list[dict[str, int]] = [{} for _ in range(count)]
@@ -269,7 +271,7 @@ class ParameterSpace:
                     lowest, highest = (-math.inf, math.inf) if name == "play" else limits
                     parameter = Parameter(name + suffix, (0, 1, 0))
                     neutral = (value - zero) / unit
-                    slots.append(_Slot(parameter, "actuator", unit, zero, lowest, highest, neutral))
+                    slots.append(Slot(parameter, "actuator", unit, zero, lowest, highest, neutral))
                 own[name] = len(slots) - 1
         return places
 
@@ -327,11 +329,11 @@ class ParameterSpace:
         return rows * self.unit, floors - rows @ self.zero
 
 
-def _destabilised(slots: list[_Slot], model: Model) -> list[_Slot]:
+def _destabilised(slots: list[Slot], model: Model) -> list[Slot]:
     """Turn the sign of a named model's first lag or damping. Free those of a ratio's terms."""
     signed = [index for index, slot in enumerate(slots) if slot.parameter.positive]
     if model.in_coefficients:
-        return [_Slot(s.parameter._replace(positive=False), "", s.unit) for s in slots]
+        return [Slot(s.parameter._replace(positive=False), "", s.unit) for s in slots]
     return [s._replace(unit=-s.unit) if [i] == signed[:1] else s for i, s in enumerate(slots)]
 
 

@@ -6,9 +6,10 @@ from functools import cached_property
 
 from sysid.arrays import Array
 from sysid.frozen import FrozenDict
-from sysid.identification.data import FitData, ResultData, inputs_of
+from sysid.identification.data import FitData, ResultData, inputs_of, outputs_of
 from sysid.identification.several.options import Pair, label
-from sysid.records.record import Record, output_names
+from sysid.records.frequency import FrequencyRecord
+from sysid.records.record import Record
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,4 +58,6 @@ class MatrixData(ResultData):
 
 def is_several(record: object) -> bool:
     """Tell whether this is a record of several inputs or outputs."""
-    return isinstance(record, Record) and len(inputs_of(record)) * len(output_names(record)) > 1
+    if not isinstance(record, Record | FrequencyRecord):
+        return False
+    return len(inputs_of(record)) * len(outputs_of(record)) > 1

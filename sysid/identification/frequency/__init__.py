@@ -1,0 +1,1 @@
+"""Transfer functions from frequency records, alone or together with time records."""
