@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ from sysid.records.signals import (
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from sysid.records.frequency import FrequencyRecord
 
 
 class History(NamedTuple):
@@ -202,6 +205,38 @@ class Record(Displayed):
         cut = {name: values[kept] for name, values in signals.items() if values is not None}
         unused = {name: values[kept] for name, values in self.unused.items()}
         return replaced(self, **cut, history=history, unused=unused)
+
+    def frequency_response(self) -> FrequencyRecord:
+        """Estimate the plant's frequency response, with no model.
+
+        A periodic input is averaged over whole periods. A few steps are taken to start from rest.
+        Any other input is analysed in narrow bands, each with its own transient. A set point is
+        used as the instrument, so that feedback does not bias the result. The lag of the input's
+        hold is removed, so the response is that of the continuous plant.
+
+        Returns
+        -------
+        FrequencyRecord
+            With `std` and `coherence`, and a trace for each output. The truth lies within
+            1.73 `std` of 95 % of the values. Its `notes` say what was assumed.
+
+        Raises
+        ------
+        DataError
+            If there are several inputs, or the record shows no response above its noise.
+
+        See Also
+        --------
+        fit : It takes the result, or the record itself.
+
+        Examples
+        --------
+        >>> t = np.arange(0, 20, 0.01)
+        >>> lag = Record(t, 2 * (1 - np.exp(-t))).frequency_response()
+        >>> bool(np.allclose(lag.response[:9], 2 / (1 + 1j * lag.omega[:9]), rtol=1e-3))
+        True
+        """
+        return import_module("sysid.records.spectra.estimate").estimate_response(self)
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a copy of the time, inputs, outputs and set points, under their names.
