@@ -17,7 +17,7 @@ Quality = Literal["good", "fair", "poor"]
 #: The options that plain text may name, by call. A call names only its own and those above it.
 OPTIONS = {
     "read": "time input output setpoint dt sheet encoding separator decimal dayfirst step "
-    "step_time hold names units",
+    "step_time hold names units frequency magnitude phase real imaginary",
     "fit": "model delay offset initial disturbance unstable actuator start fixed bounds "
     "constraints loss solver simulator max_iterations",
     "tune": "delay rule kind tau_c ms dt derivative_filter current noise_gain",

@@ -11,7 +11,8 @@ from sysid.cli.arguments import Invocation, parse
 from sysid.errors import SysidError
 from sysid.findings import Option, of_error, parsed
 
-_COLUMNS = ("input", "output", "setpoint")  # their flags are repeated for a list
+#: Their flags are repeated for a list.
+_COLUMNS = ("input", "output", "setpoint", "magnitude", "phase", "real", "imaginary")
 _BY_PARAMETER = ("start", "fixed", "bounds")
 _ANY_CHANNEL = "OUTPUT/INPUT"
 #: The command that does what a call does.

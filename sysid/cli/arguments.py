@@ -192,7 +192,8 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("setpoint", "the set point, if a controller was running", "C", action=values.Columns)
     add.negation("setpoint", "no column is a set point")
     add("dt", "the sample interval, if there is no time column", "X", type=float)
-    add("window", "fit only these times", ("START", "STOP"), nargs=2, type=float)
+    ends = {"nargs": 2, "type": values.end}
+    add("window", "fit only these times; of a sweep, rad/s or as 2kHz", ("START", "STOP"), **ends)
     add("step", "the size of a step that was not recorded (default: 1)", "X", type=float)
     add("step_time", "when it happened, or 'estimate'", "T", type=values.or_word(float))
     add.choice("hold", choices.HOLDS, "the input between samples")
@@ -202,7 +203,19 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("decimal", "the decimal mark", "MARK", choices=choices.DECIMAL_MARKS)
     add("dayfirst", "whether 01/02/2024 is in February", action=_EITHER_WAY)
     add("names", "labels for time, input and output", "ROLE=TEXT", **values.by_name(str))
-    add("units", "their units, as time=min output=K", "ROLE=TEXT", **values.by_name(str))
+    add(
+        "units",
+        "their units, as time=min output=K or phase=rad",
+        "ROLE=TEXT",
+        **values.by_name(str),
+    )
+    add = _Stage(parser, "read", "reading a frequency response (repeat a flag for several traces)")
+    add("frequency", "the frequency column", "C")
+    add("magnitude", "the magnitude column, in dB or linear", "C", action=values.Columns)
+    add("phase", "the phase column, in degrees or radians", "C", action=values.Columns)
+    add.negation("phase", "use the magnitude alone")
+    add("real", "or the column of the real part", "C", action=values.Columns)
+    add("imaginary", "and that of the imaginary part", "C", action=values.Columns)
 
 
 def _fitting(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,12 +45,11 @@ def validate(call: Invocation) -> None:
     output.check_targets(call)
     model, file = sysid.load(call.options["command"]["saved"]), call.options["command"]["file"]
     source = _rereadable(file)
-    own = model.records[0]
-    alike: dict[str, Any] = {"output": own.names.output, "hold": own.hold}
-    alike |= {"input": False, "step": own.step} if own.u is None else {"input": own.names.input}
-    try:
-        record = _read(call, source(), **alike)
-    except SysidError:  # the file may name its columns differently
+    for alike in _read_alike(model.records[0]):
+        with suppress(SysidError):  # the file may name its columns differently
+            record = _read(call, source(), **alike)
+            break
+    else:
         record = _read(call, source())
     adviser = _adviser(call, model)
     with adviser.errors("validate"):
@@ -150,12 +149,26 @@ def _show(
     say(output.summary(adviser, result))
 
 
-def _read(call: Invocation, source: Any, **defaults: Any) -> sysid.Record:
+def _read_alike(own: Any) -> Iterator[dict[str, Any]]:
+    """Yield options that would read a file like the one that gave the record `own`."""
+    if isinstance(own, sysid.FrequencyRecord):
+        alike = {"frequency": own.names.time}
+        if own.names.input != "input":  # it was divided by that trace
+            alike["input"] = own.names.input
+        yield alike | {"output": own.names.output}
+        yield alike
+        return
+    drive = {"input": False, "step": own.step} if own.u is None else {"input": own.names.input}
+    yield {"output": own.names.output, "hold": own.hold} | drive
+
+
+def _read(call: Invocation, source: Any, **defaults: Any) -> Any:
+    from sysid.readers.runs import windowed
+
     options = defaults | call.options["read"]
     window = options.pop("window", None)
     with Adviser(call).errors("read"):
-        record = sysid.read(source, **options)
-        return record.window(*window) if window else record
+        return windowed(sysid.read(source, **options), window)
 
 
 def _rereadable(file: str) -> Callable[[], Any]:

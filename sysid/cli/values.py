@@ -93,6 +93,16 @@ def or_word(convert: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
+def end(text: str) -> float | str:
+    """A number, or a frequency with its unit, which only the record can convert."""
+    if re.fullmatch(r"[\d.].*(hz|/\w+)", text, re.IGNORECASE):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number, not {text!r}") from None
+
+
 def numbers(text: str) -> list[float]:
     try:
         return [float(number) for number in re.split(r"[,\s]+", text.strip("[], "))]

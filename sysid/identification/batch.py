@@ -20,7 +20,8 @@ from sysid.identification.results.result import Fit
 from sysid.identification.selection.task import Progress
 from sysid.models.catalogue import find_model
 from sysid.readers.reader import read
-from sysid.readers.runs import read_together
+from sysid.readers.runs import read_together, windowed
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record, channel_labels, input_names, output_names
 from sysid.workers import InPlace, process_pool
 
@@ -53,7 +54,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def fit_many(
-    sources: Iterable[PathLike | pd.DataFrame | Record],
+    sources: Iterable[PathLike | pd.DataFrame | Record | FrequencyRecord],
     *,
     executor: Executor | None = None,
     window: tuple[float | None, float | None] = (None, None),
@@ -65,13 +66,13 @@ def fit_many(
 
     Parameters
     ----------
-    sources : iterable of path, pandas.DataFrame or Record
+    sources : iterable of path, pandas.DataFrame, Record or FrequencyRecord
         A relative path starts from the caller's folder, wherever the work runs. The tests in one
         file are fitted together, unless `sheet` chooses one.
     executor : concurrent.futures.Executor, optional
         Where the work runs; it is left open. The default is a process on each core.
     window : (start, stop), optional
-        Fit only these times of each record.
+        Fit only these times of each record or, of a sweep, these values of its `omega`.
     tune : bool or mapping
         Whether to add controller settings and margins. A mapping holds options of `sysid.tune`.
     progress : callable, optional
@@ -108,7 +109,7 @@ def fit_many(
 
 
 def fit_rows(
-    sources: Iterable[PathLike | pd.DataFrame | Record],
+    sources: Iterable[PathLike | pd.DataFrame | Record | FrequencyRecord],
     executor: Executor | None,
     progress: Progress | None,
     window: tuple[float | None, float | None] = (None, None),
@@ -119,7 +120,7 @@ def fit_rows(
     import pandas as pd
 
     job = _Job.checked(window, tune, options)
-    is_single = isinstance(sources, str | os.PathLike | Record | pd.DataFrame)
+    is_single = isinstance(sources, str | os.PathLike | Record | FrequencyRecord | pd.DataFrame)
     listed: list[Any] = [sources] if is_single else list(sources)
     futures: list[Future[Row]] = []
     outcomes: list[Row] = []
@@ -160,8 +161,8 @@ class _Job(NamedTuple):
 
     def run(self, source: Any) -> Row:
         try:
-            if isinstance(source, Record):
-                records = [source.window(*self.window)]
+            if isinstance(source, Record | FrequencyRecord):
+                records: list[Any] = [windowed(source, self.window)]
             else:
                 records = read_together(source, self.window, **self.reading)
             found = fit(records, **self.fitting)
@@ -171,7 +172,7 @@ class _Job(NamedTuple):
         return row if self.tuning is None else row | _tuned(found, self.tuning)
 
 
-def _described(found: Fit | FitMatrix, record: Record) -> Row:
+def _described(found: Fit | FitMatrix, record: Record | FrequencyRecord) -> Row:
     row: Row = {"model": "matrix", "fit_percent": min(found.percent_by_output.values())}
     if isinstance(found, Fit):
         row["model"] = found.model
@@ -181,7 +182,7 @@ def _described(found: Fit | FitMatrix, record: Record) -> Row:
     for name, value in found.params.items():
         row |= {name: value, f"{name}_stderr": errors[name]}
     return row | {
-        "input": "" if record.u is None else ", ".join(input_names(record)),
+        "input": ", ".join(input_names(record)),
         "output": ", ".join(output_names(record)),
         "converged": found.converged,
         "time_unit": record.units.time,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
 
@@ -14,13 +14,18 @@ from sysid.display import visible
 from sysid.errors import DataError, OptionError, SysidError, require_choice
 from sysid.findings import Option, as_finding, note, of_error
 from sysid.readers.choice import Choice, Extent, Tables
-from sysid.readers.clocks import find_clock
+from sysid.readers.clocks import find_clock, is_declared_time
 from sysid.readers.labels import listed, time_unit
 from sysid.readers.roles import Roles, UnclearColumns, Wanted, assign_roles, doubts, other_signals
 from sysid.readers.samples import Samples, plain_values, take_samples
 from sysid.readers.sources import Form, Readable, load_tables, name_of
+from sysid.readers.sweeps.headings import PARTS, Part
+from sysid.readers.sweeps.pairs import with_parts
+from sysid.readers.sweeps.points import take_points
+from sysid.readers.sweeps.roles import SweepRoles, assign_traces, find_frequency, is_sweep
 from sysid.readers.table import Column, SourceTable
 from sysid.readers.tags import with_column_per_tag
+from sysid.records.frequency import FrequencyRecord, replaced
 from sysid.records.record import Record, carrying
 from sysid.records.signals import given_labels
 
@@ -37,7 +42,7 @@ class Preview(NamedTuple):
     """A source's numeric columns, and the best guess of their roles."""
 
     columns: list[ColumnPreview]
-    suggestion: dict[str, Any]  # options of `read`: "time" or "dt", "input", "output", "setpoint"
+    suggestion: dict[str, Any]  # options of `read`: "dt", and those that name columns
     problem: str  # why `read` would not take that guess unasked, or ""
 
 
@@ -59,7 +64,12 @@ def read(
     hold: str = "zero",
     names: Mapping[str, Any] | None = None,
     units: Mapping[str, Any] | None = None,
-) -> Record:
+    frequency: str | None = None,
+    magnitude: str | Sequence[str] | None = None,
+    phase: str | Sequence[str] | Literal[False] | None = None,
+    real: str | Sequence[str] | None = None,
+    imaginary: str | Sequence[str] | None = None,
+) -> Any:
     """Read one experiment from text, a workbook, a MATLAB, NumPy or JSON file, or a DataFrame.
 
     Whatever is inferred, assumed or left out is stated in the record's `notes`.
@@ -95,12 +105,21 @@ def read(
         As for `Record`. Giving `step` or `step_time` with no `input` implies ``input=False``.
     names, units : mapping, optional
         Text for "time", "input" and "output", in place of the source's. Nothing is converted.
-        For several signals, a list, or a mapping by the source's names.
+        For several signals, a list, or a mapping by the source's names. For a frequency response,
+        `units` may also say what its columns are in: "frequency" ("Hz", "kHz", "rad/s", …),
+        "magnitude" ("dB" or "linear") and "phase" ("deg" or "rad").
+    frequency : str, optional
+        The column of frequencies. It marks the source as a frequency response, as do the next four.
+    magnitude, phase, real, imaginary : str or list of str, optional
+        The columns of a trace, as one pair or the other, or lists for several traces. A part that
+        is left out is found by its heading. ``phase=False`` uses the magnitude alone. `output` may
+        name whole traces instead, and `input` a trace to divide them by.
 
     Returns
     -------
-    Record
+    Record or FrequencyRecord
         Numeric time keeps its unit. Dates and clock times become seconds from the first sample.
+        An analyser's sweep gives a `FrequencyRecord`, with Hz converted to rad/s.
 
     Raises
     ------
@@ -120,15 +139,18 @@ def read(
     >>> record = read(log)
     >>> record.names.output, record.units.time
     ('rpm', 'ms')
+    >>> len(read("data/filter_sweep.csv").omega)
+    137
     """
     options = ReadOptions(
         *(time, input, output, setpoint, dt),
         *(sheet, encoding, separator, decimal, dayfirst),
         *(step, step_time, hold, names, units),
+        *(frequency, magnitude, phase, real, imaginary),
     ).checked()
     with blamed_on(source):
         (table,) = options.tables(source, Extent.ONE).values()
-        return options.record(source, table, options.roles(table))
+        return options.record(source, table)
 
 
 class ReadOptions(NamedTuple):
@@ -149,6 +171,23 @@ class ReadOptions(NamedTuple):
     hold: str
     names: Any
     units: Any
+    frequency: str | None
+    magnitude: Wanted
+    phase: Wanted
+    real: Wanted
+    imaginary: Wanted
+
+    @property
+    def parts(self) -> dict[Part, Wanted]:
+        """The options that were given of those which only a frequency response has."""
+        return {part: getattr(self, part) for part in PARTS if getattr(self, part) is not None}
+
+    @property
+    def in_time(self) -> list[str]:
+        """The options that were given of those which only signals in time have."""
+        unset = {"time": None, "dt": None, "step": 1, "step_time": None, "hold": "zero"}
+        given = [name for name, default in unset.items() if getattr(self, name) != default]
+        return [*given, "setpoint"] if self.setpoint not in (None, False) else given
 
     def checked(self) -> ReadOptions:
         """Refuse what no source could make sense of, and fill in what the options imply."""
@@ -158,14 +197,19 @@ class ReadOptions(NamedTuple):
         if self.dayfirst not in (None, True, False):
             raise OptionError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
         is_step = self.input is None and (self.step != 1 or self.step_time is not None)
-        names, units = given_labels(self.names), given_labels(self.units)
+        names, units = given_labels(self.names), given_labels(self.units, also=PARTS[:3])
+        if self.parts and self.in_time:
+            raise OptionError(
+                f"{next(iter(self.parts))}= is for a frequency response, and {self.in_time[0]}= "
+                "for signals in time. Give one or the other."
+            )
         return self._replace(
             dt=dt, input=False if is_step else self.input, names=names, units=units
         )
 
     def tables(self, source: Readable, extent: Extent) -> Tables:
         """Return the tables of `source` that are in `extent`."""
-        roles = (self.time, self.input, self.output, self.setpoint)
+        roles = (self.time, self.input, self.output, self.setpoint, *self.parts.values())
         named = [
             str(x) for role in roles for x in (role if isinstance(role, list | tuple) else [role])
         ]
@@ -177,8 +221,37 @@ class ReadOptions(NamedTuple):
         wanted = self.time, self.input, self.output, self.setpoint
         return assign_roles(table, *wanted, has_interval=self.dt is not None)
 
-    def record(self, source: Readable, table: SourceTable, roles: Roles) -> Record:
-        """Make the record, with a note for all that was inferred or left out."""
+    def record(
+        self, source: Readable, table: SourceTable, alike: ReadOptions | None = None
+    ) -> Record | FrequencyRecord:
+        """Make the record, with a note for all that was inferred or left out.
+
+        What can be read as signals in time is, unless an option says that it is a sweep. `alike`
+        names the roles that the signals have in the file's other tests.
+        """
+        if not (self.parts or (self.units.keys() & set(PARTS) and not self.in_time)):
+            try:
+                return self._in_time(source, table, (alike or self).roles(table))
+            except (DataError, OptionError):
+                if self.in_time or not is_sweep(table):
+                    raise
+        return self._in_frequency(source, with_parts(table))
+
+    def _in_frequency(self, source: Readable, table: SourceTable) -> FrequencyRecord:
+        roles = assign_traces(table, self.parts, self.input, self.output)
+        record = take_points(table, roles, self.names, self.units)
+        notes = [
+            *_inferred_parts(roles, self.parts),
+            *self._without_effect(table, Roles(None, (), ())),
+            *_not_used(table, roles),
+            *table.skipped,
+            *table.notes,
+            *record.notes,
+        ]
+        notes = [as_finding(text).edited(visible) for text in notes]
+        return replaced(record, notes=notes, source=PurePath(name_of(source)).name)
+
+    def _in_time(self, source: Readable, table: SourceTable, roles: Roles) -> Record:
         others, unit = other_signals(table, roles), str(self.units.get("time", ""))
         samples = take_samples(table, roles, others, self.dt, self.dayfirst, unit)
         is_open = [role is None for role in (self.input, self.output, self.setpoint)]
@@ -188,6 +261,7 @@ class ReadOptions(NamedTuple):
             *_not_used(table, roles),
             *table.skipped,
             *doubts(table, roles, is_inferred=any(is_open[:2])),
+            *([] if self.in_time else _may_be_sweep(table)),
             *table.notes,
             *samples.notes,
         ]
@@ -232,6 +306,13 @@ def _tables(source: Readable, form: Form) -> Tables:
     return {name: with_column_per_tag(x) for name, x in load_tables(source, form).items()}
 
 
+def _shown(source: Readable, form: Form) -> SourceTable:
+    """Return the table as its user sees it: a sweep has a column for each part of a value."""
+    (table,) = _tables(source, form).values()
+    has_clock = any(map(is_declared_time, table.usable))
+    return with_parts(table) if not has_clock and is_sweep(table) else table
+
+
 def columns(
     source: Readable,
     *,
@@ -253,7 +334,7 @@ def columns(
     list of str
     """
     with blamed_on(source):
-        (table,) = _tables(source, Form(Choice(sheet), encoding, separator, decimal)).values()
+        table = _shown(source, Form(Choice(sheet), encoding, separator, decimal))
     return [column.name for column in table.usable]
 
 
@@ -279,11 +360,14 @@ def preview(
         Date-times are given as seconds. The suggestion lacks the roles that cannot be guessed.
     """
     with blamed_on(source):
-        (table,) = _tables(source, Form(Choice(sheet), encoding, separator, decimal)).values()
+        table = _shown(source, Form(Choice(sheet), encoding, separator, decimal))
         shown = [
             ColumnPreview(c.name, "s" if c.is_time else c.unit, plain_values(c, dayfirst))
             for c in table.usable
         ]
+        with suppress(SysidError):
+            if is_sweep(table):
+                return Preview(shown, *_sweep_guess(table))
         try:
             roles = assign_roles(table, None, None, None, None, has_interval=False)
             return Preview(shown, _as_options(roles), "")
@@ -291,6 +375,13 @@ def preview(
             return Preview(shown, _guess(table, error.suggestion), error.problem)
         except SysidError as error:
             return Preview(shown, {}, str(error))
+
+
+def _sweep_guess(table: SourceTable) -> tuple[dict[str, Any], str]:
+    try:
+        return assign_traces(table, {}, None, None).as_options(), ""
+    except UnclearColumns as error:
+        return error.suggestion, error.problem
 
 
 def _guess(table: SourceTable, options: dict[str, Any]) -> dict[str, Any]:
@@ -354,7 +445,29 @@ def _inferences(table: SourceTable, roles: Roles, *is_open: bool) -> list[str]:
     return [note("inferred", "Inferred: {roles}.", roles=", ".join(parts))] if parts else []
 
 
-def _not_used(table: SourceTable, roles: Roles) -> list[str]:
+def _inferred_parts(roles: SweepRoles, named: Mapping[Part, Wanted]) -> list[str]:
+    filled: dict[Part, list[str]] = {"frequency": [roles.frequency.name]}
+    for trace in roles.traces:
+        for part, column in trace.parts.items():
+            filled.setdefault(part, []).append(column.name)
+    parts = [
+        f"{part} is {' and '.join(names)}"
+        for part, names in filled.items()
+        if part not in named and [name.lower() for name in names] != [part]
+    ]
+    return [note("inferred", "Inferred: {roles}.", roles=", ".join(parts))] if parts else []
+
+
+def _may_be_sweep(table: SourceTable) -> list[str]:
+    """Evenly spaced frequencies pass for time."""
+    if not (is_sweep(table) and (column := find_frequency(table, table.usable))):
+        return []
+    wording = "This was read as signals in time. If it is a frequency response, give {remedy}."
+    remedy = Option("read", "frequency", repr(column.name))
+    return [note("may_be_sweep", wording, remedy=remedy)]
+
+
+def _not_used(table: SourceTable, roles: Roles | SweepRoles) -> list[str]:
     """Name every column that has no role, since it may have been meant for one."""
     numeric, texts, empty = [], [], []
     for column in table.columns:

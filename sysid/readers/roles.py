@@ -39,7 +39,8 @@ class UnclearColumns(DataError, OptionError):
     suggestion : dict
         The likeliest options of `read`, such as ``{"input": "CO", "output": "PV"}``. Its keys
         are among "time", "dt", "input" and "output"; "input" may be False, for a step. It has no
-        input and no output unless their behaviour backs them.
+        input and no output unless their behaviour backs them. For a frequency response, its keys
+        are "frequency" and the parts of one trace.
     columns : tuple of str
         The names to choose from.
     """
@@ -146,14 +147,14 @@ def doubts(table: SourceTable, roles: Roles, *, is_inferred: bool) -> list[str]:
 def _named_roles(
     table: SourceTable, time: str | None, input: Wanted, output: Wanted, setpoint: Wanted
 ) -> Roles:
-    clocks = _named(table, time, "time")
+    clocks = named_columns(table, time, "time")
     if len(clocks) > 1:
         raise OptionError(f"time names one column, not {len(clocks)}.")
     roles = Roles(
         next(iter(clocks), None),
-        _named(table, input, "input"),
-        _named(table, output, "output"),
-        _named(table, setpoint, "set point"),
+        named_columns(table, input, "input"),
+        named_columns(table, output, "output"),
+        named_columns(table, setpoint, "set point"),
     )
     named = roles._replace(setpoints=list(dict.fromkeys(roles.setpoints))).columns
     for column in named:
@@ -167,7 +168,8 @@ def _named_roles(
     return roles
 
 
-def _named(table: SourceTable, wanted: Wanted, role: str) -> list[Column]:
+def named_columns(table: SourceTable, wanted: Wanted, role: str) -> list[Column]:
+    """Return the columns that the user has named for a role."""
     if wanted is None or wanted is False:
         return []
     names = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
@@ -181,7 +183,7 @@ def _named(table: SourceTable, wanted: Wanted, role: str) -> list[Column]:
                 f"The column {column.name!r} holds times, so it cannot be the {role}."
             )
         if not column.count:
-            raise DataError(f"The column {column.name!r} holds no numbers. {_listing(table)}")
+            raise DataError(f"The column {column.name!r} holds no numbers. {listing(table)}")
     return columns
 
 
@@ -246,7 +248,7 @@ def _with_signals(
         return roles, ""
     if not signals:
         _refuse_faults(table.columns)
-        raise DataError(f"No column is left to be the output. {_listing(table)}")
+        raise DataError(f"No column is left to be the output. {listing(table)}")
     drive, response = next(iter(roles.inputs), None), next(iter(roles.outputs), None)
     pair = choose_pair(signals, drive, response, wants_input=wants_input)
     loop = None
@@ -342,7 +344,8 @@ def _parts(column: Column) -> set[str]:
     return {*spaced.split(), *"".join(x if x.isdigit() else " " for x in spaced).split()}
 
 
-def _listing(table: SourceTable) -> str:
+def listing(table: SourceTable) -> str:
+    """Name the columns to choose from, for a message."""
     return f"The columns are: {', '.join(column.name for column in table.usable)}."
 
 
@@ -361,5 +364,5 @@ def _unclear(
         suggestion["input"] = guess.inputs[0].name if guess.inputs else False
     if doubt and guess.outputs and wants_output:
         suggestion["output"] = guess.outputs[0].name
-    problem = " ".join(filter(None, [clock.doubt, doubt, _listing(table)]))
+    problem = " ".join(filter(None, [clock.doubt, doubt, listing(table)]))
     return UnclearColumns(problem, suggestion, [column.name for column in table.usable])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
@@ -18,13 +18,19 @@ from sysid.readers.labels import folded, listed
 from sysid.readers.reader import ReadOptions, blamed_on, read
 from sysid.readers.roles import Roles
 from sysid.readers.sources import Readable, name_of
+from sysid.readers.sweeps.points import in_band
+from sysid.records import frequency
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record, input_names, output_names, replaced
+
+AnyRecord = Record | FrequencyRecord
+Window = Sequence[Any]  # two ends: None, numbers or, for a sweep, texts such as "2 kHz"
 
 _DEFAULTS = {name: x.default for name, x in list(inspect.signature(read).parameters.items())[1:]}
 _FEWEST_SAMPLES = 6  # that a fit takes
 
 
-def read_all(source: Readable, **options: Any) -> dict[str, Record]:
+def read_all(source: Readable, **options: Any) -> dict[str, Any]:
     """Read each test of a file that has several.
 
     These are the sheets of a workbook, like tables side by side in JSON, like structs in a MATLAB
@@ -41,8 +47,8 @@ def read_all(source: Readable, **options: Any) -> dict[str, Record]:
     Returns
     -------
     dict
-        A `Record` for each test's name, in the file's order. A lone table has the name of its
-        sheet, or else of its file without the suffix.
+        A `Record` or a `FrequencyRecord` for each test's name, in the file's order. A lone table
+        has the name of its sheet, or else of its file without the suffix.
 
     Raises
     ------
@@ -69,19 +75,17 @@ def read_all(source: Readable, **options: Any) -> dict[str, Record]:
     return {name or own: record for name, record in records.items()}
 
 
-def read_together(
-    source: Readable, window: tuple[float | None, float | None] | None = None, **options: Any
-) -> list[Record]:
+def read_together(source: Readable, window: Window | None = None, **options: Any) -> list[Any]:
     """Return the records to fit one model to: each experiment in `source`, cut to `window`."""
     with blamed_on(source):
         records = _records(source, Extent.EXPERIMENTS, options)
     if len(records) == 1:
-        return [record.window(*window) if window else record for record in records.values()]
+        return [windowed(record, window) for record in records.values()]
     with blamed_on(source):
         usable, faults = {}, {}
         for name, record in records.items():
             try:
-                usable[name] = _excited(record.window(*window) if window else record)
+                usable[name] = _excited(windowed(record, window))
             except DataError as error:
                 faults[name] = error
         usable = _noting(usable, faults)
@@ -91,21 +95,38 @@ def read_together(
     together = note("several_tests", wording, count=len(usable), names=listed(list(usable)))
     # What holds for the whole file is said once.
     shared = set(first.notes).intersection(*(record.notes for record in rest))
-    rest = [replaced(x, notes=[text for text in x.notes if text not in shared]) for x in rest]
-    return [replaced(first, notes=(together, *first.notes)) if rest else first, *rest]
+    rest = [_noted(x, [text for text in x.notes if text not in shared]) for x in rest]
+    return [_noted(first, (together, *first.notes)) if rest else first, *rest]
 
 
-def _records(source: Readable, extent: Extent, given: Mapping[str, Any]) -> dict[str, Record]:
+def windowed(record: AnyRecord, window: Window | None) -> AnyRecord:
+    """Return the part of either kind of record that lies in `window`."""
+    if not window:
+        return record
+    if isinstance(record, FrequencyRecord):
+        return in_band(record, window)
+    for end in window:
+        if isinstance(end, str):
+            raise OptionError(f"An end of a window in time must be a number, not {end!r}.")
+    return record.window(*window)
+
+
+def _noted(record: AnyRecord, notes: Sequence[str]) -> AnyRecord:
+    if isinstance(record, FrequencyRecord):
+        return frequency.replaced(record, notes=notes)
+    return replaced(record, notes=notes)
+
+
+def _records(source: Readable, extent: Extent, given: Mapping[str, Any]) -> dict[str, AnyRecord]:
     for name in given:
         require_choice("option", name, _DEFAULTS)
     options = ReadOptions(**_DEFAULTS | dict(given)).checked()
     tables = options.tables(source, extent)
-    alike = _usual_roles(tables, options) if len(tables) > 1 else {}
+    alike = _usual_roles(tables, options) if len(tables) > 1 and not options.parts else {}
     records, faults = {}, {}
     for name, table in tables.items():
         try:
-            roles = alike.get(name, options).roles(table)
-            records[name] = options.record(source, table, roles)
+            records[name] = options.record(source, table, alike.get(name))
         except (DataError, OptionError) as error:
             faults[name] = error
     return _noting(records, faults)
@@ -141,18 +162,20 @@ def _naming(roles: Roles, options: ReadOptions) -> ReadOptions:
     )
 
 
-def _noting(records: dict[str, Record], faults: Mapping[str, SysidError]) -> dict[str, Record]:
+def _noting(
+    records: dict[str, AnyRecord], faults: Mapping[str, SysidError]
+) -> dict[str, AnyRecord]:
     """Tell of the tests that failed in the notes of the others, or raise if there are no others."""
     if not records:
         raise next(iter(faults.values()))
     notes = [left_out(name, getattr(error, "problem", error)) for name, error in faults.items()]
-    return {
-        name: replaced(x, notes=(*x.notes, *notes)) if notes else x for name, x in records.items()
-    }
+    return {name: _noted(x, (*x.notes, *notes)) if notes else x for name, x in records.items()}
 
 
-def _excited(record: Record) -> Record:
+def _excited(record: AnyRecord) -> AnyRecord:
     """Refuse a test that would stop the fit of the others."""
+    if isinstance(record, FrequencyRecord):
+        return record
     seen = record.y[~np.isnan(record.y)]
     if len(seen) < _FEWEST_SAMPLES:
         raise DataError(f"It has too few samples: {len(seen)}.")
@@ -161,10 +184,12 @@ def _excited(record: Record) -> Record:
     return record
 
 
-def _require_same_signals(records: Mapping[str, Record]) -> None:
+def _require_same_signals(records: Mapping[str, AnyRecord]) -> None:
+    """A sweep is exempt, since its headings name no signals."""
     pairs = {
         name: f"{', '.join(input_names(x)) or 'a step'} → {', '.join(output_names(x))}"
         for name, x in records.items()
+        if isinstance(x, Record)
     }
     if len(set(map(folded, pairs.values()))) > 1:
         each = listed([f"{name} has {pair}" for name, pair in pairs.items()])

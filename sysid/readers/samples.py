@@ -61,8 +61,8 @@ def take_samples(
 
     kept, is_stamped = np.isfinite(t), roles.time is not None and roles.time.is_time
     for column in signals:
-        _refuse_misspelled(table, column, column.unread, kept)
-    notes += _account("no_time", "Left out for having no time: {rows}.", table, ~kept, roles.time)
+        refuse_misspelled(table, column, column.unread, kept)
+    notes += account("no_time", "Left out for having no time: {rows}.", table, ~kept, roles.time)
     if table.is_long:
         t, values, more = merged(table, roles, t[kept], {c: x[kept] for c, x in values.items()})
     else:
@@ -102,17 +102,17 @@ def _whole_rows(
             unusable = kept & gaps & (empty | np.isnan(values[column]))
             kept = kept & ~unusable
             name = _called(column, "input", roles.inputs)
-            notes += _account(
+            notes += account(
                 "no_input", "Left out for having no input: {rows}.", table, unusable, column
             )
-            notes += _account("missing_input", _HELD, table, gaps & kept, column, name)
+            notes += account("missing_input", _HELD, table, gaps & kept, column, name)
     for code, role, columns, wording in (
         ("missing_output", "output", roles.outputs, "{name} is missing in {rows}."),
         ("missing_setpoint", "set point", roles.setpoints, _HELD),
     ):
         for column in columns:
             gaps, name = kept & np.isnan(values[column]), _called(column, role, columns)
-            notes += _account(code, wording, table, gaps, column, name)
+            notes += account(code, wording, table, gaps, column, name)
 
     rows: Array | slice = slice(None) if kept.all() else np.flatnonzero(kept)
     is_stamped = roles.time is not None and roles.time.is_time
@@ -169,7 +169,7 @@ def _stamped_time(
         unread = {int(row): column.values[row] for row in np.flatnonzero(np.isnan(t))}
     else:
         t, notes, unread = column.values, [], column.unread
-    _refuse_misspelled(table, column, unread, ~empty)
+    refuse_misspelled(table, column, unread, ~empty)
     if column.is_time:
         return t, "s", notes, is_duration
     if not unit and len(column.name) > 1:
@@ -177,7 +177,7 @@ def _stamped_time(
     return (t, time_unit(unit) or unit, [], False) if unit else (*interpret_time(column), False)
 
 
-def _refuse_misspelled(
+def refuse_misspelled(
     table: SourceTable, column: Column, unread: dict[int, str], used: Array
 ) -> None:
     """A word marks a gap, but text with digits in it is a value that must not be lost."""
@@ -215,7 +215,7 @@ def _check_spacing(table: SourceTable, t: Array, lines: Array, is_stamped: bool)
     return []
 
 
-def _account(
+def account(
     code: str,
     wording: str,
     table: SourceTable,

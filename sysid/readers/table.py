@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -92,6 +92,7 @@ class SourceTable:
     skipped: Sequence[str] = ()  # notes on what the source holds besides the table
     plants: Sequence[StatedRoles] = ()
     options: Sequence[str] = ()  # those about a file's form that had a say in reading it
+    complex_arrays: Mapping[str, Array] = field(default_factory=dict)  # only a sweep can use them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", _named_apart(self.columns))

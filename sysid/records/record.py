@@ -290,19 +290,19 @@ class Record(Displayed):
         return draw_record(self, fig)
 
 
-def input_names(record: Record) -> tuple[str, ...]:
+def input_names(record: Record | FrequencyRecord) -> tuple[str, ...]:
     """Return the name of each recorded input. A step that was not recorded has none."""
-    return () if record.u is None else each_label(record.names.input)
+    return () if isinstance(record, Record) and record.u is None else each_label(record.names.input)
 
 
-def channel_labels(record: Record) -> tuple[str, ...]:
+def channel_labels(record: Record | FrequencyRecord) -> tuple[str, ...]:
     """Return OUTPUT/INPUT for every channel of a record of several signals, and otherwise none."""
     inputs = input_names(record) or (record.names.input,)
     labels = tuple(f"{output}/{input}" for output in output_names(record) for input in inputs)
     return labels if labels[1:] else ()
 
 
-def output_names(record: Record) -> tuple[str, ...]:
+def output_names(record: Record | FrequencyRecord) -> tuple[str, ...]:
     """Return the name of each output."""
     return each_label(record.names.output)
 

@@ -26,14 +26,16 @@ class Labels(NamedTuple):
     output: Any = ""
 
 
-def given_labels(given: Mapping[str, Any] | Labels | None) -> dict[str, Any]:
-    """Return the argument `names` or `units` as a dict by role."""
+def given_labels(
+    given: Mapping[str, Any] | Labels | None, also: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Return the argument `names` or `units` as a dict by role. It may `also` have other keys."""
     if isinstance(given, Labels):
         return given._asdict()
     if given is not None and not isinstance(given, Mapping):
         raise OptionError('names and units are mappings, such as {"time": "s", "output": "V"}.')
     for role in given or ():
-        require_choice("signal", role, Labels._fields)
+        require_choice("signal", role, (*Labels._fields, *also))
     return dict(given or {})
 
 

@@ -133,8 +133,8 @@ class _Walker:
         if kind == _CLASSDEF:
             return _text(parts[1]), Opaque(_text(parts[3]))
         shape, name, rest = self._numbers(parts[1]).tolist(), _text(parts[2]), parts[3:]
-        if flags & _COMPLEX:
-            return name, Opaque("complex")
+        if flags & _COMPLEX and (kind == _SPARSE or max(shape) < math.prod(shape)):
+            return name, Opaque("complex")  # only a vector could be a frequency response
         if kind in (_CHAR, _FUNCTION, _OBJECT):
             return name, Opaque({_CHAR: "text", _FUNCTION: "function"}.get(kind) or _text(rest[0]))
         if kind in (_CELL, _STRUCT):
@@ -146,6 +146,9 @@ class _Walker:
             return name, self._dense(shape, rest)
         values = self._numbers(rest[0]).reshape(shape, order="F")
         self._spend(8 * values.size - values.nbytes)  # whole numbers are saved in fewer bytes
+        if flags & _COMPLEX:
+            self._spend(8 * values.size)
+            return name, values + 1j * self._numbers(rest[1]).reshape(shape, order="F")
         return name, values.astype(float, copy=False)
 
     def _values(self, elements: list[_Element]) -> list[Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sysid.arrays import Array
 from sysid.errors import DataError
+from sysid.findings import note
 from sysid.readers.behaviour import rises
 from sysid.readers.choice import Choice, Tables
 from sysid.readers.clocks import is_declared_time, is_experiment
@@ -104,14 +105,24 @@ def _table_of(variables: Mapping[str, Any]) -> SourceTable:
     unnamed = [c for c in columns if hint_of(c.name) is Hint.NONE or is_declared_time(c)]
     has_time = any(column.is_time or rises(column.values, evenly=True) for column in unnamed)
     base = None if has_time else stated_interval(leaves)
+    gains = {
+        name: x.ravel()
+        for name, x in leaves.items()
+        if isinstance(x, np.ndarray) and x.dtype.kind == "c" and x.squeeze().shape == (length,)
+    }
     others = [
         f"{name} ({_described(value)})"
         for name, value in leaves.items()
-        if name not in kept and not (base and name == base.origin)
+        if name not in kept | gains and not (base and name == base.origin)
     ]
-    skipped = [f"Variables that are not signals of {length} samples: {listed(others)}."]
+    skipped = []
+    if others:
+        skipped.append(f"Variables that are not signals of {length} samples: {listed(others)}.")
+    if gains:
+        wording = "Variables that are complex, and so no signals in time: {names}."
+        skipped.append(note("complex_variables", wording, names=listed(list(gains))))
     rows = np.arange(1, length + 1)
-    return SourceTable(columns, rows, "sample", base, skipped=skipped if others else ())
+    return SourceTable(columns, rows, "sample", base, skipped=skipped, complex_arrays=gains)
 
 
 def stated_interval(variables: Mapping[str, Any]) -> TimeBase | None:

@@ -27,6 +27,7 @@ from sysid.readers.table import SourceTable
 
 _SAMPLE_BYTES = 500_000
 _MOST_TITLES = 5  # lines above a signal in one row
+_ZVIEW = re.compile(r"Freq\(Hz\) +Ampl ")  # it has all its names in one pair of quotes
 
 
 def read_text(
@@ -59,6 +60,8 @@ def _tables(
     if table := _single_row(head, file, given, decimal):
         return {"": table}, ["separator", "decimal"]
     lines = _first_lines(head)
+    if lines[0].startswith("Freq.\t"):  # LTspice, whose cells hold two numbers and a comma
+        given = given or "\t"
     mark = given or find_separator(lines, decimal)
     tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
     if is_segmented(lines, file, tab):
@@ -100,6 +103,7 @@ def _read_delimited(
     file: TextIO, lines: list[str], separator: str, decimal: str | None, *, is_guess: bool
 ) -> SourceTable:
     grid, starts = split(lines, separator)
+    grid = [row[0].split() if len(row) == 1 and _ZVIEW.match(row[0]) else row for row in grid]
     layout = find_layout(grid)
     if layout is None:
         raise DataError(

@@ -1,0 +1,1 @@
+"""From a table to a frequency record: headings → traces → points."""
