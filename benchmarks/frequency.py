@@ -54,7 +54,7 @@ def measured_sweeps(folder):
 
     def periodic(name):
         content = loadmat(folder / f"motor_bench_{name}.mat")
-        lines = np.arange(11, 251)  # a period is one second
+        lines = np.flatnonzero(abs(np.fft.rfft(content["ref"][:, 0])) > 1e-3)  # in Hz
         u, y = (
             np.fft.rfft(content[x].reshape(20, -1).mean(axis=0)) for x in ("iq_adx", "theta_mx")
         )
@@ -68,7 +68,7 @@ def measured_sweeps(folder):
     return {
         "RC low pass": (*halves(rc[0], polar(rc[1], rc[2])), 1, 8.9, 1.9),
         "RC high pass": (*halves(rc[0], polar(rc[3], rc[4])), 1, 4.0, 1.3),
-        "pi filter": (*halves(pi[0], polar(pi[2] - pi[1], pi[3])), 4, 19.2, 10.2),
+        "pi filter": (*halves(pi[0], polar(pi[2], pi[3])), 4, 19.2, 10.2),
         "divider": (*halves(moku[0], polar(moku[5], moku[6])), 4, 0.14, 0.13),
         "battery": (*halves(cell[0], cell[1] + 1j * cell[2]), 6, 1.7, 1.5),
         "motor bench": (periodic("A"), periodic("B"), 6, 9.2, 8.0),

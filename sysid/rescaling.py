@@ -13,6 +13,7 @@ from sysid.findings import note
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import ResultData
+from sysid.identification.problem.sweep import sweeps_in
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit
 from sysid.lti.plant import Plant
@@ -99,8 +100,9 @@ def _fit(fit: Fit, time: float, amplitude: float) -> Fit:
             "Rescale the record and fit again, or rescale fit.tf."
         )
     factors = np.array([amplitude**output * time**power for output, _, power in dimensions])
+    on_cost = 1.0 if sweeps_in(fit.records) else amplitude**2  # a relative error has no unit
     by_name = dict(zip(fit.params, factors.tolist(), strict=True)) | dict.fromkeys(
-        ("cost", "phi2", "delta2"), amplitude**2
+        ("cost", "phi2", "delta2"), on_cost
     )
     on_num, on_den = (
         time_scaled(np.ones(len(polynomial)), time) for polynomial in (fit.plant.num, fit.plant.den)
@@ -162,5 +164,5 @@ def _common(result: ResultData, time: float, amplitude: float) -> dict[str, Any]
         amplitude=amplitude,
     )
     joint = result.joint and result.joint.rescaled(time, amplitude)
-    records = tuple(stretched(record, time, amplitude) for record in result.records)
+    records = tuple(rescale(record, time=time, amplitude=amplitude) for record in result.records)
     return {"notes": (*result.notes, told), "records": records, "joint": joint}

@@ -13,6 +13,7 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.identification.data import ResultData, inputs_of
 from sysid.identification.problem.experiment import is_constant, level_before, whole_input
+from sysid.identification.problem.sweep import timed_in
 from sysid.identification.system import System
 from sysid.records.record import Record, channel, replaced
 
@@ -24,15 +25,15 @@ _STILL = (1e-4, 1e-3)
 
 def simulate(result: ResultData, system: System, record: Record) -> Array:
     """Return a column for each output, given a record with just the result's inputs, in order."""
-    owns = result.records
+    owns = tests = tuple(timed_in(result.records))
     if result.input_names[1:] and not record.history:
         # A fit may have added a history to its own record, which the user's copy lacks.
         owns = tuple(replaced(own, history=None) for own in owns)
 
     def run(driving: Record, past: Record) -> Array:
-        return system.simulate(driving, rest_levels(result.records, by_input(past)))
+        return system.simulate(driving, rest_levels(tests, by_input(past)))
 
-    return _blended(record, owns, result.modelled, run)
+    return _blended(record, owns, result.modelled[: len(owns)], run)
 
 
 def by_input(record: Record) -> list[Record]:
@@ -48,7 +49,9 @@ def rest_levels(tests: Sequence[Record], parts: Sequence[Record]) -> list[float]
     if parts[0].u is None:
         return [0.0]
     still = min(
-        _stillness(part, max(_swing(channel(own, 0, place)) for own in tests))
+        _stillness(
+            part, max(_swing(channel(own, 0, place)) for own in tests) if tests else _swing(part)
+        )
         for place, part in enumerate(parts)
     )
     return [(1 - still) * _first_level(part) for part in parts]

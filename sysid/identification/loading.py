@@ -8,7 +8,7 @@ import numpy as np
 from sysid.arrays import read_only
 from sysid.files import PathLike
 from sysid.frozen import FrozenDict
-from sysid.identification.data import inputs_of
+from sysid.identification.data import inputs_of, outputs_of
 from sysid.identification.families import SYSTEMS, presented
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit
@@ -20,7 +20,6 @@ from sysid.identification.results.storage import (
     unpacked_verdict,
 )
 from sysid.identification.several.data import MatrixData, is_several
-from sysid.records.record import output_names
 
 
 def load(path: PathLike) -> Fit | FitMatrix:
@@ -70,14 +69,14 @@ def _matrix(content: dict[str, Any]) -> MatrixData:
     records, fitted = unpacked_records(content)
     fits = [unpacked_fit(own) for own in content["channels"]]
     channels = {pair: fit for fit in fits for pair in fit.channels}
-    inputs, outputs = inputs_of(records[0]), output_names(records[0])
+    inputs, outputs = inputs_of(records[0]), outputs_of(records[0])
     offsets, correlation = (
         np.array(content["offsets"], dtype=float),
         content.get("correlation") or None,
     )
     require(
         is_several(records[0]),
-        all((inputs_of(r), output_names(r)) == (inputs, outputs) for r in records),
+        all((inputs_of(r), outputs_of(r)) == (inputs, outputs) for r in records),
         len(channels) == len(fits),
         all(output in outputs and input in inputs for output, input in channels),
         offsets.shape == (len(outputs),) and np.isfinite(offsets).all(),

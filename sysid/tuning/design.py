@@ -15,9 +15,9 @@ from sysid.lti.plant import Plant
 from sysid.lti.sampling import as_interval
 from sysid.tuning.classical import by_rule
 from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
-from sysid.tuning.margins import lower_gain_margin, margins
+from sysid.tuning.margins import crossover_frequencies, lower_gain_margin, margins
 from sysid.tuning.optimal import Limits, optimal
-from sysid.tuning.plants import feedback_sign, off_the_axis, settles, unstable_poles
+from sysid.tuning.plants import FullPlant, feedback_sign, off_the_axis, settles, unstable_poles
 from sysid.tuning.request import (
     RULE_ALIASES,
     Subject,
@@ -201,6 +201,26 @@ def _current(subject: Subject, controller: Controller) -> Tuning:
     return _result(subject, design, "current", "pid" if controller.td else "pi", None)
 
 
+def _review_band(
+    design: Design, plant: FullPlant, band: tuple[float, float], unit: str, loop: str
+) -> Design:
+    """Warn of margins that rest on the model where no sweep has tested it."""
+    crossovers = crossover_frequencies(design.controller, plant).tolist()
+    outside = [omega for omega in crossovers if not band[0] <= omega <= band[1]]
+    if not outside:
+        return design
+    return design.doubted(
+        "crossover_outside_band",
+        "The {loop} crosses over at {omega:.3g} {unit}, outside the measured band of {low:.3g} to "
+        "{high:.3g} {unit}, so its margins are extrapolated. Sweep past that frequency.",
+        loop=loop,
+        omega=outside[-1],
+        low=band[0],
+        high=band[1],
+        unit=f"rad/{unit or 'unit of time'}",
+    )
+
+
 def _result(
     subject: Subject, design: Design, rule: str, kind: str, current: Tuning | None
 ) -> Tuning:
@@ -219,6 +239,8 @@ def _result(
         )
     if subject.evidence:
         design = review_spread(design, spread, loop)
+    if subject.band:
+        design = _review_band(design, subject.plant, subject.band, subject.units.time, loop)
     warnings = list(design.warnings)
     if subject.quality == "poor":
         wording = "The fit is poor, so do not rely on these settings. Its warnings say why."

@@ -12,6 +12,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.data import FitData
+from sysid.identification.problem.sweep import measured_band, sweeps_in, timed_in
 from sysid.records.record import Record
 from sysid.tuning.plants import settles
 
@@ -49,9 +50,35 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(fit: FitData) -> Evidence:
-    """Read the limits from the records, the fitted outputs and the residuals."""
-    interval = max(map(_interval, fit.records))
-    pairs = list(zip(fit.records, fit.fitted_outputs, strict=True))
+    """Read the limits from the records. Of two kinds, each vouches for what it shows."""
+    timed, sweeps = timed_in(fit.records), sweeps_in(fit.records)
+    if not sweeps:
+        return _in_time(fit, timed)
+    low, high = measured_band(sweeps)
+    # A sweep has no sampling, so this interval is short enough to cost 1° at the fastest crossover.
+    own = Evidence(0.14 / high, 2 * math.pi / low, _BLIND / high, None)
+    if not timed:
+        return own
+    other = _in_time(fit, timed)
+    interval, fastest = min(own.interval, other.interval), min(own.fastest, other.fastest)
+    return Evidence(interval, max(own.duration, other.duration), fastest, other.noise_gain)
+
+
+def band_of(fit: FitData) -> tuple[float, float] | None:
+    """Return the frequencies between which a fit with sweeps was measured."""
+    if not (sweeps := sweeps_in(fit.records)):
+        return None
+    low, high = measured_band(sweeps)
+    if timed := timed_in(fit.records):
+        other = _in_time(fit, timed)
+        return min(low, 1 / other.duration), max(high, 1 / other.fastest)
+    return low, high
+
+
+def _in_time(fit: FitData, records: list[Record]) -> Evidence:
+    """Read them from the time records, the fitted outputs and the residuals."""
+    interval = max(map(_interval, records))
+    pairs = list(zip(records, fit.fitted_outputs, strict=False))
     fastest = _SAMPLES * interval
     if settles(fit.plant):  # an unstable plant has no free run to compare with its noise
         omega, ratios = np.hstack([_signal_to_noise(*pair) for pair in pairs])
@@ -60,10 +87,10 @@ def evidence_of(fit: FitData) -> Evidence:
         fastest = max(fastest, 1 / omega[falling[min(enough, len(omega) - 1)]])
     steps = np.concatenate([np.diff(_seen(record, output)[2]) for record, output in pairs])
     noise = math.sqrt(np.mean(steps**2) / 2)
-    swing = max(_swing(record, fit.own("u0", i)) for i, record in enumerate(fit.records))
+    swing = max(_swing(record, fit.own("u0", i)) for i, record in enumerate(records))
     return Evidence(
         interval=interval,
-        duration=max(float(np.ptp(record.t)) for record in fit.records),
+        duration=max(float(np.ptp(record.t)) for record in records),
         fastest=float(fastest),
         noise_gain=float(swing / noise) if swing and noise else None,
     )

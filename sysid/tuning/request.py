@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError
-from sysid.findings import Finding
+from sysid.findings import Finding, doubt, with_code
 from sysid.identification.data import FitData
+from sysid.identification.problem.sweep import timed_in
 from sysid.lti.plant import Plant
 from sysid.lti.systems import check_system, polynomials_of, realization_of
 from sysid.models.actuators import Actuator
 from sysid.records.record import Labels
 from sysid.reduction.request import inherited_warnings, is_result
 from sysid.reduction.result import Reduction
-from sysid.tuning.evidence import Evidence, evidence_of
+from sysid.tuning.evidence import Evidence, band_of, evidence_of
 from sysid.tuning.plants import FullPlant, feedback_sign, from_matrices, from_polynomials
 from sysid.tuning.rules import Settings
 from sysid.tuning.scope.judgement import scope_of
@@ -22,6 +23,12 @@ from sysid.tuning.scope.wording import caution
 RULE_ALIASES = {"imc": "lambda"}
 
 _DRAWS = 200
+_UNKNOWN_PHASE = doubt(
+    "unknown_phase",
+    "The model is from the magnitude alone. With a dead time or a gain of the other sign, which "
+    "it cannot show, the loop may be unstable. Measure the phase before you use these settings.",
+    "poor",
+)
 
 
 class Subject(NamedTuple):
@@ -36,6 +43,7 @@ class Subject(NamedTuple):
     quality: str | None = None
     actuator: Actuator | None = None
     caution: Finding | None = None  # that the model may not be the plant
+    band: tuple[float, float] | None = None  # in which it was measured, if by a sweep
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
         """Return the plants that a design for a fit has to be robust on.
@@ -55,14 +63,20 @@ def read_subject(thing: Any, delay: float | None) -> Subject:
     if isinstance(delay, bool) or (delay is not None and as_number(delay, "delay") < 0):
         raise OptionError(f"delay must be the dead time, a number of at least 0, not {delay!r}.")
     origin = thing.origin if isinstance(thing, Reduction) else thing
-    doubt = caution(scope_of(origin), origin.records[0]) if isinstance(origin, FitData) else None
+    told = None
+    if isinstance(origin, FitData) and (timed := timed_in(origin.records)):
+        told = caution(scope_of(origin), timed[0])  # a sweep cannot show a controller
     subject = _from_fit(thing, delay) if isinstance(thing, FitData) else _from_system(thing, delay)
     if not feedback_sign(subject.plant):
         raise ModelError(
             "The plant's DC gain is zero, so no steady input can hold the output at a set point, "
             "and integral action would wind up. Control an output that responds to a steady input."
         )
-    return subject._replace(warnings=tuple(inherited_warnings(thing)), caution=doubt)
+    warnings = inherited_warnings(thing)
+    if not isinstance(origin, FitData):
+        return subject._replace(warnings=tuple(warnings))
+    warnings += [_UNKNOWN_PHASE] if with_code(origin.notes, "minimum_phase") else []
+    return subject._replace(warnings=tuple(warnings), caution=told, band=band_of(origin))
 
 
 def read_ms(ms: Any) -> float:

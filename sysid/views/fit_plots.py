@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from sysid.errors import OptionError, require_choice
 from sysid.identification.assessment.bands import Band, bode_bands, step_band
 from sysid.identification.assessment.residual_tests import input_signal
 from sysid.identification.prediction import shares
+from sysid.identification.problem.sweep import sweeps_in, timed_in
 from sysid.identification.results.result import Fit, Result
 from sysid.identification.results.validation import Validation
+from sysid.records.frequency import FrequencyRecord
 from sysid.views import canvas, summaries
 from sysid.views.actuator_views import draw_element, passed_input
 from sysid.views.canvas import DATA, GUIDE, MODEL, label, name_panel, panels, shortened
 from sysid.views.formulas import unit_of
+from sysid.views.frequency_plots import PLANES, draw_measured, draw_sweeps, sweep_size
 from sysid.views.signal_plots import columns, draw_record, size
 from sysid.views.solver_plots import plot_trace
 
@@ -25,12 +29,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ELEMENT_WIDTH = 3.2  # inches
+_ELEMENT_WIDTH, _SWEEP_WIDTH = 3.2, 6.5  # inches
 
 
 def plot_fit(result: Any, kind: str, ax: Any, fig: Any) -> Figure:
     """Draw one kind of plot, on the user's axes or figure if there is one. See `Fit.plot`."""
-    kinds = KINDS | _ONE_CHANNEL if isinstance(result, Fit) else KINDS
+    kinds = KINDS | {name: partial(draw_plane, kind=name) for name in PLANES}
+    kinds = kinds | _ONE_CHANNEL if isinstance(result, Fit) else kinds
     kinds = kinds | {"order": draw_order} if result.joint else kinds
     require_choice("kind of plot", kind, kinds)
     if ax is None:
@@ -49,19 +54,27 @@ def draw_fit(result: Result, figure: Figure) -> Figure:
     One channel also has its residuals, and any actuator beside it. Several inputs have shares.
     """
     fit = result if isinstance(result, Fit) else None
-    part, (width, height) = figure, size(result.records)
+    timed, sweeps = timed_in(result.records), sweeps_in(result.records)
+    part, (width, height) = figure, size(timed) if timed else sweep_size(sweeps)
     canvas.resize(figure, (width + _ELEMENT_WIDTH * bool(fit and fit.actuator), height))
+    if sweeps:
+        beside = figure
+        if timed:
+            canvas.resize(figure, (width + _SWEEP_WIDTH, height))
+            ratios = width, _SWEEP_WIDTH
+            part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=ratios).flat
+        draw_sweeps(beside, sweeps, result.modelled[len(timed) :])
     if fit and fit.actuator:
         ratios = width, _ELEMENT_WIDTH
         part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=ratios).flat
         draw_element(panels(beside, None, 1, subplot_kw={"box_aspect": 1})[0, 0], fit)
-    for index, column in enumerate(columns(part, result.records)):
+    for index, column in enumerate(columns(part, timed) if timed else ()):
         record, outputs = result.records[index], result.output_names
         own = {y: shares(result, record, y) for y in outputs if result.input_names[1:]}
         u = input_signal(record, result.onset(index, outputs[0]))
         passed = passed_input(fit, index) if fit else None
         draw_record(column, record, result.modelled[index], u, own, passed)
-        if result.records[1:]:
+        if timed[1:]:
             column[0].set_title(f"record {index + 1}", loc="right", fontsize="medium")
     verdict = summaries.verdict(result)
     figure.suptitle(label(f"{summaries.structure(fit)}: {verdict}" if fit else verdict), wrap=True)
@@ -71,6 +84,12 @@ def draw_fit(result: Result, figure: Figure) -> Figure:
 def draw_validation(validation: Any, figure: Figure) -> Figure:
     """Draw the data against the model and, for one channel, beside the residual tests."""
     record, part = validation.record, figure
+    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
+    if isinstance(record, FrequencyRecord):
+        canvas.resize(figure, sweep_size([record]))
+        draw_sweeps(figure, [record], [validation.simulated])
+        figure.suptitle(f"Validation: fit {fits}", wrap=True)
+        return figure
     if isinstance(validation, Validation):
         part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
         canvas.resize(figure, (11, 6))
@@ -81,7 +100,6 @@ def draw_validation(validation: Any, figure: Figure) -> Figure:
     draw_record(
         columns(part, [record])[0], record, validation.simulated.reshape(len(record), -1), u, {}
     )
-    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
     part.suptitle(f"Validation: fit {fits}", wrap=True)
     if part is not figure:
         _draw_tests(panels(beside, None, len(summaries.residual_tests(validation))), validation)
@@ -100,7 +118,8 @@ def draw_step(result: Result, figure: Figure) -> Figure:
     if isinstance(result, Fit):
         _draw_step(panels(figure, (8.5, 3.6), 1)[0, 0], result)
     else:
-        _draw_grid(result, figure, step_band, label("time", result.time_unit), "linear")
+        along = label("time", result.time_unit)
+        _draw_grid(result, figure, lambda axes, fit: _draw_band(axes, step_band(fit)), along)
         figure.suptitle("Unit step responses, with 95 % bands")
     return figure
 
@@ -109,7 +128,7 @@ def draw_bode(result: Result, figure: Figure) -> Figure:
     """Draw each channel's gain with its band and, if there is only one, its phase."""
     frequency = label("frequency", f"rad/{result.time_unit or 'unit of time'}")
     if not isinstance(result, Fit):
-        _draw_grid(result, figure, lambda fit: bode_bands(fit)[0], frequency, "log")
+        _draw_grid(result, figure, _draw_gain, frequency)
         figure.suptitle("Gains in dB, with 95 % bands")
         return figure
     upper, lower = panels(figure, (8.5, 5), 2, sharex=True).ravel()
@@ -117,9 +136,21 @@ def draw_bode(result: Result, figure: Figure) -> Figure:
     for axes, band, name in ((upper, gain, "gain (dB)"), (lower, phase, "phase (°)")):
         _draw_band(axes, band)
         axes.set(xscale="log", ylabel=name)
-    lower.set_ylim(bottom=max(lower.get_ylim()[0], phase.y.max() - 720))  # a delay has no floor
+    if not sweeps_in(result.records):  # a delay has no floor
+        lower.set_ylim(bottom=max(lower.get_ylim()[0], phase.y.max() - 720))
+    draw_measured(upper, lower, result, phase.x, phase.y)
     lower.set_xlabel(frequency)
     upper.legend()
+    return figure
+
+
+def draw_plane(result: Result, figure: Figure, kind: str) -> Figure:
+    """Draw each channel's Nyquist curve, or its poles and zeros."""
+    if isinstance(result, Fit):
+        PLANES[kind](panels(figure, (6.5, 5), 1)[0, 0], result)
+    else:
+        _draw_grid(result, figure, PLANES[kind], "real part")
+        figure.suptitle("Nyquist curves" if kind == "nyquist" else "Poles and zeros")
     return figure
 
 
@@ -173,7 +204,7 @@ def _draw_step(axes: Axes, fit: Fit) -> None:
     axes.legend()
 
 
-_ONE_PANEL = {"step": _draw_step, "actuator": draw_element}
+_ONE_PANEL = {"step": _draw_step, "actuator": draw_element, **PLANES}
 
 
 def _draw_tests(grid: Array, validation: Validation) -> None:
@@ -183,19 +214,22 @@ def _draw_tests(grid: Array, validation: Validation) -> None:
         axes.bar(np.arange(test.first_lag, len(values)), values[test.first_lag :], 0.5, color=DATA)
         axes.use_sticky_edges = False
         axes.set_title(f"{test.title}: {'pass' if test.passed else 'fail'}", fontsize="medium")
-        axes.set_xlabel("lag (samples)")
+        if len(values) > 1:
+            axes.set_xlabel("lag (samples)")
+        else:
+            axes.set(xticks=[], xlim=(-2, 2))
 
 
 def _draw_grid(
-    result: Result, figure: Figure, band_of: Callable[[Fit], Band], along: str, scale: str
+    result: Result, figure: Figure, draw: Callable[[Axes, Fit], None], along: str
 ) -> None:
     outputs, inputs = result.output_names, result.input_names
     inches = 2.5 + 3 * len(inputs), 1 + 2 * len(outputs)
     grid = panels(figure, inches, len(outputs), len(inputs))
     for (i, j), axes in np.ndenumerate(grid):
         if fit := result.channels.get((outputs[i], inputs[j])):
-            _draw_band(axes, band_of(fit))
-            axes.set_xscale(scale)
+            draw(axes, fit)
+            axes.set(xlabel="", ylabel="")
         else:
             axes.text(0.5, 0.5, "no effect", color=GUIDE, ha="center", va="center")
             axes.set(xticks=[], yticks=[])
@@ -204,6 +238,14 @@ def _draw_grid(
     for top, bottom, name in zip(grid[0], grid[-1], inputs, strict=True):
         top.set_title(label(f"from {shortened(name, 28)}"), fontsize="medium")
         bottom.set_xlabel(along)
+
+
+def _draw_gain(axes: Axes, fit: Fit) -> None:
+    gain, phase = bode_bands(fit)
+    _draw_band(axes, gain)
+    axes.set_xscale("log")
+    if sweeps_in(fit.records):
+        draw_measured(axes, None, fit, phase.x, phase.y)
 
 
 def _draw_band(axes: Axes, band: Band) -> None:

@@ -8,6 +8,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import sysid
+from sysid.identification.problem.sweep import timed_in
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit, Result
 from sysid.identification.results.validation import own_validations
@@ -30,6 +31,7 @@ def render_report(result: Result, tuning: Tuning | None = None) -> str:
         version=sysid.__version__,
         date=date.today().isoformat(),
         result=result,
+        has_time=bool(timed_in(result.records)),
         sources=list(dict.fromkeys(record.source for record in result.records if record.source)),
         advice=summaries.ADVICE[result.quality],
         lone=_lone_answer(result, tuning) if isinstance(result, Fit) else None,

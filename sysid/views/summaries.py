@@ -14,6 +14,7 @@ from sysid.identification.problem.sweep import sweeps_in, timed_in
 from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
 from sysid.models.oscillation import damping_to_decay
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import SECONDS_PER
 from sysid.views.actuator_views import describe, kind_of
 from sysid.views.formulas import Fraction, amount, duration, factored, root_list, unit_of
@@ -155,7 +156,9 @@ def validation_summary(validation: Validation | MatrixValidation) -> Summary:
         (name, f"{own.fit_percent:.2f}", _passed(own.white), _passed(own.independent))
         for name, own in validation.by_output.items()
     ]
-    headings = ("output", "fit (%)", "white residuals", "independent of the inputs")
+    is_sweep = isinstance(validation.record, FrequencyRecord)
+    second = "right on average" if is_sweep else "independent of the inputs"
+    headings = ("output", "fit (%)", "white residuals", second)
     return Summary(f"Validation on {count}", (), headings, outputs, *said)
 
 
@@ -180,7 +183,7 @@ def headline(result: Result, model: str) -> str:
 
 def about_percent(result: Result) -> list[Finding]:
     """Return the notes without which the fit % would mislead, as a low one of a good model does."""
-    return with_code(result.notes, "disturbance", "observer")
+    return with_code(result.notes, "disturbance", "observer", "band", "minimum_phase")
 
 
 def structure(fit: Fit) -> str:
@@ -270,7 +273,10 @@ def residual_tests(validation: Validation) -> list[ResidualTest]:
     """Return the tests that could have failed. Nothing correlates with a constant input."""
     claim, title = "residuals are white", "Residual autocorrelation"
     tests = [ResidualTest(claim, title, validation.white, validation.whiteness, 1)]
-    if np.ptp(validation.input[~np.isnan(validation.residuals)]):
+    if isinstance(validation.record, FrequencyRecord):
+        claim, title = "the gain is right on average", "Mean error of the gain"
+        tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
+    elif np.ptp(validation.input[~np.isnan(validation.residuals)]):
         claim, title = "residuals are independent of the input", "Correlation with the input"
         tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
     return tests

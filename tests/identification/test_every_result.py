@@ -37,6 +37,7 @@ class Kind(NamedTuple):
     tolerance: float = 0.03  # of the frequency response
     has_free_run: bool = True
     has_dimensions: bool = True
+    fitted_to: tuple = ("time",)
 
 
 def driven(truth, element=np.asarray):
@@ -58,6 +59,11 @@ def shared_modes(seed):
     )
 
 
+def two_outputs(seed):
+    a, b = (driven(truth)(seed) for truth in (LAG, LEAD))
+    return sysid.Record(a.t, {"a": a.y, "b": b.y}, a.u)
+
+
 KINDS = {
     "lag": Kind(driven(LAG), [[LAG]], {"model": "fopdt"}),
     "rational": Kind(driven(LEAD), [[LEAD]], {"model": "rational(2, 1)", "delay": True}),
@@ -73,6 +79,9 @@ KINDS = {
     "matrix": Kind(two_by_two, MATRIX, {"model": "fopdt"}),
     "state space": Kind(driven(LEAD), [[LEAD]], {"model": "state_space", "delay": True}, 0.05),
     "shared modes": Kind(shared_modes, SHARED, {"model": "state_space(2)"}, 0.05),
+    "sweep": Kind(driven(LEAD), [[LEAD]], {}, fitted_to=("frequency",)),
+    "traces": Kind(two_outputs, [[LAG], [LEAD]], {}, fitted_to=("frequency",)),
+    "both kinds": Kind(driven(LAG), [[LAG]], {"model": "fopdt"}, fitted_to=("time", "frequency")),
 }
 
 
@@ -88,8 +97,28 @@ def record(name, seed=0):
 
 
 @cache
+def sweep(name):
+    """The response to the first input, with 1 % of noise."""
+    s, names = 1j * np.geomspace(0.003, 1, 120), record(name).names
+    noise = 0.007 * np.random.default_rng(0).normal(size=(2, 120, 2)) @ [1, 1j]
+    traces = {
+        str(output): control.tf(own.num, own.den)(s) * np.exp(-own.delay * s + error)
+        for output, (own, *_), error in zip(
+            np.atleast_1d(names.output), KINDS[name].truth, noise, strict=False
+        )
+        if np.any(own.num)
+    }
+    labels = {"names": {"input": str(np.atleast_1d(names.input)[0])}, "units": {"time": "s"}}
+    return sysid.FrequencyRecord(s.imag, traces, **labels)
+
+
+def given(name):
+    return [record(name) if kind == "time" else sweep(name) for kind in KINDS[name].fitted_to]
+
+
+@cache
 def fitted(name):
-    return sysid.fit(record(name), **KINDS[name].options)
+    return sysid.fit(given(name), **KINDS[name].options)
 
 
 def response(fit, omega=OMEGA):
@@ -136,10 +165,15 @@ def test_it_converts_to_python_control_under_the_record_s_names(name, fit):
 
 
 def test_the_fitted_output_the_residuals_and_the_fit_percent_agree(name, fit):
-    y = record(name).y
-    assert fit.fitted + fit.residuals == approx(y)
-    error, spread = (np.linalg.norm(x, axis=0) for x in (fit.residuals, y - y.mean(axis=0)))
-    assert by_output(fit.fit_percent) == approx(100 * (1 - error / spread))
+    signals = [x.y if isinstance(x, sysid.Record) else x.response for x in given(name)]
+    assert fit.fitted + fit.residuals == approx(np.concatenate(signals))
+    errors = []
+    for y, own in zip(signals, np.split(fit.fitted, [len(signals[0])]), strict=False):
+        if np.iscomplexobj(y):
+            errors.append(np.sqrt(np.mean(abs(np.log(y / own)) ** 2, axis=0)))
+        else:
+            errors.append(np.linalg.norm(y - own, axis=0) / np.linalg.norm(y - y.mean(0), axis=0))
+    assert by_output(fit.fit_percent) == approx(100 * (1 - np.max(errors, axis=0)))
 
 
 def test_each_parameter_lies_in_its_interval(fit):
@@ -159,7 +193,8 @@ def test_it_cannot_be_changed(fit):
 
 
 def test_it_simulates_as_its_discrete_system_does(name, fit):
-    assert np.array_equal(fit.simulate(record(name)), fit.fitted)
+    if "time" in KINDS[name].fitted_to:
+        assert np.array_equal(fit.simulate(record(name)), fit.fitted[: len(record(name))])
     other = record(name, 1).window(None, 120)  # an unstable plant runs away
     u = fit.actuator(other.u) if name == "actuator" else other.u
     expected = control.forced_response(fit.to_control(dt=1), other.t, (u - u[0]).T).outputs.T
@@ -176,6 +211,19 @@ def test_validation_tells_its_plant_from_another(name, fit):
     assert by_output(validation.fit_percent) == approx(by_output(fit.fit_percent), abs=margin)
     assert "much worse" not in str(validation)
     wrong = fit.validate(sysid.Record(other.t, other.y, -3 * other.u, names=other.names))
+    assert not wrong.passed and "much worse" in wrong.warnings[0]
+
+
+def test_a_sweep_tells_its_plant_from_another(name, fit):
+    if fit.input_names[1:]:
+        with pytest.raises(sysid.SysidError, match="one input"):
+            fit.validate(sweep(name))
+        return
+    own = sweep(name).window(None, OMEGA[-1])
+    validation = fit.validate(own)
+    assert validation.simulated + validation.residuals == approx(own.response)
+    assert (by_output(validation.fit_percent) > 100 * (1 - KINDS[name].tolerance)).all()
+    wrong = fit.validate(sysid.rescale(own, amplitude=3))
     assert not wrong.passed and "much worse" in wrong.warnings[0]
 
 
@@ -215,14 +263,22 @@ def test_an_export_holds_the_plant(fit, ending, tmp_path):
         assert control.tf(found["num"][0], found["den"][0])(0.1j) == approx(rational.item())
 
 
-@pytest.mark.parametrize("kind", ["fit", "step", "bode"])
-def test_it_is_plotted(fit, kind):
+@pytest.mark.parametrize("kind", ["fit", "step", "bode", "nyquist", "poles"])
+def test_it_is_plotted(name, fit, kind):
     figure = Figure()
     assert fit.plot(kind, fig=figure) is figure
     curves = [line.get_ydata() for axes in figure.axes for line in axes.lines]
     if kind == "fit":
-        shown = np.atleast_2d(fit.fitted.T)
-        assert all(any(np.array_equal(y, curve) for curve in curves) for y in shown)
+        for own, columns in zip(KINDS[name].fitted_to, fit.modelled, strict=True):
+            for y in columns.T if own == "time" else 20 * np.log10(abs(columns.T)):
+                assert any(np.shape(curve) == y.shape and np.allclose(y, curve) for curve in curves)
+    elif kind in ("nyquist", "poles"):
+        points = figure.axes[0].lines[0].get_xydata() @ [1, 1j]
+        first = next(iter(fit.channels.values()))
+        if kind == "poles":
+            assert np.sort_complex(points) == approx(np.sort_complex(first.tf.poles()))
+        else:
+            assert abs(points[:, None] / response(first)[0, 0] - 1).min(axis=0).max() < 0.01
     elif kind == "bode":
         omega = figure.axes[0].lines[0].get_xdata()
         assert curves[0] == approx(20 * np.log10(abs(response(fit, omega)[0, 0])))
@@ -263,7 +319,8 @@ def test_other_units_change_only_the_units(name, fit):
     scales = {"time": 1e3, "amplitude": -0.5}
     # Only the user can put a custom model's start into the new units.
     start = None if KINDS[name].has_dimensions else {"r": -0.5, "c": -2e3}
-    again = sysid.fit(sysid.rescale(record(name), **scales), start=start, **KINDS[name].options)
+    records = [sysid.rescale(each, **scales) for each in given(name)]
+    again = sysid.fit(records, start=start, **KINDS[name].options)
     assert response(again, OMEGA / 1e3) == approx(-0.5 * response(fit), rel=1e-3)
     assert noise_response(again) == approx(0.5 * noise_response(fit), rel=1e-2)
     assert again.quality == fit.quality

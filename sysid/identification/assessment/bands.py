@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.identification.assessment.uncertainty import displaced
+from sysid.identification.problem.sweep import measured_band, sweeps_in, timed_in
 from sysid.lti.plant import Plant
 from sysid.lti.responses import step_responses
 
@@ -29,7 +30,9 @@ class Band(NamedTuple):
 
 def step_band(fit: FitData) -> Band:
     """Return the unit step response, until it settles or far outlasts the record."""
-    span = max(float(np.ptp(record.t)) for record in fit.records)
+    spans = [float(np.ptp(record.t)) for record in timed_in(fit.records)]
+    # A sweep stands for a record of one period at its lowest frequency.
+    span = max(spans + [2 * np.pi / measured_band([r])[0] for r in sweeps_in(fit.records)])
     slowest = min((-pole.real for pole in fit.plant.poles), default=0.0)
     settling = min(5.5 / slowest, 3 * span) if slowest > 0 else span
     t = np.linspace(0, 1.1 * fit.delay + settling, 2 * _POINTS)
@@ -38,12 +41,7 @@ def step_band(fit: FitData) -> Band:
 
 def bode_bands(fit: FitData) -> tuple[Band, Band]:
     """Return the gain in dB and the phase in degrees, against the angular frequency."""
-    corners = [abs(root) for root in (*fit.plant.zeros, *fit.plant.poles) if root]
-    record = fit.records[0]
-    span = float(np.ptp(record.t))
-    low = max(min([*corners, 10 / span]) / 10, 0.01 / span)
-    high = min(20 * max(corners, default=np.inf), np.pi * len(record) / span)
-    omega = np.geomspace(low, max(high, 100 * low), _POINTS)
+    omega = np.geomspace(*_frequencies(fit), _POINTS)
 
     def logarithm(plant: Plant) -> Array:
         change = np.log(plant.rational_response(1j * omega) / centre)
@@ -56,6 +54,19 @@ def bode_bands(fit: FitData) -> tuple[Band, Band]:
         (_, lag), (gain_spread, phase_spread) = _with_spread(fit, logarithm)
         gain, phase = 20 * np.log10(abs(centre)), np.degrees(np.unwrap(np.angle(centre))) + lag
     return Band(omega, gain, gain_spread), Band(omega, phase, phase_spread)
+
+
+def _frequencies(fit: FitData) -> tuple[float, float]:
+    """Return the band that the records show, and a little more."""
+    ends = [end for record in sweeps_in(fit.records) for end in measured_band([record])]
+    ends = [min(ends) / 2, max(ends) * 2] if ends else []
+    for record in timed_in(fit.records)[:1]:
+        corners = [abs(root) for root in (*fit.plant.zeros, *fit.plant.poles) if root]
+        span = float(np.ptp(record.t))
+        low = max(min([*corners, 10 / span]) / 10, 0.01 / span)
+        high = min(20 * max(corners, default=np.inf), np.pi * len(record) / span)
+        ends += [low, max(high, 100 * low)]
+    return min(ends), max(ends)
 
 
 def _with_spread(fit: FitData, curve: Callable[[Plant], Array]) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.special import chdtrc
+from scipy.special import chdtrc, stdtr
 
 from sysid.arrays import Array
 from sysid.identification.problem.autoregression import autocovariance, fit_ar
@@ -59,6 +59,17 @@ def input_correlation(residuals: Array, u: Array) -> Correlation:
     solution, _, rank, _ = np.linalg.lstsq(gram, moments, rcond=1e-8)
     statistic = len(white) * (solution @ moments) / ((white @ white) or 1.0)
     return Correlation(values, float(limit), float(chdtrc(max(rank, 1), statistic)))
+
+
+def mean_test(residuals: Array) -> Correlation:
+    """Test that the residuals average to zero, by Student's t and allowing for their colour."""
+    count, mean = len(residuals), float(residuals.mean())
+    if count < 3 or not (size := float(np.sqrt(np.mean(residuals**2)))):
+        return Correlation(np.zeros(1), 1.0, 1.0)
+    noise = fit_ar(residuals - mean)
+    error = np.sqrt(noise.variance * max(noise.inflation, 1.0) / (count - 1))
+    p_value = 2 * float(stdtr(count - 1, -abs(mean) / error))
+    return Correlation(np.array([mean / size]), float(1.96 * error / size), p_value)
 
 
 def input_signal(record: Record, onset: float) -> Array:

@@ -65,11 +65,19 @@ def identify(task: SweepTask, models: Sequence[Model], progress: Progress | None
             if lacking:
                 raise unknown("parameter", lacking, [*every, "delay"])
             raise ModelError(f"No one structure has {' and '.join(own)}. Name the model.")
+    task = _without_spikes(task) if is_free else task
     run, others = _chosen(task, progress) if is_free else _best_of(task, models)
     estimate = _polished(task, run)
     if progress:
         progress(1, 1)
     return Outcome(estimate, others, is_free or len(models) > 1)
+
+
+def _without_spikes(task: SweepTask) -> SweepTask:
+    """A spare pair of poles could pass through any false reading, so those must not count."""
+    if task.request.loss != "linear" or (points := task.points.without_spikes()) is task.points:
+        return task
+    return replace(task, points=points, request=replace(task.request, loss="cauchy"))
 
 
 def _chosen(task: SweepTask, progress: Progress | None) -> tuple[LogError, list[Alternative]]:

@@ -65,15 +65,17 @@ def diagnose(
     fitted: Sequence[Array],
 ) -> list[Finding]:
     """Return the doubts, the gravest first. `fitted` is the model's response for each sweep."""
-    estimate, doubts = outcome.estimate, []
+    estimate, doubts, loss = outcome.estimate, [], outcome.estimate.space.request.loss
     if not estimate.converged:
         status = parsed(estimate.status.value)
         doubts.append(doubt("not_converged", "{status}", "poor", status=status))
     misfits = [
         each.under(f"Sweep {number}") if task.sweeps[1:] else each
         for number, pair in enumerate(zip(task.sweeps, fitted, strict=True), 1)
-        for each in _misfit(*pair, task)
+        for each in _misfit(*pair, task, loss)
     ]
+    if loss != task.request.loss:
+        doubts.append(_spikes(task))
     doubts += [*misfits, *parameter_doubts.on_limits(estimate)]
     if not outcome.was_chosen:  # otherwise only the plant matters, and not each parameter
         doubts += parameter_doubts.inseparable(estimate)
@@ -87,9 +89,24 @@ def diagnose(
     return sorted(doubts, key=lambda each: each.quality != "poor")
 
 
-def _misfit(record: FrequencyRecord, fitted: Array, task: SweepTask) -> Iterator[Finding]:
+def _spikes(task: SweepTask) -> Finding:
+    omega = task.points.s.imag[task.points.spikes] / task.scales.time
+    return doubt(
+        "lone_points",
+        "{count} point(s) stand apart from their neighbours, the first at {omega:.4g} {unit}, and "
+        "were discounted as false readings. If that may be a narrow resonance, sweep more finely "
+        'there. If not, pass `loss="cauchy"`.',
+        count=len(omega),
+        omega=float(omega[0]),
+        unit=omega_unit(task.sweeps[0]),
+    )
+
+
+def _misfit(
+    record: FrequencyRecord, fitted: Array, task: SweepTask, loss: str
+) -> Iterator[Finding]:
     errors, weights = log_errors(record, fitted), trust(record)
-    if task.request.loss != "linear":  # the user has said that lone points are not to count
+    if loss != "linear":  # lone points are not to count
         errors = errors / np.maximum(abs(errors) / (5 * np.median(abs(errors)) + 1e-300), 1) ** 2
     weighted = errors * weights / math.sqrt(np.mean(weights**2))
     total = math.sqrt(np.mean(abs(weighted) ** 2))

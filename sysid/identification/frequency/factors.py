@@ -24,6 +24,8 @@ from sysid.solvers.region import Region
 #: Poles stay within this factor of the band, as time constants do of a time record's length.
 REACH = 1e3
 _LEAST_DAMPING = 1e-6
+#: With fewer measured numbers, errors with a correlation of a third would pass for white.
+_LEAST_FOR_WHITE = 60
 
 
 class Shape(NamedTuple):
@@ -95,6 +97,8 @@ class Trial:
     def is_quiet(self) -> bool:
         """Whether the errors are white, with no lone one such as a narrow resonance leaves."""
         count = self.points.count
+        if count < _LEAST_FOR_WHITE:
+            return False
         usual = self.cost / count + POLICY.floor**2
         # Each limit is passed by chance about once in 200 times.
         is_even = abs(self.errors).max() ** 2 < 2 * math.log(200 * count) * usual
@@ -139,9 +143,9 @@ class _Factored:
         self.size, self.pairs = len(start.num), len(a)
         self.powers = s ** np.arange(self.size - 1, -1, -1)[:, None]
         self.known = start.points.response * s**start.shape.integrators
-        self.leading = np.array([s * s] * len(a) + [s] * (len(b) - len(a))).reshape(len(b), len(s))
-        slow, fast = start.points.low / REACH, start.points.high * REACH
         degrees = np.where(np.arange(len(b)) < len(a), 2, 1)
+        self.leading = s ** degrees[:, None]
+        slow, fast = start.points.low / REACH, start.points.high * REACH
         own, high = np.append(a, b), np.append(np.full(len(a), 2 * fast), fast**degrees)
         low, num = -high, start.num
         if self.is_stable:

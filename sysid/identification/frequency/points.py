@@ -18,6 +18,7 @@ _GRID = 400  # for the phase that belongs to the magnitude
 #: The most that a delay is sought to turn the phase at the top of the band: about 50 turns.
 _MOST_LAG = 300.0
 _SPIKE = 6.0  # robust deviations from its neighbours
+_LEAST_FOR_SPIKES = 20  # points: among fewer, one that stands apart may be all that shows a feature
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +90,29 @@ class Points:
         gaps = np.diff(omega[min(omega.searchsorted(self.high / 10), len(omega) - 2) :])
         return min(math.pi / float(np.median(gaps)), _MOST_LAG / self.high)
 
+    @cached_property
+    def spikes(self) -> Array:
+        """Mark the points that stand apart from two neighbours which agree with each other.
+
+        The peak of a resonance is not among them, since the phase turns across it.
+        """
+        steps = self.response[1:] / self.response[:-1]
+        steps = steps * np.exp(self.excess_delay * np.diff(self.s) * self.has_phase[1:])
+        sizes, across = abs(np.log(steps)), abs(np.log(steps[1:] * steps[:-1]))
+        apart = np.minimum(sizes[1:], sizes[:-1])
+        weighted = apart * self.precision[1:-1]
+        noise = max(
+            robust_scale(abs(np.diff(np.log(steps))) * self.precision[1:-1]) / 2, POLICY.floor
+        )
+        return np.pad(
+            (apart > np.maximum(3 * across, POLICY.misfit)) & (weighted > _SPIKE * noise), 1
+        )
+
     def without_spikes(self) -> Self:
-        """Return the points with next to no weight on those that stand apart from both sides."""
-        steps = np.log(self.response[1:] / self.response[:-1])
-        apart = np.pad(np.minimum(abs(steps[1:]), abs(steps[:-1])), 1)
-        turns = np.pad(abs(np.diff(steps)) / 2, 1)
-        is_spike = np.minimum(apart, turns) > _SPIKE * max(robust_scale(turns), POLICY.floor)
-        share = np.where(is_spike, 1e-3, 1.0)
+        """Return the points with next to no weight on those."""
+        if len(self.s) < _LEAST_FOR_SPIKES or not self.spikes.any():
+            return self
+        share = np.where(self.spikes, 1e-3, 1.0)
         return replace(self, precision=self.precision * share, trust=self.trust * share)
 
     @cached_property

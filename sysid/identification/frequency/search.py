@@ -13,6 +13,9 @@ from sysid.identification.policy import POLICY, price_of, within_tolerance
 
 #: The orders at which "auto" starts afresh. It reaches the others by pruning.
 _ORDERS = (1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20)
+_SAME = (
+    0.01  # costs this close are one minimum: reached from two starts, it is taken for the lowest
+)
 _PATIENCE = 2  # of those in a row that bring nothing
 #: How many poles and zeros a move takes out. Pairs may only be able to go together.
 _PRUNINGS = ((1, 1), (0, 1), (1, 0), (2, 2), (0, 2), (2, 0), (2, 1), (1, 2))
@@ -33,7 +36,8 @@ class Search:
             ceiling = found[0].cost if found else math.inf
             found += filter(None, [self._descend(starts, ceiling)])
             found.sort(key=lambda trial: trial.cost)
-            if found and found[0].is_quiet:
+            is_confirmed = found[1:] and found[1].cost < found[0].cost * (1 + _SAME)
+            if is_confirmed or (found and found[0].is_quiet):
                 break
         return found
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from sysid.identification.problem.sweep import Sweep, stacked
 from sysid.lti.polynomials import roots, trimmed
 from sysid.models.structure import Model, Parameter
 from sysid.solvers.loop import Move
+from sysid.solvers.problem import triangle
 
 
 class SweepSpace(ParameterSpace):
@@ -98,15 +98,14 @@ class LogError:
         if not space.is_unstable and any(pole.real > 1e-9 * abs(pole) for pole in self.poles):
             raise OverflowError("the model is unstable")
         self._sides = [(np.polyval(num, e.s), np.polyval(den, e.s)) for e in self.sweeps]
-        #: For each sweep, log(measured/modelled).
-        self.errors = [
+        errors = [
             np.log(e.response * below / above * np.exp(self.delay * e.s))
             for e, (above, below) in zip(self.sweeps, self._sides, strict=True)
         ]
-        self._own = [_samples(e, x) for e, x in zip(self.sweeps, self.errors, strict=True)]
+        self._own = [_samples(e, x) for e, x in zip(self.sweeps, errors, strict=True)]
         parts = [-e.weigh(rest) for e, rest in zip(self.sweeps, self._own, strict=True)]
-        self.residual = np.concatenate([in_time.residual, *parts] if in_time else parts)
-        self.cost = float(self.residual @ self.residual)
+        self._weighted = np.concatenate([in_time.residual, *parts] if in_time else parts)
+        self.cost = float(self._weighted @ self._weighted)
         if not math.isfinite(self.cost):
             raise OverflowError("the response overflows")
 
@@ -114,9 +113,12 @@ class LogError:
     def residuals(self) -> list[Array]:
         return [*(self.in_time.residuals if self.in_time else ()), *self._own]
 
+    @cached_property
+    def residual(self) -> Array:
+        return self._reduced[:, -1]
+
     def jacobian(self, indices: Array) -> Array:
-        parts = [e.weigh(x[indices]).T for e, x in zip(self.sweeps, self._slopes, strict=True)]
-        return np.vstack([self.in_time.jacobian(indices), *parts] if self.in_time else parts)
+        return self._reduced[:, indices]
 
     def samples(self, indices: Array, directions: Array) -> list[Array]:
         own = zip(self._own, self._slopes, strict=True)
@@ -133,6 +135,14 @@ class LogError:
         return bool(self.space.model.dynamics or np.isfinite(self.jacobian(varied)).all())
 
     @cached_property
+    def _reduced(self) -> Array:
+        """The Jacobian of all parameters beside the residual, as one small triangle."""
+        parts = [e.weigh(rows).T for e, rows in zip(self.sweeps, self._slopes, strict=True)]
+        if self.in_time:
+            parts.insert(0, self.in_time.jacobian(np.arange(len(self.values))))
+        return triangle(np.column_stack([np.vstack(parts), self._weighted]))
+
+    @cached_property
     def _slopes(self) -> list[Array]:
         """For each sweep, the derivatives of its modelled samples, a row for each parameter."""
         space, found = self.space, []
@@ -147,5 +157,5 @@ class LogError:
         return found
 
 
-def _samples(sweep: Sweep, errors: Any) -> Array:
+def _samples(sweep: Sweep, errors: Array) -> Array:
     return stacked(errors * sweep.precision, sweep.has_phase)

@@ -25,8 +25,11 @@ class Prediction(Protocol):
     values: Array
     states: int  # how many linear terms were estimated that are no parameters
     cost: float
-    residual: Array  # reduced to the size of the Jacobian
     path: list[Move]  # the iterates that led here, if any
+
+    @property
+    def residual(self) -> Array:
+        """The errors, reduced to the size of the Jacobian."""
 
     @property
     def residuals(self) -> list[Array]:

@@ -42,12 +42,13 @@ class Channels(System):
     def simulate(self, record: Record, levels: Sequence[float]) -> Array:
         result, first = self.result, self.result.records[0]
         columns = np.tile(result.offsets, (len(record), 1))
-        tested = rest_levels([first], by_input(first))
+        # Sweeps show no operating point, so their model is one of departures from rest.
+        tested = rest_levels([first], by_input(first)) if isinstance(first, Record) else []
         for (i, j), fit in self._fits.items():
             columns[:, i] += channel_response(fit, channel(record, 0, j), levels[j])
             # A lone channel without an offset is a model of departures from rest, at any level.
             has_level = levels[1:] or fit.own("offset", 0) is not None
-            if has_level and record.u is not None and first.u is not None:
+            if tested and has_level and record.u is not None and first.u is not None:
                 columns[:, i] += steady_change(fit, tested[j], levels[j])
         return columns
 
@@ -79,7 +80,7 @@ class Channels(System):
         filters = {i: fit.noise for (i, _), fit in self._fits.items() if fit.noise}
         if not filters:
             return None
-        dt, residuals = min(noise.dt for noise in filters.values()), self.result.residuals
+        dt, residuals = min(noise.dt for noise in filters.values()), self.result.residuals.real
         sizes = np.nanstd(residuals.reshape(len(residuals), -1), axis=0)
         parts = {
             (i, i): filters.get(i, NoiseFilter(np.array([size]), np.ones(1), dt)).realization(dt)

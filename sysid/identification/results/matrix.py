@@ -19,6 +19,7 @@ from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import MatrixData
 from sysid.identification.several.matching import matched
 from sysid.identification.several.options import Pair
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record, output_names
 
 if TYPE_CHECKING:
@@ -138,7 +139,10 @@ class FitMatrix(MatrixData, Result[MatrixValidation]):
         return matched(record, self.inputs, outputs or output_names(record))
 
     def _tested(
-        self, by_output: Mapping[str, Validation], record: Record, whole: Record
+        self,
+        by_output: Mapping[str, Validation],
+        record: Record | FrequencyRecord,
+        whole: Record | None,
     ) -> MatrixValidation:
         return MatrixValidation(record, by_output)
 

@@ -14,15 +14,22 @@ from sysid.files import PathLike, write_atomically
 from sysid.frozen import FrozenDict
 from sysid.identification.continuity import simulate
 from sysid.identification.data import FitData, ResultData
-from sysid.identification.problem.checks import require_record
+from sysid.identification.problem.checks import require_either, require_record
 from sysid.identification.results import conversion
 from sysid.identification.results.channels import Channels
 from sysid.identification.results.export import exported
 from sysid.identification.results.storage import dumps
-from sysid.identification.results.validation import Validation, validate, with_other_inputs
+from sysid.identification.results.sweeps import traces_for
+from sysid.identification.results.validation import (
+    Validation,
+    validate,
+    validate_sweep,
+    with_other_inputs,
+)
 from sysid.identification.several.matching import position_of
 from sysid.identification.system import System
 from sysid.lti.systems import PADE_ORDER, signal_names
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record, channel, in_time_unit
 from sysid.solvers.loop import trace_table
 
@@ -32,6 +39,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+
+    from sysid.identification.problem.checks import AnyRecord
 
 
 Tested = TypeVar("Tested")
@@ -196,7 +205,7 @@ class Result(ResultData, Displayed, Generic[Tested]):
         columns = simulate(self, self.system, self._matched(record, ()))
         return columns if self.output_names[1:] else columns[:, 0]
 
-    def validate(self, record: Record, *, initial: str = "auto") -> Tested:
+    def validate(self, record: AnyRecord, *, initial: str = "auto") -> Tested:
         """Test the model on other data.
 
         The plant is kept. What belongs to the experiment is estimated afresh: the offset,
@@ -204,9 +213,9 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
         Parameters
         ----------
-        record : Record
-            Of several inputs or outputs, those with the names of the fit's own are used. A
-            `FitMatrix` otherwise takes them by position.
+        record : Record, FrequencyRecord or control.FrequencyResponseData
+            Either kind tests either kind of fit. Of several inputs or outputs, those with the
+            names of the fit's own are used. A `FitMatrix` otherwise takes them by position.
         initial : {"auto", "rest", "estimate"}
             As in `fit`.
 
@@ -226,9 +235,13 @@ class Result(ResultData, Displayed, Generic[Tested]):
         >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
         True
         """
-        whole = in_time_unit(require_record(record), self.time_unit)
-        record = self._matched(whole, self.output_names)
-        return self._tested(validate(self, self.system, record, initial), record, whole)
+        given = require_either(record)
+        if isinstance(given, FrequencyRecord):
+            sweep = traces_for(self, given)
+            return self._tested(validate_sweep(self, self.system, sweep, initial), sweep, None)
+        whole = in_time_unit(given, self.time_unit)
+        own = self._matched(whole, self.output_names)
+        return self._tested(validate(self, self.system, own, initial), own, whole)
 
     def plot(
         self, kind: str = "fit", *, ax: Axes | None = None, fig: Figure | None = None
@@ -237,13 +250,15 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
         Parameters
         ----------
-        kind : {"fit", "step", "bode", "trace", "actuator", "order"}
+        kind : {"fit", "step", "bode", "nyquist", "poles", "trace", "actuator", "order"}
             The data, the model, the input and the residuals; the step response or the Bode plot,
             with 95 % bands; and, for one channel, the solver's iterations or what the actuator
             passes. Several inputs have their shares drawn in, and several channels make a grid.
+            A frequency record is drawn on Bode axes, with the errors below. "bode" has the records'
+            own response under the model's, and "poles" has the zeros too.
             A state-space model also has "order": the singular values, and each order's score.
         ax : matplotlib.axes.Axes, optional
-            Where to draw "step" or "actuator" of one channel, which have one panel.
+            Where to draw "step", "nyquist", "poles" or "actuator" of one channel.
         fig : matplotlib.figure.Figure, optional
             An empty figure or subfigure to draw in. By default pyplot opens a new one.
 
@@ -366,7 +381,12 @@ class Result(ResultData, Displayed, Generic[Tested]):
         """Return the record with just the model's inputs, and with these of its outputs if any."""
         raise NotImplementedError
 
-    def _tested(self, by_output: Mapping[str, Validation], record: Record, whole: Record) -> Tested:
+    def _tested(
+        self,
+        by_output: Mapping[str, Validation],
+        record: Record | FrequencyRecord,
+        whole: Record | None,
+    ) -> Tested:
         """Present the tests on `record`, which was taken from `whole`."""
         raise NotImplementedError
 
@@ -445,9 +465,13 @@ class Fit(FitData, Result[Validation]):
         return channel(record, output, position_of(record, "input", self.input_names[0]))
 
     def _tested(
-        self, by_output: Mapping[str, Validation], record: Record, whole: Record
+        self,
+        by_output: Mapping[str, Validation],
+        record: Record | FrequencyRecord,
+        whole: Record | None,
     ) -> Validation:
-        return with_other_inputs(by_output[self.output_names[0]], whole)
+        own = by_output[self.output_names[0]]
+        return own if whole is None else with_other_inputs(own, whole)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.5g}" for name, value in self.params.items())

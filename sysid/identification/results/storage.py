@@ -23,11 +23,15 @@ from sysid.files import PathLike
 from sysid.findings import Quality, as_finding, packed, parsed, unpacked
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.uncertainty import Uncertainty
-from sysid.identification.data import FitData, ResultData
+from sysid.identification.data import FitData, ResultData, measured
 from sysid.identification.noise import NoiseFilter
+from sysid.identification.problem.sweep import timed_in
+from sysid.identification.several.data import is_several
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
 from sysid.models.catalogue import NAMED
+from sysid.records import frequency
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import History, Record, replaced
 from sysid.strict_json import plain, strict_dumps
 
@@ -98,7 +102,20 @@ def _packed_model(fit: FitData) -> dict[str, Any]:
     }
 
 
-def _packed_record(record: Record, fitted: Array) -> dict[str, Any]:
+def _packed_sweep(record: FrequencyRecord, fitted: Array) -> dict[str, Any]:
+    signals = {name: getattr(record, name) for name in ("omega", "std", "coherence")}
+    for name, values in (("response", record.response), ("fitted", fitted)):
+        signals[name] = np.ascontiguousarray(values, complex).view(float)
+    return {
+        **{name: getattr(record, name) for name in ("has_phase", "notes", "source")},
+        **{name: getattr(record, name)._asdict() for name in ("names", "units")},
+        **{name: _encoded(signal) for name, signal in signals.items() if signal is not None},
+    }
+
+
+def _packed_record(record: Record | FrequencyRecord, fitted: Array) -> dict[str, Any]:
+    if isinstance(record, FrequencyRecord):
+        return _packed_sweep(record, fitted)
     signals = {"t": record.t, "y": record.y, "u": record.u, "fitted": fitted}
     signals["setpoint"] = record.setpoint
     if record.history:
@@ -148,7 +165,7 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
         0 < len(names) == len(params) == len(content["params"]) == len(dimensions),
         all(own is None or len(own) == 3 for own in dimensions),
         all(type(x) is int and abs(x) < _HIGHEST_POWER for own in dimensions for x in own or ()),
-        all(r.y.ndim == 1 and (r.u is None or r.u.ndim == 1) for r in records),
+        not any(map(is_several, records)),
     )
     return FitData(
         model=model,
@@ -167,15 +184,19 @@ def unpacked_fit(content: dict[str, Any]) -> FitData:
     )
 
 
-def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Record, ...], tuple[Array, ...]]:
+def unpacked_records(content: dict[str, Any]) -> tuple[tuple[Any, ...], tuple[Array, ...]]:
     """Return the records, and the model's output for each."""
-    records = tuple(map(_unpacked_record, content["records"]))
+    saved = content["records"]
+    records = tuple(_unpacked_sweep(x) if "omega" in x else _unpacked_record(x) for x in saved)
+    values = (_decoded(x["fitted"]).view(complex if "omega" in x else float) for x in saved)
     outputs = tuple(
-        read_only(_decoded(own["fitted"]).reshape(record.y.shape))
-        for own, record in zip(content["records"], records, strict=True)
+        read_only(own.reshape(measured(record).shape))
+        for own, record in zip(values, records, strict=True)
     )
+    timed = timed_in(records)
+    require(list(records[: len(timed)]) == timed, *(own.all() for own in outputs[len(timed) :]))
     require(len(records) > 0, all(np.isfinite(output).all() for output in outputs))
-    require(*((np.fmax.reduce(r.y) > np.fmin.reduce(r.y)).all() for r in records[:1]))
+    require(*((np.fmax.reduce(r.y) > np.fmin.reduce(r.y)).all() for r in timed[:1]))
     return records, outputs
 
 
@@ -309,6 +330,25 @@ def _candidates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     kinds: dict[str, Any] = {**_CANDIDATE, "fit_percent": float | int, "score": float | int}
     require(all(isinstance(row[key], kind) for row in rows for key, kind in kinds.items()))
     return rows
+
+
+def _unpacked_sweep(content: dict[str, Any]) -> FrequencyRecord:
+    names, omega = content["names"], _decoded(content["omega"])
+    columns = _decoded(content["response"]).view(complex).reshape(len(omega), -1).T
+    response = dict(zip(names["output"], columns, strict=True)) if columns[1:].size else columns[0]
+    record = FrequencyRecord(omega, response, names=names, units=content["units"])
+    require(np.array_equal(record.omega, omega), isinstance(content["has_phase"], bool))
+    return frequency.replaced(
+        record,
+        has_phase=content["has_phase"],
+        notes=_texts(content["notes"]),
+        source=_texts([content["source"]])[0],
+        **{
+            name: _decoded(content[name]).reshape(record.response.shape)
+            for name in ("std", "coherence")
+            if name in content
+        },
+    )
 
 
 def _unpacked_record(content: dict[str, Any]) -> Record:

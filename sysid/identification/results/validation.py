@@ -10,7 +10,7 @@ import numpy as np
 
 from sysid.arrays import Array, read_only
 from sysid.display import Displayed
-from sysid.errors import require_choice
+from sysid.errors import DataError, OptionError, require_choice
 from sysid.findings import Finding, as_finding, doubt, note
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.residual_tests import (
@@ -18,17 +18,28 @@ from sysid.identification.assessment.residual_tests import (
     autocorrelation,
     input_correlation,
     input_signal,
+    mean_test,
 )
 from sysid.identification.continuity import rest_levels
-from sysid.identification.data import ResultData, fit_percent
+from sysid.identification.data import ResultData, fit_percent, measured
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.experiment import is_constant
 from sysid.identification.problem.request import Request
+from sysid.identification.problem.sweep import (
+    deviations,
+    log_errors,
+    response_percent,
+    stacked,
+    sweeps_in,
+    timed_in,
+    usable,
+)
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.several.matching import parts_of
 from sysid.identification.system import Reproduction, System
 from sysid.identification.threads import one_blas_thread
+from sysid.records.frequency import FrequencyRecord, trace
 from sysid.records.record import Record, channel, input_names, replaced
 
 if TYPE_CHECKING:
@@ -82,7 +93,8 @@ class Validation(_Shown):
     fit_percent : float
         100 (1 − ‖y − simulated‖ / ‖y − mean y‖).
     simulated, residuals : ndarray
-        The free-run output, and the measured output minus it.
+        The free-run output, and the measured output minus it. For a frequency record they are
+        complex responses, and `fit_percent` is 100 less the RMS relative error in per cent.
     notes : tuple of str
         What was estimated or assumed for this record.
 
@@ -107,7 +119,7 @@ class Validation(_Shown):
     simulated: Array = field(repr=False)
     residuals: Array = field(repr=False)
     notes: tuple[Finding, ...]
-    record: Record = field(repr=False)
+    record: Any = field(repr=False)  # a Record or a FrequencyRecord
     input: Array = field(repr=False)
     whiteness: Correlation = field(repr=False)
     independence: Correlation = field(repr=False)
@@ -136,7 +148,8 @@ class Validation(_Shown):
     def independent(self) -> bool:
         """Whether the residuals pass as independent of the input, at the 1 % level.
 
-        A constant input allows no test. This is then True, and a note says so.
+        A constant input allows no test. This is then True, and a note says so. For a frequency
+        record, the test is that the gain is right on average.
         """
         return self.independence.p_value >= SIGNIFICANCE
 
@@ -167,7 +180,7 @@ class MatrixValidation(_Shown):
         As for `Validation`, each under its output's name.
     """
 
-    record: Record
+    record: Any  # a Record or a FrequencyRecord
     by_output: Mapping[str, Validation]
 
     def __getitem__(self, output: str) -> Validation:
@@ -200,7 +213,7 @@ class MatrixValidation(_Shown):
         return [each.under(name) for name, test in self.by_output.items() for each in test.doubts]
 
     def _columns(self, signals: Sequence[Array]) -> Array:
-        return read_only(np.column_stack(signals).reshape(self.record.y.shape))
+        return read_only(np.column_stack(signals).reshape(measured(self.record).shape))
 
     def __repr__(self) -> str:
         fits = ", ".join(f"{name} {value:.2f} %" for name, value in self.fit_percent.items())
@@ -211,7 +224,7 @@ def validate(
     result: ResultData, system: System, record: Record, initial: str
 ) -> Mapping[str, Validation]:
     """Test each output on a record that has just the result's signals. See `Fit.validate`."""
-    request, parts = Request(initial=initial), parts_of(record)
+    request, parts, tests = Request(initial=initial), parts_of(record), timed_in(result.records)
     with np.errstate(all="ignore"), one_blas_thread(len(record)):
         for own in parts:
             checked_records(replaced(own[0], u=None, history=None, step_time="estimate"), request)
@@ -219,10 +232,54 @@ def validate(
         found = zip(
             result.percent_by_output.items(),
             parts,
-            system.reproduce(parts, rest_levels(result.records, parts[0]), initial),
+            system.reproduce(parts, rest_levels(tests, parts[0]), initial),
             strict=True,
         )
-        return FrozenDict((name, _tested(own, run, percent)) for (name, percent), own, run in found)
+        tested = {name: _tested(own, run, percent) for (name, percent), own, run in found}
+    return FrozenDict(tested if tests else {y: _of_other_kind(x) for y, x in tested.items()})
+
+
+def validate_sweep(
+    result: ResultData, system: System, record: FrequencyRecord, initial: str
+) -> Mapping[str, Validation]:
+    """The same for a frequency record, of which nothing has to be estimated."""
+    if Request(initial=initial).initial == "estimate":
+        raise OptionError("A frequency record has no initial state. Leave initial out.")
+    with np.errstate(all="ignore"):
+        responses = system.frequency_response(1j * record.omega)[:, 0]
+        tested = {
+            name: _tested_sweep(trace(record, place), responses[place], percent)
+            for place, (name, percent) in enumerate(result.percent_by_output.items())
+        }
+    is_alike = bool(sweeps_in(result.records))
+    return FrozenDict(tested if is_alike else {y: _of_other_kind(x) for y, x in tested.items()})
+
+
+def _of_other_kind(test: Validation) -> Validation:
+    """A fit % in time and one in frequency differ by their noise alone, if the tests pass."""
+    return replace(test, doubts=()) if test.passed else test
+
+
+def _tested_sweep(record: FrequencyRecord, response: Array, expected: float) -> Validation:
+    """The errors must not follow each other along the band, nor share a factor."""
+    kept, relative = usable(record), deviations(record)
+    if not (np.isfinite(response[kept]).all() and response[kept].all()):
+        raise DataError("The model's response is 0 or infinite at one of the record's frequencies.")
+    percent = response_percent([record], [response])
+    errors = log_errors(record, response) / (1.0 if relative is None else relative[kept])
+    errors = errors * (percent < 100 - 1e-4)  # rounding errors are no evidence
+    whiteness, level = autocorrelation(stacked(errors, record.has_phase)), mean_test(errors.real)
+    residuals, notes = measured(record, response) - response, tuple(map(as_finding, record.notes))
+    signals = read_only(response), read_only(residuals), notes, record, record.omega
+    found = Validation(percent, *signals, whiteness, level, ())
+    doubts = list(_worse_fit(found, expected))
+    if not found.passed:
+        wording = (
+            "The errors are systematic, and not noise alone: {size:.1f} % in RMS. The model misses "
+            "part of the response. Look at the plot to tell whether that part matters."
+        )
+        doubts.append(doubt("systematic_errors", wording, size=100 - percent))
+    return replace(found, doubts=tuple(doubts))
 
 
 def with_other_inputs(validation: Validation, whole: Record) -> Validation:
@@ -244,6 +301,10 @@ def with_other_inputs(validation: Validation, whole: Record) -> Validation:
 def own_validations(result: ResultData) -> Iterator[tuple[int, Validation]]:
     """Test the residuals of each output in each of the result's records, numbered from 0."""
     for index, (record, columns) in enumerate(zip(result.records, result.modelled, strict=True)):
+        if isinstance(record, FrequencyRecord):
+            for place, response in enumerate(columns.T):
+                yield index, _tested_sweep(trace(record, place), response, -np.inf)
+            continue
         parts = parts_of(record)
         for name, own, output in zip(result.output_names, parts, columns.T, strict=True):
             yield index, _tested(own, Reproduction(output, (), result.onset(index, name)), -np.inf)
@@ -268,7 +329,7 @@ def _tested(parts: Sequence[Record], run: Reproduction, expected: float) -> Vali
     return replace(found, doubts=tuple(_doubts(found, expected)))
 
 
-def _doubts(test: Validation, expected: float) -> Iterator[Finding]:
+def _worse_fit(test: Validation, expected: float) -> Iterator[Finding]:
     if 100 - test.fit_percent > 2 * (100 - expected) + 5:
         yield doubt(
             "worse_fit",
@@ -277,6 +338,10 @@ def _doubts(test: Validation, expected: float) -> Iterator[Finding]:
             found=test.fit_percent,
             own=expected,
         )
+
+
+def _doubts(test: Validation, expected: float) -> Iterator[Finding]:
+    yield from _worse_fit(test, expected)
     if not test.independent and find_loop(test.record).is_closed:
         yield doubt(
             "correlated_by_feedback",

@@ -9,6 +9,7 @@ from sysid.errors import ModelError
 from sysid.findings import Finding, note, with_code
 from sysid.lti.polynomials import trimmed
 from sysid.lti.systems import Realization, check_system, realize, signal_labels
+from sysid.records.frequency import FrequencyRecord
 from sysid.reduction.original.matrices import DelayedMatrices
 from sysid.reduction.original.sampled import continuous
 from sysid.reduction.request import FullOrder, is_result
@@ -101,8 +102,12 @@ def _of_matrix(fit: Any) -> Original:
         delays[outputs.index(output), inputs.index(input)] = channel.delay
     # A channel without an effect may have any delay. Its input's shortest keeps the column alike.
     delays = np.where(np.isnan(delays), np.nan_to_num(np.fmin.reduce(delays)), delays)
-    moves = [record.step * np.eye(2, 1) if record.u is None else record.u for record in fit.records]
-    weights = 1 / _ranges([record.y for record in fit.records]), _ranges(moves)
+    records = fit.records
+    if isinstance(records[0], FrequencyRecord):  # each trace counts by its largest gain
+        weights = 1 / np.max([abs(r.response).max(axis=0) for r in records], axis=0), np.ones(1)
+    else:
+        moves = [r.step * np.eye(2, 1) if r.u is None else r.u for r in records]
+        weights = 1 / _ranges([record.y for record in records]), _ranges(moves)
     return Original(DelayedMatrices(a, b, c, d, delays), inputs, outputs, weights=weights)
 
 

@@ -9,6 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from sysid.identification.data import FitData
+from sysid.identification.problem.sweep import timed_in
 from sysid.identification.screening.feedback import find_loop
 from sysid.readers.labels import words
 from sysid.readers.vocabulary import Hint, hint_of
@@ -32,10 +33,11 @@ class Scope(Enum):
 
 
 def scope_of(fit: FitData) -> Scope:
-    """Return the gravest scope that any of the fit's records shows."""
+    """Return the gravest scope that any of the fit's time records shows."""
+    records = timed_in(fit.records)
     with np.errstate(all="ignore"):
-        found = {_scope(record, fit.process.gain) for record in fit.records}
-        if not any(find_loop(record).is_excited for record in fit.records):
+        found = {_scope(record, fit.process.gain) for record in records}
+        if not any(find_loop(record).is_excited for record in records):
             found.add(Scope.UNEXCITED_LOOP)
     return min(found, key=lambda scope: scope.value)
 
