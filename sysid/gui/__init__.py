@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
     from sysid.files import PathLike
     from sysid.models import Model
+    from sysid.records.frequency import FrequencyRecord
     from sysid.records.record import Record
 
 __all__ = ["workbench"]
 
 
 def workbench(
-    source: PathLike | pd.DataFrame | Record | None = None,
+    source: PathLike | pd.DataFrame | Record | FrequencyRecord | None = None,
     *,
     model: str | Model | None = None,
     port: int | None = None,
@@ -34,7 +35,7 @@ def workbench(
 
     Parameters
     ----------
-    source : path, pandas.DataFrame or Record, optional
+    source : path, pandas.DataFrame, Record or FrequencyRecord, optional
         The data to begin with. Other files can be opened from the page.
     model : str or Model, optional
         The model to begin with, which may come from `sysid.models.custom`.

@@ -4,7 +4,7 @@ import logging
 
 from sysid.errors import SysidError
 from sysid.findings import Option, of_error, parsed
-from sysid.gui.fields import FIELDS, FIT, FORM, FORMAT, MODEL, RECORD, TUNING, WITHOUT
+from sysid.gui.fields import FIELDS, FIT, FORM, FORMAT, MODEL, RECORD, TUNING, UNITS, WITHOUT
 
 #: The fields of each call, where they go by the names of its options.
 _FIELDS_OF = {"read": FORMAT | RECORD, "fit": MODEL | FIT, "tune": TUNING, "settings": FORM}
@@ -40,6 +40,9 @@ def explained(error: Exception, call: str = "fit") -> str:
 def _spelled(option: Option) -> str:
     place, value = (option.call, option.name), option.value
     key = _RENAMED.get(place, option.name)
+    if place == ("read", "units") and isinstance(value, dict) and value.keys() & UNITS:
+        part = next(part for part in value if part in UNITS)
+        key, value = UNITS[part], value[part]
     if key not in _FIELDS_OF.get(option.call, {}):
         return _ELSEWHERE.get(place, f"“{option.name.replace('_', ' ')}” (only in Python)")
     field = FIELDS[key]

@@ -14,7 +14,18 @@ from sysid.errors import DataError, SysidError
 from sysid.gui import setups
 from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
-from sysid.gui.fields import FIELDS, FORMAT, MORE, NO_COLUMN, RECORD, ROLES, SEPARATOR, written
+from sysid.gui.fields import (
+    FIELDS,
+    FORMAT,
+    MORE,
+    NO_COLUMN,
+    RECORD,
+    ROLES,
+    SEPARATOR,
+    SWEEP_ROLES,
+    listed,
+    written,
+)
 from sysid.gui.sources import DataSource
 from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
 from sysid.gui.structures import CUSTOM, on_offer
@@ -75,6 +86,7 @@ class Bench:
         with self._lock:
             if (preview := self.state.view.preview) and 0 <= index < len(preview.columns):
                 choose = _toggled if self.state.picks_several else _swapped
+                choose = _in_sweep if role in SWEEP_ROLES else choose
                 edits = choose(self.state, role, preview.columns[index].name)
                 self._update(wants_picker=True)
                 self._set(self.state.entries.edited(edits | ({"dt": ""} if role == "time" else {})))
@@ -83,7 +95,9 @@ class Bench:
         """Let the picker give a role to several columns, or go back to the first of each."""
         with self._lock:
             self._update(wants_several=not self.state.picks_several, wants_picker=True)
-            self._set(self.state.entries.edited(dict.fromkeys(MORE.values(), "")))
+            entries = self.state.entries
+            firsts = {role: "".join(listed(entries.texts[role])[:1]) for role in SWEEP_ROLES}
+            self._set(entries.edited(dict.fromkeys(MORE.values(), "") | firsts))
 
     def use_columns(self) -> None:
         """Accept the roles as they are shown."""
@@ -299,6 +313,26 @@ def _toggled(state: State, role: str, name: str) -> dict[str, str]:
         columns[role].sort(key=lambda own: [*state.view.columns, own].index(own))
     first = {role: names[0] if names else "" for role, names in columns.items()}
     return first | {more: SEPARATOR.join(columns[role][1:]) for role, more in MORE.items()}
+
+
+def _in_sweep(state: State, role: str, name: str) -> dict[str, str]:
+    """Give a column a role in a sweep. A trace has one pair of parts, so both change together."""
+    columns = {own: state.columns_in(own) for own in SWEEP_ROLES}
+    polar, cartesian = SWEEP_ROLES[1:3], SWEEP_ROLES[3:]
+    if role != "frequency":
+        pair, other = (polar, cartesian) if role in polar else (cartesian, polar)
+        for new, old in zip(pair, other, strict=True):
+            columns[new], columns[old] = columns[new] or columns[old], []
+    is_kept = state.picks_several and role != "frequency"
+    is_taken_out = is_kept and name in state.columns_in(role)
+    columns = {own: [n for n in columns[own] if n not in (name, NO_COLUMN)] for own in columns}
+    if not is_taken_out:
+        columns[role] = [*columns[role], name] if is_kept else [name]
+    # In the file's order, so that the parts of each trace are at the same place in their lists.
+    return {
+        own: SEPARATOR.join(n for n in state.view.columns if n in names)
+        for own, names in columns.items()
+    }
 
 
 def _rows(fit: Fit, call: Call) -> dict[str, ParameterRow]:

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sysid.gui.fields import FIELDS, PREFERENCES, number
+from sysid.gui.fields import BAND, FIELDS, PREFERENCES, WINDOW, number
+from sysid.records.frequency import FrequencyRecord
 
 #: The columns of the parameter table that hold numbers.
 COLUMNS = {
@@ -52,6 +53,10 @@ class Entries:
     def arguments(self, keys: Iterable[str]) -> dict[str, Any]:
         """Parse those of these fields that are not blank."""
         return {key: FIELDS[key].value(self.texts[key]) for key in keys if self.texts[key]}
+
+    def window(self, record: object) -> dict[str, float]:
+        """Return the arguments of this record's `window`."""
+        return self.arguments(BAND if isinstance(record, FrequencyRecord) else WINDOW)
 
     def number(self, name: str, column: str) -> float | None:
         """Parse one cell; None if it is blank."""

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from sysid.choices import ACTUATORS, FORMS, HOLDS, INITIALS, KINDS, LOSSES, RULES, SOLVERS
 from sysid.errors import OptionError, require_choice
+from sysid.readers.sweeps.headings import PARTS
+from sysid.readers.sweeps.points import in_radians
 from sysid.tuning.controller import DERIVATIVE_FILTER
 from sysid.tuning.design import tune
 from sysid.tuning.forms import TIME_UNITS
@@ -18,7 +20,7 @@ from sysid.tuning.request import RULE_ALIASES
 #: Stands for False as a column. No column can have this name, since the reader strips theirs.
 NO_COLUMN = " none"
 #: What the menu of a role calls that.
-WITHOUT = {"input": "none (a step)", "setpoint": "none"}
+WITHOUT = {"input": "none (a step)", "setpoint": "none", "phase": "none"}
 #: Parts the columns in a field that holds several.
 SEPARATOR = "\N{INFORMATION SEPARATOR ONE}"
 FASTEST = 2  # the slider's end; the calm one is its negative
@@ -58,6 +60,12 @@ def _pace(text: str, label: str) -> float:
     return value
 
 
+def _omega(text: str, label: str) -> float:
+    """Read a number in rad/s, or a frequency with its unit."""
+    omega = in_radians(text)
+    return number(text, label) if omega is None or not math.isfinite(omega) else omega
+
+
 def listed(text: str, label: str = "") -> tuple[str, ...]:
     """Read the columns in a field that holds several."""
     return tuple(filter(None, text.split(SEPARATOR)))
@@ -85,7 +93,7 @@ class Field(NamedTuple):
 
     def text(self, value: Any) -> str:
         """Return the text that stands for an argument."""
-        if self.parse is listed:
+        if self.parse is listed and isinstance(value, list | tuple):
             return SEPARATOR.join(value)
         matches = (t for t, v in self.choices.items() if type(v) is type(value) and v == value)
         return next(matches, written(value))
@@ -107,6 +115,21 @@ FORMAT = {
 ROLES = ("time", "input", "output", "setpoint")
 #: The field that holds a role's further columns.
 MORE = {"input": "more_inputs", "output": "more_outputs"}
+#: The roles in a sweep. Those of a trace may each hold several columns.
+SWEEP_ROLES: tuple[str, ...] = PARTS
+#: The field that states the unit of each of them.
+UNITS = {part: f"{part}_unit" for part in SWEEP_ROLES[:3]}
+_STATED = "from the file"
+SWEEP = {
+    "frequency": Field("Frequency"),
+    "frequency_unit": _menu("Frequency in", "Hz", "kHz", "MHz", "rad/s")._replace(hint=_STATED),
+    "magnitude": Field("Magnitude", parse=listed),
+    "magnitude_unit": _menu("Magnitude in", "dB", "linear")._replace(hint=_STATED),
+    "phase": Field("Phase", parse=listed, choices={NO_COLUMN: False}),
+    "phase_unit": _menu("Phase in", "deg", "rad")._replace(hint=_STATED),
+    "real": Field("Real", parse=listed),
+    "imaginary": Field("Imaginary", parse=listed),
+}
 #: How to make a record of the table.
 RECORD = {
     "time": Field("Time"),
@@ -120,10 +143,16 @@ RECORD = {
     "step_time": Field("Step time", "automatic", number, {"estimate": "estimate"}),
     "time_unit": Field("Time unit", "from the file"),
     "hold": _menu("Input hold", *HOLDS)._replace(hint=HOLDS[0]),
+    **SWEEP,
 }
 WINDOW = {
     "start": Field("Window from", "the start", number),
     "stop": Field("Window to", "the end", number),
+}
+#: The window of a sweep.
+BAND = {
+    "low": Field("From, rad/s", "or as 2 kHz", _omega),
+    "high": Field("To, rad/s", "the end", _omega),
 }
 FIT = {
     "delay": _menu("Delay", "auto", yes=True, no=False, default="auto"),
@@ -157,6 +186,8 @@ FORM = {
 }
 MODEL = {"model": Field("Model", default="auto")}
 # A field that is added here must be blank by default, so that an older set-up means what it did.
-FIELDS = FORMAT | RECORD | WINDOW | MODEL | FIT | TUNING | PACE | IN_USE | FORM
+FIELDS = FORMAT | RECORD | WINDOW | BAND | MODEL | FIT | TUNING | PACE | IN_USE | FORM
+#: The fields that hold several columns.
+LISTS = {key for key, field in FIELDS.items() if field.parse is listed}
 #: The fields that say nothing about a file or a plant, and so outlast a change of either.
 PREFERENCES = ("model", "loss", "solver", "max_iterations", "rule", "kind", "form")

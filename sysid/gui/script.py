@@ -9,11 +9,13 @@ import numpy as np
 
 from sysid import __version__
 from sysid.arrays import Array
-from sysid.gui.fields import FORMAT, RECORD, WINDOW
+from sysid.gui.fields import FORMAT, RECORD
 from sysid.gui.sources import for_reader
 from sysid.gui.state import FinishedFit
 from sysid.gui.structures import CUSTOM
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record
+from sysid.records.signals import each_label
 
 _ABOUT_CUSTOM = "# A custom model is code, which only you have. Define it here, as `model`."
 
@@ -22,7 +24,7 @@ def script(outcome: FinishedFit) -> str:
     """Return a script that makes the same calls as the workbench did."""
     call, is_custom = outcome.call, outcome.call.model == CUSTOM
     is_file = isinstance(outcome.source.content, Path | bytes)
-    window = outcome.entries.arguments(WINDOW)
+    window = outcome.entries.window(outcome.record)
     model = "model" if is_custom else repr(call.model)
     paragraphs = [
         f'"""Repeat a fit that was made in the workbench of sysid {__version__}."""',
@@ -45,8 +47,10 @@ def _reading(outcome: FinishedFit) -> str:
     return "\n".join(lines)
 
 
-def _samples(record: Record) -> str:
+def _samples(record: Record | FrequencyRecord) -> str:
     """Data that came from Python have no file, so the script carries them."""
+    if isinstance(record, FrequencyRecord):
+        return _points(record)
     signals = {"t": record.t, "y": record.y, "u": record.u, "setpoint": record.setpoint}
     listed = {name: signal for name, signal in signals.items() if signal is not None}
     window = []
@@ -60,6 +64,22 @@ def _samples(record: Record) -> str:
     arrays = {name: _listed(signal) for name, signal in listed.items()}
     making = _statement("record = sysid.Record", **_literals(options | labels), **arrays)
     return "\n".join([making, *window])
+
+
+def _points(record: FrequencyRecord) -> str:
+    labels = _literals({"names": record.names._asdict(), "units": record.units._asdict()})
+    if not record.has_phase:  # only the reader makes such a record
+        traces = [f"{name} magnitude (linear)" for name in each_label(record.names.output)]
+        columns = [f"omega (rad/{record.units.time})", *traces]
+        rows = _listed(np.column_stack([record.omega, record.response]))
+        frame = _statement("table = pandas.DataFrame", rows, columns=repr(columns))
+        roles = _literals({"frequency": "col1", "magnitude": traces})
+        return f"import pandas\n\n{frame}\n" + _statement(
+            "record = sysid.read", "table", **roles, **labels
+        )
+    signals = {name: getattr(record, name) for name in ("omega", "response", "std")}
+    arrays = {name: _listed(x) for name, x in signals.items() if x is not None}
+    return _statement("record = sysid.FrequencyRecord", **labels, **arrays)
 
 
 def _listed(signal: Array) -> str:

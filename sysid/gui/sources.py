@@ -14,10 +14,13 @@ import pandas as pd
 
 from sysid.errors import FileError, OptionError, SysidError
 from sysid.findings import of_error
-from sysid.gui.fields import MORE
+from sysid.gui.fields import LISTS, MORE, UNITS
 from sysid.readers import reader
 from sysid.readers.roles import UnclearColumns
+from sysid.records.frequency import FrequencyRecord, replaced
 from sysid.records.record import Record, carrying
+
+READY_MADE = (Record, FrequencyRecord)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,12 @@ class DataSource:
     """A file on disk, an uploaded file, a table or a record, with the name that the page shows."""
 
     name: str
-    content: Path | bytes | pd.DataFrame | Record
+    content: Path | bytes | pd.DataFrame | Record | FrequencyRecord
 
     @classmethod
     def of(cls, given: object) -> DataSource:
         """Check what `workbench` was called with."""
-        if isinstance(given, Record | pd.DataFrame):
+        if isinstance(given, Record | FrequencyRecord | pd.DataFrame):
             return cls(f"a {type(given).__name__} from Python", given)
         if not isinstance(given, str | os.PathLike):
             raise OptionError(
@@ -43,26 +46,29 @@ class DataSource:
 
     def columns(self, **options: Any) -> list[str]:
         """Return the names of the columns. A record has none left to choose from."""
-        if isinstance(self.content, Record):
+        if isinstance(self.content, READY_MADE):
             return []
         with self._readable() as readable:
             return reader.columns(readable, **options)
 
     def preview(self, **options: Any) -> reader.Preview | None:
         """Return every column's values, with the reader's best guess of their roles."""
-        if isinstance(self.content, Record):
+        if isinstance(self.content, READY_MADE):
             return None
         with self._readable() as readable:
             return reader.preview(readable, **options)
 
-    def read(self, **options: Any) -> Record:
-        """Return the whole record."""
-        if isinstance(self.content, Record):
+    def read(self, **options: Any) -> Any:
+        """Return the whole record, of either kind."""
+        if isinstance(self.content, READY_MADE):
             return self.content
         with self._readable() as readable:
             record = reader.read(readable, **for_reader(**options))
-        is_upload = isinstance(self.content, bytes)
-        return carrying(record, source=self.name, unused=record.unused) if is_upload else record
+        if not isinstance(self.content, bytes):
+            return record
+        if isinstance(record, FrequencyRecord):
+            return replaced(record, source=self.name)
+        return carrying(record, source=self.name, unused=record.unused)
 
     @contextmanager
     def _readable(self) -> Iterator[Any]:
@@ -89,4 +95,9 @@ def for_reader(time_unit: str | None = None, **options: Any) -> dict[str, Any]:
     for role, more in MORE.items():
         if further := options.pop(more, ()):
             options[role] = list(dict.fromkeys(filter(None, [options.get(role), *further])))
-    return options | {"units": {"time": time_unit}} if time_unit else options
+    for key in LISTS & options.keys():
+        if isinstance(names := options[key], tuple):
+            options[key] = list(names) if names[1:] else names[0]
+    units = {"time": time_unit} if time_unit else {}
+    units |= {part: options.pop(key) for part, key in UNITS.items() if key in options}
+    return options | {"units": units} if units else options

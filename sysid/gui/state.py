@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sysid.gui.entries import Entries
-from sysid.gui.fields import FIELDS, MORE, ROLES, listed
+from sysid.gui.fields import FIELDS, MORE, ROLES, SWEEP_ROLES, listed
 from sysid.gui.sources import DataSource
 from sysid.gui.table import Call, ParameterTable
 from sysid.identification.results.result import Fit, Result
@@ -15,7 +15,7 @@ from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
 from sysid.models.structure import Model
 from sysid.readers.reader import Preview
-from sysid.records.record import Record
+from sysid.records.frequency import FrequencyRecord
 from sysid.tuning.result import Tuning
 from sysid.views.summaries import ParameterRow, Summary
 
@@ -25,8 +25,8 @@ class FinishedFit(NamedTuple):
 
     fit: Result
     source: DataSource
-    record: Record
-    window: Record
+    record: Any  # a Record or a FrequencyRecord, here and below
+    window: Any
     entries: Entries
     call: Call
     pair: tuple[str, str] | None  # None if no input has an effect
@@ -53,15 +53,15 @@ class Overlay(NamedTuple):
     """A model's output over a window."""
 
     fit: Result
-    window: Record
+    window: Any
 
 
 class View(NamedTuple):
     """What follows from the source and the entries, as far as it could be worked out."""
 
     columns: Sequence[str] = ()
-    record: Record | None = None
-    window: Record | None = None
+    record: Any = None
+    window: Any = None
     current: Overlay | None = None
     starting: Overlay | None = None  # only if it differs
     problem: str = ""  # why it goes no further
@@ -128,15 +128,33 @@ class State:
         """Whether the columns are shown in place of the record."""
         return self.view.preview is not None
 
+    @property
+    def is_sweep(self) -> bool:
+        """Whether the data are a frequency response, or are about to be read as one."""
+        texts, view = self.entries.texts, self.view
+        if view.record is not None or any(texts[role] for role in SWEEP_ROLES):
+            return view.record is None or isinstance(view.record, FrequencyRecord)
+        is_timed = texts["time"] or texts["dt"]
+        return bool(view.preview and "frequency" in view.preview.suggestion and not is_timed)
+
+    @property
+    def role_names(self) -> tuple[str, ...]:
+        """The roles that this kind of data has."""
+        return SWEEP_ROLES if self.is_sweep else ROLES
+
     @cached_property
     def roles(self) -> dict[str, str]:
         """The text of each role's field: the user's choice, or else the reader's best guess."""
         texts = self.entries.texts
-        chosen = {role: texts[role] for role in ROLES if texts[role]}
+        chosen = {role: texts[role] for role in self.role_names if texts[role]}
         guess = self.view.preview.suggestion if self.view.preview else {}
-        guessed = {role: FIELDS[role].text(guess[role]) for role in ROLES if role in guess}
+        guessed = {
+            role: FIELDS[role].text(guess[role]) for role in self.role_names if role in guess
+        }
         if texts["dt"]:
             guessed.pop("time", None)
+        if chosen.keys() & SWEEP_ROLES[1:]:  # half of another trace would be a wrong guess
+            guessed = {role: name for role, name in guessed.items() if role == "frequency"}
         return {
             role: name for role, name in guessed.items() if name not in chosen.values()
         } | chosen
@@ -144,12 +162,14 @@ class State:
     def columns_in(self, role: str) -> list[str]:
         """Return every column that has a role."""
         further = listed(self.entries.texts[MORE[role]]) if role in MORE else ()
-        return list(dict.fromkeys(filter(None, [self.roles.get(role), *further])))
+        return list(dict.fromkeys(filter(None, [*listed(self.roles.get(role, "")), *further])))
 
     @property
     def picks_several(self) -> bool:
         """Whether a click in the picker adds a column to a role, and does not move the role."""
-        return self.wants_several or any(self.entries.texts[more] for more in MORE.values())
+        texts = self.entries.texts
+        has_traces = any(listed(texts[role])[1:] for role in SWEEP_ROLES)
+        return self.wants_several or has_traces or any(texts[more] for more in MORE.values())
 
     @property
     def is_several(self) -> bool:

@@ -12,6 +12,7 @@ from sysid.gui.fields import FIT
 from sysid.identification.several.data import is_several
 from sysid.models.catalogue import WITH_DELAY
 from sysid.models.structure import TERMS, Model
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Labels, Record
 from sysid.views.formulas import unit_of
 
@@ -30,7 +31,7 @@ class ParameterTable:
     """The entries, as they apply to one record."""
 
     entries: Entries
-    record: Record | None
+    record: Record | FrequencyRecord | None
     models: Mapping[str, Model]
 
     @cached_property
@@ -49,6 +50,8 @@ class ParameterTable:
         texts, record = self.entries.texts, self.record
         if not self.takes_values:
             return []
+        if isinstance(record, FrequencyRecord):  # no offset or onset shows in a sweep
+            return [*self._own, "delay"] if texts["delay"] != "no" else list(self._own)
         is_step = record is not None and record.u is None
         has_onset = record is not None and record.step_time == "estimate"
         may_add = {
@@ -123,7 +126,7 @@ class ParameterTable:
         return self.model.names if self.model else ()
 
     def _is_complete(self, values: Mapping[str, float]) -> bool:
-        has_onset = self.record is not None and self.record.step_time == "estimate"
+        has_onset = isinstance(self.record, Record) and self.record.step_time == "estimate"
         return bool(self._own) and values.keys() >= {*self._own, *["t0"] * has_onset}
 
     def _given(self, column: str) -> dict[str, float]:

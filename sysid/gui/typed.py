@@ -11,13 +11,23 @@ from sysid.identification.prediction import through
 from sysid.identification.problem.experiment import level_before, whole_input
 from sysid.identification.results.result import Fit
 from sysid.models.structure import Model
+from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record
 
 
 def typed_model(
-    record: Record, model: Model, origin: Fit | None, /, *options: tuple[str, Any], **values: float
+    record: Record | FrequencyRecord,
+    model: Model,
+    origin: Fit | None,
+    /,
+    *options: tuple[str, Any],
+    **values: float,
 ) -> Fit:
     """A fit with every parameter fixed only simulates. `origin` is the fit that was typed over."""
+    if isinstance(record, FrequencyRecord):
+        fit = sysid.fit(record, model, fixed=values, delay="delay" in values, **dict(options))
+        assert isinstance(fit, Fit)
+        return _as_uncertain(fit, origin) if origin else fit
     u = [0.0, record.step] if record.u is None else whole_input(record)[1]
     element = element_of(values, (float(np.min(u)), float(np.max(u))))
     fixed = {name: x for name, x in values.items() if not (element and name in element.params)}

@@ -9,7 +9,7 @@ import sysid
 from sysid.errors import SysidError
 from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
-from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_MS, WINDOW
+from sysid.gui.fields import FORM, FORMAT, IN_USE, PACE, RECORD, TUNING, USUAL_MS
 from sysid.gui.sources import DataSource
 from sysid.gui.state import FinishedFit, Overlay, State, TunedLoop, View
 from sysid.gui.table import ParameterTable
@@ -34,7 +34,7 @@ class Viewer:
         self._columns = lru_cache(4)(DataSource.columns)
         self._preview = lru_cache(1)(DataSource.preview)
         self._read = lru_cache(1)(DataSource.read)
-        self._window = lru_cache(1)(Record.window)
+        self._window = lru_cache(1)(lambda record, **ends: record.window(**ends))
         self._simulate = lru_cache(2)(typed_model)
         self._read_other = lru_cache(1)(DataSource.read)
         self._validate = lru_cache(1)(lambda model, record: model.validate(record))
@@ -48,13 +48,14 @@ class Viewer:
         """Return the source's columns with their values."""
         return self._preview(source, **entries.arguments(FORMAT))
 
-    def record(self, source: DataSource, entries: Entries) -> Record:
+    def record(self, source: DataSource, entries: Entries) -> Any:
         """Return the whole record."""
         return self._read(source, **entries.arguments(FORMAT | RECORD))
 
-    def window(self, source: DataSource, entries: Entries) -> Record:
+    def window(self, source: DataSource, entries: Entries) -> Any:
         """Return the part of it that is fitted."""
-        return self._window(self.record(source, entries), **entries.arguments(WINDOW))
+        record = self.record(source, entries)
+        return self._window(record, **entries.window(record))
 
     def view(self, state: State) -> View:
         """Go as far as the entries allow, and say what stands in the way."""
@@ -118,6 +119,8 @@ class Viewer:
             options = entries.arguments(FORMAT | RECORD) if is_alike else {}
             if is_several(model.records[0]) and not is_alike:
                 options = {"input": model.input_names, "output": model.output_names}
+                if state.is_sweep:  # it has no column for its input
+                    del options["input"]
             return self._validate(model, self._read_other(source, **options))
         except Exception as error:
             return explained(error)

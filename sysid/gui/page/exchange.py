@@ -21,7 +21,7 @@ from dash import State as Read
 from plotly.io.json import to_json_plotly
 
 from sysid.gui.bench import Bench
-from sysid.gui.fields import MORE, SEPARATOR, WINDOW, listed, written
+from sysid.gui.fields import BAND, LISTS, SEPARATOR, WINDOW, listed, written
 from sysid.gui.page import panels
 from sysid.gui.page.layout import MENUS, NUDGES
 from sysid.gui.state import State
@@ -36,7 +36,7 @@ _ACTIONS: dict[str, Callable[..., None]] = {
     "fit-current": lambda bench: bench.fit("current"),
     "copy": Bench.copy_to_start,
     "clear": Bench.clear,
-    "whole": lambda bench: bench.edit(dict.fromkeys(WINDOW, "")),
+    "whole": lambda bench: bench.edit(dict.fromkeys(WINDOW | BAND, "")),
     "columns": Bench.show_columns,
     "role": lambda bench, role, index: bench.assign(role, int(index)),
     "several": Bench.toggle_several,
@@ -166,6 +166,6 @@ def _text(value: Any) -> str:
 def _value(key: str, text: str) -> str | float | list[str] | None:
     if key == "pace":
         return float(text or 0)
-    if key.startswith("fixed:") or key in MORE.values():
+    if key.startswith("fixed:") or key in LISTS:
         return list(listed(text))
     return text or (None if key in MENUS else "")

@@ -11,7 +11,8 @@ from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
 from sysid.identification.prediction import shares
-from sysid.records.record import Record, channel, input_names, output_names
+from sysid.identification.results.validation import Validation
+from sysid.records.record import Labels, Record, channel, input_names, output_names
 from sysid.views.actuator_views import PASSED, passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, input_colour, shortened
 
@@ -19,7 +20,7 @@ Figure = dict[str, Any]
 Zoom = tuple[float, float] | None
 
 _MOST_MARKERS = 1500  # more would be slow to draw, and would merge anyway
-_CANDIDATE = "#8e3f9e"
+CANDIDATE = "#8e3f9e"
 _AXIS = {
     "gridcolor": "#edf0f2",
     "zerolinecolor": "#d8dee3",
@@ -38,7 +39,7 @@ _CORNER = {
     "showarrow": False,
     "borderpad": 0,
 }
-_LAYOUT = {
+LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#39444d"},
     "margin": {"l": 68, "r": 16, "t": 32, "b": 44},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
@@ -61,8 +62,8 @@ def plain(text: str) -> str:
 
 def signals(state: State) -> Figure:
     """Draw each output with the model, above one channel's residuals and the inputs."""
-    if (record := state.view.record) is None:
-        return {"data": [], "layout": _LAYOUT}
+    if not isinstance(record := state.view.record, Record):
+        return {"data": [], "layout": LAYOUT}
     panels = []
     for place, name in enumerate(output_names(record)):
         unit = channel(record, place, 0).units.output
@@ -72,7 +73,7 @@ def signals(state: State) -> Figure:
             _curve(name, own.window.t, own.fit.residuals, colour, state.zoom, width=0.8)
             for name, own, colour in (
                 ("residual", state.view.current, DATA),
-                ("its residual", state.candidate, _CANDIDATE),
+                ("its residual", state.candidate, CANDIDATE),
             )
             if own
         ]
@@ -106,7 +107,7 @@ def _outputs(state: State, record: Record, place: int) -> list[Figure]:
         curves.append(draw(name, window.t, fitted, MODEL, width=1.8) | {"legendrank": 2})
     if (candidate := state.candidate) and not state.is_several:
         t, y = candidate.window.t, candidate.fit.fitted
-        curves.append(draw("candidate", t, y, _CANDIDATE, width=1.8, dash="dash"))
+        curves.append(draw("candidate", t, y, CANDIDATE, width=1.8, dash="dash"))
     return curves
 
 
@@ -175,44 +176,58 @@ def _curve(name: str, t: Array, y: Array, colour: str, zoom: Zoom, **line: Any) 
 
 
 def _over_time(state: State, panels: Sequence[Panel]) -> Figure:
-    """Stack the panels that have a curve on the record's time axis, with the window marked."""
+    """Stack the panels on the record's time axis."""
     record, window = state.view.record, state.view.window
-    assert record is not None
+    assert isinstance(record, Record)
     names, ends = record.names, record.t[[0, -1]].tolist()
     is_far_from_zero = abs(ends[0]) > 1e3 * (ends[1] - ends[0])  # as Unix times are
-    time = _axis(
+    time = axis(
         shortened(names.time, 50), record.units.time, anchor="free", position=0, zeroline=False
     )
     time["autorangeoptions"] = {"minallowed": ends[0], "maxallowed": ends[1]}
+    time |= {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else {}
+    return stack(panels, time, ends, window and window.t[[0, -1]].tolist(), names)
+
+
+def stack(
+    panels: Sequence[Panel], across: Figure, ends: list[float], window: Any, names: Labels
+) -> Figure:
+    """Stack the panels that have a curve on one axis, with the ends of the `window` marked."""
     axes = {f"y{i + 1 if i else ''}": panel for i, panel in enumerate(panels) if panel.curves}
     curves: list[Figure] = []
-    for axis, panel in axes.items():
+    for own, panel in axes.items():
         for curve in panel.curves:
             is_new = all(curve["name"] != earlier["name"] for earlier in curves)
             is_listed = is_new and curve.get("showlegend", panel.is_main)
-            curves.append(curve | {"yaxis": axis, "showlegend": is_listed})
+            curves.append(curve | {"yaxis": own, "showlegend": is_listed})
     layout = {
-        **_LAYOUT,
-        "xaxis": time | {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else time,
+        **LAYOUT,
+        "xaxis": across,
         **_stacked(axes),
-        "shapes": _shades(ends, window.t[[0, -1]].tolist()) if window else [],
+        "shapes": _shades(ends, window) if window else [],
         "showlegend": True,
         "dragmode": "select",
         "selectdirection": "h",
         "selections": [],
         # The user's zoom lasts as long as the record does; a selection, until it is the window.
         "uirevision": str([ends, names]),
-        "selectionrevision": str(window and window.t[[0, -1]]),
+        "selectionrevision": str(window),
     }
     return {"data": curves, "layout": layout}
 
 
-def validation(state: State) -> Figure:
-    """Draw the second file's output against the model's; of several, the picked channel's."""
+def tested(state: State) -> Validation | None:
+    """Return the test on the second file; of several outputs, that of the picked channel's."""
     if isinstance(state.validation, str):
-        return {"data": [], "layout": _LAYOUT}
+        return None
     by_output, picked = state.validation.by_output, state.outcome and state.outcome.pair
-    result = by_output.get(picked[0] if picked else "", next(iter(by_output.values())))
+    return by_output.get(picked[0] if picked else "", next(iter(by_output.values())))
+
+
+def validation(state: State) -> Figure:
+    """Draw the second file's output against the model's."""
+    if (result := tested(state)) is None:
+        return {"data": [], "layout": LAYOUT}
     record = result.record
     t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
     data = [
@@ -220,17 +235,17 @@ def validation(state: State) -> Figure:
         _line("model", t, result.simulated, MODEL),
     ]
     axes = {
-        "xaxis": _axis("time", record.units.time, nticks=6),
-        "yaxis": _axis(shortened(record.names.output, 16), shortened(record.units.output, 8)),
+        "xaxis": axis("time", record.units.time, nticks=6),
+        "yaxis": axis(shortened(record.names.output, 16), shortened(record.units.output, 8)),
     }
-    return {"data": data, "layout": _LAYOUT | axes | {"margin": {"l": 8, "r": 8, "t": 28, "b": 8}}}
+    return {"data": data, "layout": LAYOUT | axes | {"margin": {"l": 8, "r": 8, "t": 28, "b": 8}}}
 
 
 def loop(state: State) -> Figure:
     """Draw the output after a step in the set point and after one in the load, side by side."""
     tuning, data = state.loop.tuning, []
     if tuning is None:
-        return {"data": [], "layout": _LAYOUT}
+        return {"data": [], "layout": LAYOUT}
     for name, each, colour in (("in use", tuning.current, GUIDE), ("new", tuning, DATA)):
         if each is not None:
             t, style = each.responses.t, {"dash": "solid" if each is tuning else "dot"}
@@ -243,7 +258,7 @@ def loop(state: State) -> Figure:
     size = small | {"tickformat": ".3~g"}
     title = {**_CORNER, "y": 1}
     layout = {
-        **_LAYOUT,
+        **LAYOUT,
         "margin": {"l": 30, "r": 12, "t": 22, "b": 22},
         "xaxis": time | {"domain": [0, 0.43]},
         "xaxis2": time | {"domain": [0.57, 1], "anchor": "y2"},
@@ -271,10 +286,10 @@ def descent(state: State) -> Figure:
     costs = fit.trace["cost"].tolist() if fit and fit.trace_rows else []
     is_wide = bool(costs) and 0 < 10 * min(costs) < max(costs)
     layout = {
-        **_LAYOUT,
+        **LAYOUT,
         "margin": {"l": 84, "r": 16, "t": 8, "b": 40},
-        "xaxis": _axis("iteration", zeroline=False, dtick=1 if len(costs) < 12 else None),
-        "yaxis": _axis("cost", type="log" if is_wide else "linear", nticks=5),
+        "xaxis": axis("iteration", zeroline=False, dtick=1 if len(costs) < 12 else None),
+        "yaxis": axis("cost", type="log" if is_wide else "linear", nticks=5),
     }
     curve = {"y": costs, "mode": "lines+markers", "line": {"color": MODEL}}
     return {"data": [curve], "layout": layout}
@@ -293,7 +308,8 @@ def _thinned(t: Array, y: Array, zoom: Zoom) -> tuple[Array, Array]:
     return np.concatenate(times), np.concatenate(values)
 
 
-def _axis(name: str, unit: str = "", **options: Any) -> Figure:
+def axis(name: str, unit: str = "", **options: Any) -> Figure:
+    """Return an axis whose title is plain text."""
     title = plain(f"{name} ({unit})" if unit else name)
     return {**_AXIS, "title": {"text": title, "standoff": 8, "font": {"size": 12}}, **options}
 
@@ -303,17 +319,17 @@ def _stacked(panels: Mapping[str, Panel]) -> Figure:
     layout: Figure = {"annotations": []}
     floor, mains = 0.0, sum(panel.is_main for panel in panels.values())
     left = 1 - _GAP * (len(panels) - 1) - _MINOR * (len(panels) - mains)
-    for axis, (name, unit, _, is_main) in reversed(list(panels.items())):
+    for own, (name, unit, _, is_main) in reversed(list(panels.items())):
         height = left / mains if is_main else _MINOR
         top = min(floor + height, 1.0)
         options = {"domain": [floor, top], "nticks": 0 if height > 0.4 else 4}
         if len(name + unit) > min(_ROOM * height, 20):  # it would overprint its neighbour
-            text = _axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
+            text = axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
             layout["annotations"].append({**_CORNER, "text": text, "y": top})
             name = unit = ""
-            if axis == "y":  # where the legend would be
+            if own == "y":  # where the legend would be
                 layout["legend"] = {"orientation": "h", "x": 0, "y": 1.05, "yanchor": "bottom"}
-        layout[axis.replace("y", "yaxis")] = _axis(name, unit, **options)
+        layout[own.replace("y", "yaxis")] = axis(name, unit, **options)
         floor = top + _GAP
     return layout
 

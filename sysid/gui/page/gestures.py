@@ -12,7 +12,9 @@ def follow(bench: Bench, change: dict[str, Any]) -> None:
     if change.get("selections"):
         box = change["selections"][-1]
         start, stop = sorted(float(box[edge]) for edge in ("x0", "x1"))
-        if start < stop:
+        if start < stop and bench.state.is_sweep:  # whose axis is logarithmic
+            bench.edit({"low": f"{start:.4g}", "high": f"{stop:.4g}"})
+        elif start < stop:
             digits = 3 - math.floor(math.log10(stop - start))  # finer than a mouse can point
             bench.edit(
                 {"start": written(round(start, digits)), "stop": written(round(stop, digits))}

@@ -6,14 +6,30 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from sysid.gui.fields import FASTEST, FIELDS, FIT, FORM, FORMAT, IN_USE, MORE, ROLES, TUNING, WINDOW
+from sysid.gui.fields import (
+    BAND,
+    FASTEST,
+    FIELDS,
+    FIT,
+    FORM,
+    FORMAT,
+    IN_USE,
+    LISTS,
+    MORE,
+    ROLES,
+    SWEEP,
+    SWEEP_ROLES,
+    TUNING,
+    WINDOW,
+)
 from sysid.gui.page.elements import button, field_id, heading, text_box
 
 #: The stores by which other callbacks ask for the page to be brought up to date.
 NUDGES = ("opened", "validated", "loaded", "dragged")
 MENUS = {
     *ROLES,
-    *MORE.values(),
+    *SWEEP_ROLES,
+    *LISTS,
     "model",
     *(key for key, field in FIELDS.items() if field.parse is None),
 }
@@ -68,6 +84,7 @@ def _data() -> Component:
         _grid(_field("step"), _field("step_time"), id="step"),
         button("columns", "Show all columns", "link"),
         html.Details([html.Summary("Several inputs or outputs"), _grid(*further)], id="further"),
+        _folded("Frequency response", *SWEEP, id="sweep"),
         _folded("Sampling and file format", "dt", "time_unit", "hold", *FORMAT, id="rarer"),
     ]
     return html.Section(
@@ -75,7 +92,7 @@ def _data() -> Component:
             _opener("open", "Open a data file"),
             html.Div(id="about"),
             html.Div(reading, id="reading"),
-            _grid(*map(_field, WINDOW)),
+            _grid(*map(_field, WINDOW | BAND)),
         ]
     )
 
@@ -113,7 +130,7 @@ def _plot() -> Component:
     ]
     welcome = [
         html.H2("No data to show"),
-        html.P("Open a log of a test: CSV or other text, an Excel workbook, or a MATLAB file."),
+        html.P("Open a log or a sweep: CSV or other text, an Excel workbook, or a MATLAB file."),
     ]
     return html.Section(
         [
@@ -205,11 +222,14 @@ def _field(key: str, menu: list[str] | None = None, *, wide: bool = False) -> Co
             id=field_id(key),
             placeholder=field.hint,
             clearable=not field.default,
-            multi=key in MORE.values(),
+            multi=key in LISTS,
             searchable=False,
             maxHeight=360,
         )
-    return html.Label([html.Span(field.label), control], className="wide" if wide else "")
+    parts = [html.Span(field.label), control]
+    return html.Label(
+        parts, id=f"label-{key}", className="wide" if wide else "", hidden=key in BAND
+    )
 
 
 def _grid(*fields: Component, **options: Any) -> Component:

@@ -9,14 +9,29 @@ from dash.development.base_component import Component
 
 from sysid.gui.advice import worded
 from sysid.gui.entries import COLUMNS, Cells, cell_key
-from sysid.gui.fields import MORE, NO_COLUMN, ROLES, WITHOUT, listed
-from sysid.gui.page import channels, figures, picker, results
+from sysid.gui.fields import BAND, MORE, NO_COLUMN, ROLES, SWEEP_ROLES, WINDOW, WITHOUT, listed
+from sysid.gui.page import bode, channels, figures, picker, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
+from sysid.gui.sources import READY_MADE
 from sysid.gui.state import State
+from sysid.readers.sweeps.points import band_of
 from sysid.records.record import Record
 from sysid.views.formulas import symbolic
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_ONLY_IN_TIME = (
+    *WINDOW,
+    "time",
+    "output",
+    "setpoint",
+    "dt",
+    "time_unit",
+    "hold",
+    "offset",
+    "initial",
+    "disturbance",
+    "actuator",
+)
 _MEANINGS = {
     "delay": "The dead time",
     "t0": "When the response begins. With a value, it takes the place of the delay",
@@ -95,17 +110,19 @@ def _about(state: State) -> list[Component]:
         return []
     lines = paragraphs([state.source.name], "name")
     if record := state.view.record:
-        span = f"{record.t[0]:.10g} to {record.t[-1]:.10g} {record.units.time}"
-        lines += paragraphs(
-            [f"{len(record):,} samples, {span}", *map(worded, record.notes)], "quiet"
-        )
+        if isinstance(record, Record):
+            span = f"samples, {record.t[0]:.10g} to {record.t[-1]:.10g} {record.units.time}"
+        else:
+            span = f"points, {band_of(record)}"
+        lines += paragraphs([f"{len(record):,} {span}", *map(worded, record.notes)], "quiet")
     return lines
 
 
 def _menu(role: str) -> Callable[[State], list[dict[str, str]]]:
     def options(state: State) -> list[dict[str, str]]:
         # A menu would drop a choice that it does not list, and with it the user's setting.
-        names = [*state.view.columns, NO_COLUMN * (role in WITHOUT), state.entries.texts[role]]
+        chosen = listed(state.entries.texts[role])
+        names = [*state.view.columns, NO_COLUMN * (role in WITHOUT), *chosen]
         return [
             {"label": WITHOUT.get(role, name) if name == NO_COLUMN else name, "value": name}
             for name in dict.fromkeys(names)
@@ -146,11 +163,16 @@ def _formula(state: State) -> str:
 
 
 def _is_ready_made(state: State) -> bool:
-    return state.source is not None and isinstance(state.source.content, Record)
+    return state.source is not None and isinstance(state.source.content, READY_MADE)
 
 
 def _has_input(state: State) -> bool:
-    return state.view.record is not None and state.view.record.u is not None
+    return state.is_sweep or (state.view.record is not None and state.view.record.u is not None)
+
+
+def _has_sweep(state: State) -> bool:
+    """Until a sweep has been read, the fields of a log stay, since the guess may be wrong."""
+    return state.is_sweep and state.view.record is not None
 
 
 def _cannot_read(state: State) -> bool:
@@ -172,7 +194,11 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("reading", "hidden", _is_ready_made),
     ("rarer", "open", lambda state: _cannot_read(state) or no_update),  # the user closes it
     ("step", "hidden", _has_input),
-    *((field_id(role), "options", _menu(role)) for role in ROLES),
+    *((field_id(role), "options", _menu(role)) for role in (*ROLES, *SWEEP_ROLES)),
+    *((f"label-{key}", "hidden", _has_sweep) for key in _ONLY_IN_TIME),
+    *((f"label-{key}", "hidden", lambda state: not _has_sweep(state)) for key in BAND),
+    ("further", "hidden", _has_sweep),
+    ("sweep", "open", lambda state: (state.is_sweep and state.is_picking) or no_update),
     *((field_id(more), "options", _further(role)) for role, more in MORE.items()),
     ("further", "open", lambda state: state.is_several or no_update),
     ("welcome", "hidden", lambda state: state.view.record is not None or state.is_picking),
@@ -181,7 +207,7 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ({"action": "several"}, "className", lambda state: "pressed" * state.picks_several),
     ("cards", "children", picker.cards),
     ("plot", "hidden", lambda state: state.view.record is None or state.is_picking),
-    ("signals", "figure", figures.signals),
+    ("signals", "figure", bode.response),
     ("offer", "hidden", lambda state: state.candidate is None),
     ("offered", "children", results.offer),
     ("formula", "children", _formula),
@@ -202,7 +228,7 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("about-tuning", "children", results.about_settings),
     ("candidates", "children", results.candidates),
     ("validation", "children", results.validation),
-    ("retest", "figure", figures.validation),
+    ("retest", "figure", bode.validation),
     ("retested", "hidden", lambda state: isinstance(state.validation, str)),
     ("summary", "children", results.summary),
     ("descent", "figure", figures.descent),

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from sysid.arrays import Array
-from sysid.gui.fields import FIELDS, ROLES
+from sysid.gui.fields import FIELDS
 from sysid.gui.page.elements import button, paragraphs
 from sysid.gui.state import State
 from sysid.readers.reader import ColumnPreview
@@ -20,7 +20,7 @@ def cards(state: State) -> list[Component]:
     """Return what the reader is in doubt about, and a card for each column."""
     if not (state.is_picking and (preview := state.view.preview)):
         return []
-    roles = {role: state.columns_in(role) for role in ROLES}
+    roles = {role: state.columns_in(role) for role in state.role_names}
     grid = [_card(index, column, roles) for index, column in enumerate(preview.columns)]
     question = (
         state.view.question + " Type the interval under “Interval dt”." * state.view.lacks_time
@@ -32,7 +32,7 @@ def advice(state: State) -> str:
     """Say what a click does."""
     if state.picks_several:
         return "A click adds or removes."
-    if state.view.preview and "output" not in state.view.preview.suggestion:
+    if state.view.preview and not state.is_sweep and "output" not in state.view.preview.suggestion:
         return "Choose the input and the output."
     return "The best guess is selected."
 
@@ -46,7 +46,7 @@ def _card(index: int, column: ColumnPreview, roles: dict[str, list[str]]) -> Com
             FIELDS[role].label,
             **{"aria-pressed": str(column.name in roles[role]).lower()},
         )
-        for role in ROLES
+        for role in roles
     ]
     parts = [
         html.B(column.name),
