@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
 
@@ -69,7 +69,7 @@ def read(
     phase: str | Sequence[str] | Literal[False] | None = None,
     real: str | Sequence[str] | None = None,
     imaginary: str | Sequence[str] | None = None,
-) -> Any:
+) -> Any:  # a union would fail the type checks of programs that read only logs
     """Read one experiment from text, a workbook, a MATLAB, NumPy or JSON file, or a DataFrame.
 
     Whatever is inferred, assumed or left out is stated in the record's `notes`.
@@ -365,15 +365,14 @@ def preview(
             ColumnPreview(c.name, "s" if c.is_time else c.unit, plain_values(c, dayfirst))
             for c in table.usable
         ]
-        with suppress(SysidError):
-            if is_sweep(table):
-                return Preview(shown, *_sweep_guess(table))
         try:
             roles = assign_roles(table, None, None, None, None, has_interval=False)
             return Preview(shown, _as_options(roles), "")
-        except UnclearColumns as error:
-            return Preview(shown, _guess(table, error.suggestion), error.problem)
         except SysidError as error:
+            if is_sweep(table):
+                return Preview(shown, *_sweep_guess(table))
+            if isinstance(error, UnclearColumns):
+                return Preview(shown, _guess(table, error.suggestion), error.problem)
             return Preview(shown, {}, str(error))
 
 
@@ -382,6 +381,8 @@ def _sweep_guess(table: SourceTable) -> tuple[dict[str, Any], str]:
         return assign_traces(table, {}, None, None).as_options(), ""
     except UnclearColumns as error:
         return error.suggestion, error.problem
+    except SysidError as error:
+        return {}, str(error)
 
 
 def _guess(table: SourceTable, options: dict[str, Any]) -> dict[str, Any]:

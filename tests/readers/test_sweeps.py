@@ -137,6 +137,11 @@ def test_unusable_rows_are_counted(read_text):
     assert lines == ["line 28", "line 27", "line 30", "line 29"]
 
 
+def test_parts_that_are_text_are_quoted(read_text):
+    with pytest.raises(sysid.SysidError, match=r"no number: Gain \('1.5-'\)"):
+        read_text(text(USUAL, F, ["1.5-"] * len(F), ["9-"] * len(F)))
+
+
 def test_a_repeated_sweep(read_text):
     record = read_text(text(USUAL, *(np.r_[x, x[::-1]] for x in (F, DB, DEG))))
     assert record.response == pytest.approx(G.repeat(2))

@@ -18,7 +18,9 @@ def is_swept(values: Array) -> bool:
 
 def is_geometric(values: Array) -> bool:
     """Say whether `values` are swept in even ratios, which a clock never is."""
-    if values.dtype == object or not is_swept(values) or len(values) < 8:
+    if values.dtype == object or len(values) < 8 or rises(values, evenly=True):
+        return False
+    if not is_swept(values):
         return False
     values = np.unique(known(values))
     values = values[values > 0]

@@ -12,7 +12,7 @@ Part = Literal["frequency", "magnitude", "phase", "real", "imaginary"]
 PARTS: tuple[Part, ...] = ("frequency", "magnitude", "phase", "real", "imaginary")
 
 _HERTZ = {"": 1.0, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-_DECIBELS = re.compile(r"db ?([muμ]?v?|w|fs|ohms?|ω)|de[cz]ibels?", re.IGNORECASE)
+_DECIBELS = re.compile(r"d ?b ?([muμ]?v?|w|fs|ohms?|ω)|de[cz]ibels?", re.IGNORECASE)
 _DEGREES = re.compile(r"[°ºo∘\ufffd]|deg\.?|degrees?|degrés?|grad(os|i)?|graus", re.IGNORECASE)
 _RADIANS = re.compile(r"rads?|radian[st]?", re.IGNORECASE)
 # A unit that the table's reader leaves in the name, as in "Gain in dB", "freq_hz" or "Z/Ohm".

@@ -49,7 +49,7 @@ def is_sweep(table: SourceTable) -> bool:
     if (frequency := find_frequency(table, table.usable)) is None:
         return False
     if not has_clock and is_geometric(frequency.values):
-        return len(with_parts(table).usable) > 1
+        return len(with_parts(table).columns) > 1
     traces = _headed_traces(with_parts(table).usable)
     is_whole = any(trace.second for trace in traces)
     if has_clock:  # impedance analysers note when each point was taken
@@ -221,7 +221,9 @@ def _likeliest(table: SourceTable, frequency: Column, free: Sequence[Column]) ->
     signals = [c for c in free if varies(c.values) and not is_counter(c)]
     phases = _of_part(signals, "phase")
     if not (others := [column for column in signals if column not in phases]):
-        raise DataError(f"No column is left to be the magnitude. {listing(table)}")
+        texts = [f"{c.name} ({text[:20]!r})" for c in table.columns if (text := c.first_text)]
+        cause = f"These hold text that is no number: {listed(texts)}." if texts else listing(table)
+        raise DataError(f"No column is left to be the magnitude. {cause}")
     if phases or not others[1:]:
         return Trace((_ratios(others) or others)[-1], next(iter(phases), None), True)
 
