@@ -261,7 +261,7 @@ class ReadOptions(NamedTuple):
             *_not_used(table, roles),
             *table.skipped,
             *doubts(table, roles, is_inferred=any(is_open[:2])),
-            *([] if self.in_time else _may_be_sweep(table)),
+            *([] if self.in_time else _may_be_sweep(table, roles)),
             *table.notes,
             *samples.notes,
         ]
@@ -459,9 +459,11 @@ def _inferred_parts(roles: SweepRoles, named: Mapping[Part, Wanted]) -> list[str
     return [note("inferred", "Inferred: {roles}.", roles=", ".join(parts))] if parts else []
 
 
-def _may_be_sweep(table: SourceTable) -> list[str]:
+def _may_be_sweep(table: SourceTable, roles: Roles) -> list[str]:
     """Evenly spaced frequencies pass for time."""
     if not (is_sweep(table) and (column := find_frequency(table, table.usable))):
+        return []
+    if not column.heading and column in roles.outputs:  # a decay has even ratios too
         return []
     wording = "This was read as signals in time. If it is a frequency response, give {remedy}."
     remedy = Option("read", "frequency", repr(column.name))

@@ -94,9 +94,10 @@ def test_a_sweep_from_bare_columns_to_a_script(visit, data, tmp_path, monkeypatc
     press(page, "Use these columns")
     expect(page.locator("#about")).to_contain_text("137 points")
 
-    area = page.locator("#signals .nsewdrag").first
-    expect(area).to_be_visible()
-    area = area.bounding_box()
+    expect(page.locator("#signals .legend")).to_contain_text("data")
+    panel = page.locator("#signals .nsewdrag").first
+    panel.hover()  # which waits until the plot has its size
+    area = panel.bounding_box()
     page.mouse.move(area["x"] + 0.25 * area["width"], area["y"] + 50)
     page.mouse.down()
     page.mouse.move(area["x"] + 0.75 * area["width"], area["y"] + 50, steps=4)
