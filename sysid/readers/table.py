@@ -92,7 +92,7 @@ class SourceTable:
     skipped: Sequence[str] = ()  # notes on what the source holds besides the table
     plants: Sequence[StatedRoles] = ()
     options: Sequence[str] = ()  # those about a file's form that had a say in reading it
-    complex_arrays: Mapping[str, Array] = field(default_factory=dict)  # only a sweep can use them
+    for_sweeps: Mapping[str, Array] = field(default_factory=dict)  # complex arrays, and an index
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", _named_apart(self.columns))

@@ -94,6 +94,21 @@ def test_complex_values_in_a_frame_and_in_matlab(tmp_path):
     assert_true(sysid.read(tmp_path / "sweep.mat"))
 
 
+def test_a_frequency_in_the_index():
+    assert_true(sysid.read(pd.DataFrame({"re": G.real, "im": G.imag}, pd.Index(F, name="f (Hz)"))))
+
+
+def test_each_run_of_a_stepped_simulation_is_a_test():
+    content = "Freq.\tV(a)/V(b)\n"
+    for k in (1, 2):
+        cells = [f"{x.real},{x.imag}" for x in k * G]
+        content += text(f"Step Information: K={k}  (Step: {k}/2)", F, cells, mark="\t")
+    (first,) = read_together(io.StringIO(content))
+    assert_true(first)
+    assert (first.names.output, len(with_code(first.notes, "one_test"))) == ("V(a)/V(b)", 1)
+    assert_true(sysid.read_all(io.StringIO(content))["K=2"], 2 * G)
+
+
 def test_an_assumed_unit_has_a_note_whose_remedy_works(read_text):
     content = text("f,gain,phase", 2 * np.pi * F, DB + 60, DEG)
     notes = with_code(read_text(content).notes, "unit_assumed")

@@ -35,9 +35,10 @@ def read_frame(frame: pd.DataFrame, decimal: str | None) -> SourceTable:
     is_time = index.dtype.kind in "mM" or names_time(split_unit(name)[0])
     if is_time and name not in frame.columns:
         columns.insert(0, column_of(len(columns), name or "time", pd.Series(index), decimal))
-    return SourceTable(
-        with_stamps_joined(columns), np.arange(1, len(frame) + 1), options=["decimal"]
-    )
+    may_be_frequency = name and not is_time and index.dtype.kind in "iuf"
+    extra = {name: index.to_numpy(float)} if may_be_frequency and name not in frame.columns else {}
+    rows = np.arange(1, len(frame) + 1)
+    return SourceTable(with_stamps_joined(columns), rows, options=["decimal"], for_sweeps=extra)
 
 
 def _heading(label: object) -> str:

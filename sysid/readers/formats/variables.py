@@ -122,7 +122,7 @@ def _table_of(variables: Mapping[str, Any]) -> SourceTable:
         wording = "Variables that are complex, and so no signals in time: {names}."
         skipped.append(note("complex_variables", wording, names=listed(list(gains))))
     rows = np.arange(1, length + 1)
-    return SourceTable(columns, rows, "sample", base, skipped=skipped, complex_arrays=gains)
+    return SourceTable(columns, rows, "sample", base, skipped=skipped, for_sweeps=gains)
 
 
 def stated_interval(variables: Mapping[str, Any]) -> TimeBase | None:

@@ -24,13 +24,14 @@ def with_parts(table: SourceTable) -> SourceTable:
     """Give each part of a complex column a column of its own. Any other table is kept."""
     end = max(column.position for column in table.columns) + 1
     kept = [part for column in table.columns for part in list(_parts(column, end)) or [column]]
-    for name, values in table.complex_arrays.items():
-        for ending, part in (("real", values.real), ("imaginary", values.imag)):
-            kept.append(Column.headed(2 * end + len(kept), f"{name} {ending}", part))
+    for name, values in table.for_sweeps.items():
+        parts = {f"{name} real": values.real, f"{name} imaginary": values.imag}
+        for heading, part in (parts if np.iscomplexobj(values) else {name: values}).items():
+            kept.append(Column.headed(2 * end + len(kept), heading, part))
     if kept == list(table.columns):
         return table
     skipped = [text for text in table.skipped if getattr(text, "code", "") != "complex_variables"]
-    return replace(table, columns=kept, complex_arrays={}, skipped=skipped)
+    return replace(table, columns=kept, for_sweeps={}, skipped=skipped)
 
 
 def _parts(column: Column, end: int) -> Iterator[Column]:
@@ -43,7 +44,7 @@ def _parts(column: Column, end: int) -> Iterator[Column]:
             continue
         unread = {row: cells[at] for row, at in enumerate(codes) if at >= 0 and not found[at]}
         for place, ending in enumerate(endings):
-            name = column.name if endings[1:] or column.unit in ("", "dB") else column.heading
+            name = column.name if column.unit == "dB" else column.heading or column.name
             values = _numbers(found, place + 1)[codes]
             part = Column.headed(column.position + end * place, f"{name} {ending}", values)
             yield replace(part, unread=unread)

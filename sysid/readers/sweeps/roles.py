@@ -46,6 +46,7 @@ class SweepRoles(NamedTuple):
 def is_sweep(table: SourceTable) -> bool:
     """Say whether `table` looks like a frequency response, and not like a log with a frequency."""
     has_clock = any(map(is_declared_time, table.usable))
+    table = with_parts(table) if table.for_sweeps else table
     if (frequency := find_frequency(table, table.usable)) is None:
         return False
     if not has_clock and is_geometric(frequency.values):

@@ -19,6 +19,7 @@ from sysid.readers.formats.text.alignment import align
 from sysid.readers.formats.text.decoding import choose_encoding, is_same_encoding
 from sysid.readers.formats.text.klipper import is_klipper_log, read_klipper_log
 from sysid.readers.formats.text.labview import is_segmented, read_segments
+from sysid.readers.formats.text.ltspice import is_ac_analysis, read_ac_analysis
 from sysid.readers.formats.text.parsing import DelimitedParser
 from sysid.readers.formats.text.printed import find_template, read_printed
 from sysid.readers.formats.text.splitting import checked_separator, find_separator, split
@@ -60,8 +61,8 @@ def _tables(
     if table := _single_row(head, file, given, decimal):
         return {"": table}, ["separator", "decimal"]
     lines = _first_lines(head)
-    if lines[0].startswith("Freq.\t"):  # LTspice, whose cells hold two numbers and a comma
-        given = given or "\t"
+    if given is None and is_ac_analysis(lines):
+        return read_ac_analysis(file, choice), []
     mark = given or find_separator(lines, decimal)
     tab = "," if lines[0].startswith("LabVIEW Measurement,") else "\t"
     if is_segmented(lines, file, tab):
