@@ -56,7 +56,7 @@ def measured_sweeps(folder):
         content = loadmat(folder / f"motor_bench_{name}.mat")
         lines = np.flatnonzero(abs(np.fft.rfft(content["ref"][:, 0])) > 1e-3)  # in Hz
         u, y = (
-            np.fft.rfft(content[x].reshape(20, -1).mean(axis=0)) for x in ("iq_adx", "theta_mx")
+            np.fft.rfft(content[x].reshape(20, -1)[1:].mean(axis=0)) for x in ("iq_adx", "theta_mx")
         )
         return sysid.FrequencyRecord(2 * np.pi * lines, y[lines] / u[lines])
 
@@ -75,10 +75,13 @@ def measured_sweeps(folder):
     }
 
 
-def error(fit, omega, response):
-    """Return the RMS of |log(model/response)|, in per cent."""
-    modelled = fit.frequency_response(omega).frdata[0, 0]
+def log_error(modelled, response):
+    """Return the RMS of |log(modelled/response)|, in per cent."""
     return 100 * np.sqrt(np.mean(abs(np.log(modelled / response)) ** 2))
+
+
+def error(fit, omega, response):
+    return log_error(fit.frequency_response(omega).frdata[0, 0], response)
 
 
 def at_order(record, order):
@@ -97,29 +100,43 @@ def cpu_time(function, *arguments):
 
 
 def peer(record, order=None):
-    """Run scikit-rf's `vector_fit` at this order, or else its `auto_fit`."""
+    """Run scikit-rf's `vector_fit` at this order, or else its `auto_fit`.
+
+    Its tolerances are absolute, and meant for S-parameters, so it gets a response whose peak is 1.
+    """
     import skrf
     from skrf.vectorFitting import VectorFitting
 
     hertz = skrf.Frequency.from_f(record.omega / (2 * np.pi), unit="Hz")
-    fitting = VectorFitting(skrf.Network(frequency=hertz, s=record.response))
+    fitting = VectorFitting(
+        skrf.Network(frequency=hertz, s=record.response / abs(record.response).max())
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if order is None:
             fitting.auto_fit()
         else:
             fitting.vector_fit(order % 2, order // 2, init_pole_spacing="log")
+    return fitting
+
+
+def peer_choice(own, omega, response):
+    """Return the order that `auto_fit` chooses, and its error on this response."""
+    fitting = peer(own)
+    modelled = fitting.get_model_response(0, 0, omega / (2 * np.pi)) * abs(own.response).max()
+    return fitting.get_model_order(fitting.poles), log_error(modelled, response)
 
 
 def report_measured(sweeps):
-    print("sweep: poles, error (peer's, refined), quality | auto: model, error, quality")
+    print("sweep: poles, error (peer's, refined), quality | auto: model, error, quality | auto_fit")
     for name, (own, other, order, plain, refined) in sweeps.items():
         fit, chosen = at_order(own, order), sysid.fit(own)
         errors = [error(each, other.omega, other.response) for each in (fit, chosen)]
+        poles, missed = peer_choice(own, other.omega, other.response)
         print(
             f"{name}: {order}, {errors[0]:.3g} % ({plain}, {refined}), {fit.quality} | "
             f"{chosen.model}{' with delay' if chosen.delay else ''}, {errors[1]:.3g} %, "
-            f"{chosen.quality}"
+            f"{chosen.quality} | {poles} poles, {missed:.3g} %"
         )
 
 
@@ -140,6 +157,18 @@ def report_seeded(seeds):
     )
 
 
+def report_coverage(runs=400):
+    """Count how often the 95 % intervals hold the truth, for a lag with a delay."""
+    truth, s = {"k": 2.0, "T": 10.0, "delay": 1.5}, 1j * np.geomspace(0.003, 3, 60)
+    response, held = 2 * np.exp(-1.5 * s) / (10 * s + 1), Counter()
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        noise = np.array([1, 1j]) @ np.random.default_rng(seed).standard_normal((2, len(s)))
+        record = sysid.FrequencyRecord(s.imag, response * (1 + NOISE * noise / np.sqrt(2)))
+        ends = sysid.fit(record, "fopdt").interval()
+        held.update(name for name, (low, high) in ends.items() if low < truth[name] < high)
+    print("Intervals hold the truth:", {name: f"{held[name] / runs:.1%}" for name in truth})
+
+
 def report_times(cases):
     print("CPU ms: named order, vector_fit | auto, auto_fit")
     for name, members in cases.items():
@@ -156,11 +185,14 @@ def report_times(cases):
 
 def main():
     report_seeded(range(FIRST_SEED, FIRST_SEED + 300))
+    report_coverage()
     sweeps = measured_sweeps(reference_data() / "frequency")
     report_measured(sweeps)
     cases = {name: [(own, order)] for name, (own, _, order, *_) in sweeps.items()}
-    drawn = [seeded(seed)[::2] for seed in range(FIRST_SEED, FIRST_SEED + 15)]
-    report_times(cases | {"seeded, median of 15": drawn})
+    drawn = [seeded(seed) for seed in range(FIRST_SEED, FIRST_SEED + 15)]
+    report_times(cases | {"seeded, median of 15": [(own, order) for own, _, order in drawn]})
+    poles, missed = np.median([peer_choice(own, own.omega, truth) for own, truth, _ in drawn], 0)
+    print(f"auto_fit on those 15: a median of {poles:.0f} poles, and of {missed:.3g} % error")
 
 
 if __name__ == "__main__":

@@ -102,13 +102,13 @@ def draw_validation(validation: Any, figure: Figure) -> Figure:
     )
     part.suptitle(f"Validation: fit {fits}", wrap=True)
     if part is not figure:
-        _draw_tests(panels(beside, None, len(summaries.residual_tests(validation))), validation)
+        _draw_tests(panels(beside, None, len(_drawn_tests(validation))), validation)
     return figure
 
 
 def draw_tests(validation: Validation, figure: Figure) -> Figure:
     """Draw the residual tests alone."""
-    count = len(summaries.residual_tests(validation))
+    count = len(_drawn_tests(validation))
     _draw_tests(panels(figure, (8.5, 2.8), 1, count), validation)
     return figure
 
@@ -207,17 +207,20 @@ def _draw_step(axes: Axes, fit: Fit) -> None:
 _ONE_PANEL = {"step": _draw_step, "actuator": draw_element, **PLANES}
 
 
+def _drawn_tests(validation: Validation) -> list[summaries.ResidualTest]:
+    """A sweep's test of its mean error is one number, and no picture."""
+    tests = summaries.residual_tests(validation)
+    return tests[:1] if isinstance(validation.record, FrequencyRecord) else tests
+
+
 def _draw_tests(grid: Array, validation: Validation) -> None:
-    for axes, test in zip(grid.flat, summaries.residual_tests(validation), strict=True):
+    for axes, test in zip(grid.flat, _drawn_tests(validation), strict=True):
         values, limit = test.correlation.values, test.correlation.limit
         axes.axhspan(-limit, limit, color=GUIDE, alpha=0.18, linewidth=0)
         axes.bar(np.arange(test.first_lag, len(values)), values[test.first_lag :], 0.5, color=DATA)
         axes.use_sticky_edges = False
         axes.set_title(f"{test.title}: {'pass' if test.passed else 'fail'}", fontsize="medium")
-        if len(values) > 1:
-            axes.set_xlabel("lag (samples)")
-        else:
-            axes.set(xticks=[], xlim=(-2, 2))
+        axes.set_xlabel("lag (samples)")
 
 
 def _draw_grid(

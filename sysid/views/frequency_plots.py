@@ -113,7 +113,8 @@ def draw_roots(axes: Axes, fit: Fit) -> None:
             axis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     _draw_axes(axes, unit_of((0, 0, -1), fit.records[0].units))
     axes.margins(0.1)
-    height = 1.3 * max(abs(np.imag(root)) for root in (0, *fit.plant.poles, *fit.plant.zeros))
+    room = 3.0 if axes.get_yscale() == "symlog" else 1.3
+    height = room * max(abs(np.imag(root)) for root in (0, *fit.plant.poles, *fit.plant.zeros))
     height = height or min(sizes, default=1.0)
     axes.set_ylim(-height, height)
 

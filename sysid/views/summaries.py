@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from sysid.findings import Finding, with_code
-from sysid.identification.problem.sweep import sweeps_in, timed_in
+from sysid.identification.problem.sweep import measured_band, sweeps_in, timed_in
 from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
 from sysid.models.oscillation import damping_to_decay
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from sysid.identification.results.result import Fit, Result
 
 _WIDTH = 100
+_BEYOND = 10.0  # a pole this far above a band changes the gain in it by under 1 %
 #: Outside these relative gains, single loops fight each other (Skogestad and Postlethwaite).
 _WEAK_INTERACTION = (0.67, 4.0)
 
@@ -227,8 +228,7 @@ def model_facts(fit: Fit) -> list[tuple[str, str | Fraction]]:
             facts.append(("DC gain", f"{num[-1] / den[-1]:.5g} {unit_of((1, -1, 0), units)}"))
         listed = (("poles", fit.plant.poles), ("zeros", fit.plant.zeros))
         facts += [(name, f"{root_list(found)} {rate}") for name, found in listed if found]
-    if sweeps_in(fit.records) and len(den) == 2 and den[1]:
-        lag = den[0] / den[1]
+    if lag := _only_lag(fit):
         facts.append(("time constant", amount(lag, units.time, 5)))
         if units.time in SECONDS_PER:
             hertz = 1 / (2 * math.pi * abs(lag) * SECONDS_PER[units.time])
@@ -280,6 +280,15 @@ def residual_tests(validation: Validation) -> list[ResidualTest]:
         claim, title = "residuals are independent of the input", "Correlation with the input"
         tests.append(ResidualTest(claim, title, validation.independent, validation.independence, 0))
     return tests
+
+
+def _only_lag(fit: Fit) -> float | None:
+    """Return the time constant of a sweep's model that has one pole, or only one near its band."""
+    if not (sweeps := sweeps_in(fit.records)):
+        return None
+    poles, top = fit.plant.poles, measured_band(sweeps)[1]
+    shown = [pole for pole in poles if abs(pole) < _BEYOND * top] if poles[1:] else poles
+    return -1 / shown[0].real if len(shown) == 1 and shown[0] else None
 
 
 def _counted(records: Sequence[Any]) -> str:

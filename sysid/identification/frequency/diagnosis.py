@@ -82,8 +82,8 @@ def diagnose(
         doubts += [*parameter_doubts.vague(estimate), *parameter_doubts.at_limits(estimate)]
     if not misfits:
         doubts += _vagueness(task, plant, uncertainty)
-    if not task.pilot:
-        doubts += _unseen_gain(task.sweeps, plant, outcome.was_chosen)
+    if outcome.was_chosen and not task.pilot:  # a named structure vouches for what lies beyond
+        doubts += _beyond_band(task.sweeps, plant)
     if any(pole.real > 0 for pole in plant.poles) and outcome.was_chosen:
         doubts += _needless_instability(task, plant)
     return sorted(doubts, key=lambda each: each.quality != "poor")
@@ -164,24 +164,29 @@ def _vagueness(task: SweepTask, plant: Plant, uncertainty: Uncertainty) -> Itera
         )
 
 
-def _unseen_gain(
-    sweeps: Sequence[FrequencyRecord], plant: Plant, was_chosen: bool
-) -> Iterator[Finding]:
-    low, slowest = measured_band(sweeps)[0], min(map(abs, plant.poles), default=math.inf)
-    facts = {"low": low, "unit": omega_unit(sweeps[0])}
-    if slowest == 0 and was_chosen:
+def _beyond_band(sweeps: Sequence[FrequencyRecord], plant: Plant) -> Iterator[Finding]:
+    (low, high), slowest = measured_band(sweeps), min(map(abs, plant.poles))
+    facts = {"low": low, "high": high, "unit": omega_unit(sweeps[0])}
+    if slowest == 0:
         yield doubt(
             "integrates_in_band",
             "The plant integrates down to {low:.4g} {unit}, where the sweep ends. It may still "
             'settle below that. Sweep lower, or name the model, as in `model="integrating"`.',
             **facts,
         )
-    elif 0 < slowest < low and was_chosen:
+    elif slowest < low:
         yield doubt(
             "unseen_gain",
             "The response has not levelled off at {low:.4g} {unit}, where the sweep ends, so the "
             "steady-state gain and the slowest lag are extrapolated. Sweep lower, or fit a step "
             "test together with the sweep.",
+            **facts,
+        )
+    elif slowest > 2 * high:  # it then changes the gain by no more than a tenth
+        yield doubt(
+            "unseen_lag",
+            "The gain is nearly level up to {high:.4g} {unit}, where the sweep ends, so the "
+            "model's poles are extrapolated. Sweep higher.",
             **facts,
         )
 

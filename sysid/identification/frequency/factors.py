@@ -21,9 +21,11 @@ from sysid.solvers.loop import Point, minimize
 from sysid.solvers.problem import Linearization, linearization
 from sysid.solvers.region import Region
 
-#: Poles stay within this factor of the band, as time constants do of a time record's length.
-REACH = 1e3
+#: Poles stay within these factors below and above the band, as they do of a time record's length
+#: and of its sample interval.
+SLOWEST, FASTEST = 1e3, 1e2
 _LEAST_DAMPING = 1e-6
+_ROUNDING = 1e-6  # a relative error: that of a file with six digits
 #: With fewer measured numbers, errors with a correlation of a third would pass for white.
 _LEAST_FOR_WHITE = 60
 
@@ -82,27 +84,33 @@ class Trial:
         return cost if math.isfinite(cost) else math.inf
 
     @cached_property
-    def correlation(self) -> float:
-        """That of neighbouring errors, above the floor below which they do not count."""
-        lagged = float(np.vdot(self.errors[1:], self.errors[:-1]).real)
-        return max(lagged, 0.0) / (self.cost + self.points.count * POLICY.floor**2)
-
-    @cached_property
     def deviance(self) -> float:
         """−2 log likelihood, of errors that may follow each other along the band."""
-        variance = self.cost / self.points.count + POLICY.floor**2
-        return self.points.count * math.log(variance * (1 - self.correlation**2))
+        variance, correlation = self._moments(POLICY.floor)
+        return self.points.count * math.log(variance * (1 - correlation**2))
 
     @cached_property
     def is_quiet(self) -> bool:
-        """Whether the errors are white, with no lone one such as a narrow resonance leaves."""
-        count = self.points.count
-        if count < _LEAST_FOR_WHITE:
-            return False
-        usual = self.cost / count + POLICY.floor**2
+        """Whether the errors are white, or too small to count."""
+        return self._is_white(POLICY.floor)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether they are white however small they are, so that the model shows no error."""
+        return self._is_white(_ROUNDING)
+
+    def _moments(self, floor: float) -> tuple[float, float]:
+        """Return the errors' variance and their neighbours' correlation, under this white noise."""
+        variance = self.cost / self.points.count + floor**2
+        lagged = float(np.vdot(self.errors[1:], self.errors[:-1]).real) / self.points.count
+        return variance, max(lagged, 0.0) / variance
+
+    def _is_white(self, floor: float) -> bool:
+        """There must be no lone error either, such as a narrow resonance leaves."""
+        count, (variance, correlation) = self.points.count, self._moments(floor)
         # Each limit is passed by chance about once in 200 times.
-        is_even = abs(self.errors).max() ** 2 < 2 * math.log(200 * count) * usual
-        return bool(is_even and self.correlation * math.sqrt(count) < 2.6)
+        is_even = abs(self.errors).max() ** 2 < 2 * math.log(200 * count) * variance
+        return bool(count >= _LEAST_FOR_WHITE and is_even and correlation * count**0.5 < 2.6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +153,7 @@ class _Factored:
         self.known = start.points.response * s**start.shape.integrators
         degrees = np.where(np.arange(len(b)) < len(a), 2, 1)
         self.leading = s ** degrees[:, None]
-        slow, fast = start.points.low / REACH, start.points.high * REACH
+        slow, fast = start.points.low / SLOWEST, start.points.high * FASTEST
         own, high = np.append(a, b), np.append(np.full(len(a), 2 * fast), fast**degrees)
         low, num = -high, start.num
         if self.is_stable:

@@ -16,6 +16,7 @@ _ORDERS = (1, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20)
 _SAME = (
     0.01  # costs this close are one minimum: reached from two starts, it is taken for the lowest
 )
+_BEYOND = 10.0  # a pole this far above the band changes the gain in it by under 1 %
 _PATIENCE = 2  # of those in a row that bring nothing
 #: How many poles and zeros a move takes out. Pairs may only be able to go together.
 _PRUNINGS = ((1, 1), (0, 1), (1, 0), (2, 2), (0, 2), (2, 0), (2, 1), (1, 2))
@@ -72,29 +73,38 @@ class Search:
     def ranking(self) -> list[tuple[Trial, float]]:
         """Return the fits with their scores, the best first. See `selection/score.py`."""
         fits = [fit for fit in self.fits.values() if fit.shape.poles + fit.shape.integrators]
-        likeliest = min(fits, key=lambda fit: fit.deviance + self._penalty(fit.shape))
+        likeliest = min(fits, key=lambda fit: fit.deviance + self._penalty(fit))
         scored = []
         for fit in fits:
             evidence = fit.deviance - likeliest.deviance
             if evidence > 0 and self._size(fit.shape) < self._size(likeliest.shape):
                 evidence = within_tolerance(evidence, self._distance(fit, likeliest))
-            scored.append((fit, evidence + self._penalty(fit.shape)))
+            scored.append((fit, evidence + self._penalty(fit)))
         return sorted(scored, key=lambda pair: pair[1])
 
     def _size(self, shape: Shape) -> float:
         """An integrator is a presumption, and costs most of the pole that it stands for."""
         return shape.poles + shape.zeros + 1 + shape.has_delay + 0.75 * shape.integrators
 
-    def _penalty(self, shape: Shape) -> float:
-        count, size = self.points.count, self._size(shape)
+    def _penalty(self, fit: Trial) -> float:
+        """A pole far above the band that only keeps the model proper is a presumption too.
+
+        The data do not place it, yet it sets the start of the step response.
+        """
+        count, size = self.points.count, self._size(fit.shape)
+        is_proper_by_it = fit.shape.zeros == fit.shape.poles + fit.shape.integrators > 1
+        if is_proper_by_it and abs(fit.poles).max(initial=0) > _BEYOND * self.points.high:
+            size += 2  # as for a time record that is presumed not to start at rest
         return size * count / max(count - size - 1, 1) * price_of(count)
 
     def _distance(self, fit: Trial, other: Trial) -> float:
         """Return the largest relative difference within the band."""
         if fit.shape.integrators > other.shape.integrators:
             return math.inf  # however slow a pole is, it leaves a gain
-        if other.is_quiet and not other.cost < self.points.count * POLICY.floor**2:
-            return math.inf  # with no model error to be seen, the noise is the only tolerance
+        if other.is_exact:
+            # With no model error to be seen, the noise is the only tolerance. Otherwise an eighth
+            # of the seeded plants of `benchmarks.frequency` would lose a pole that shows.
+            return math.inf
         if (fit, other) not in self._distances:
             apart = abs(fit.errors - other.errors) / self.points.precision * self.points.trust
             self._distances[fit, other] = float(apart.max())

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.frequency.factors import REACH
+from sysid.identification.frequency.factors import FASTEST, SLOWEST
 from sysid.identification.problem.experiment import Experiment, Scales
 from sysid.identification.problem.parameters import ParameterSpace, Slot, Terms
 from sysid.identification.problem.predictor import RationalPrediction
@@ -56,9 +56,10 @@ class SweepSpace(ParameterSpace):
         slot = super()._own_slot(parameter)
         if not (parameter.positive and parameter.dimension and (power := parameter.dimension[-1])):
             return slot
-        # A coefficient is a sum of products of poles, and so needs more room than one pole.
-        reach = REACH**2 if self.model.in_coefficients else REACH
-        times = np.array([self.interval / reach, max(e.end for e in self.experiments) * reach])
+        times = np.array([self.interval / FASTEST, max(e.end for e in self.experiments) * SLOWEST])
+        if self.model.in_coefficients and self.model.dynamics:
+            # A coefficient is a sum of products of poles, which may have next to no damping.
+            times *= [1 / self.model.dynamics.order, SLOWEST]
         low, high = sorted((times**power).clip(1e-300, 1e300).tolist())
         return slot._replace(low=low, high=high)
 
