@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import signal
 
 import sysid
 from benchmarks import plants
@@ -27,6 +28,38 @@ def true_system_ratio(make, seed: int) -> float:
     """The unaided cost, with default options, over that of the true system."""
     record, model, _, clean = make(seed)
     return cost(sysid.fit(record, model)) / np.sum((record.y - clean) ** 2)
+
+
+def resonant(seed: int, order: int, zeros: int) -> tuple[sysid.Record, dict[str, float]]:
+    """A structure's modes over 1.5 decades, with ξ from 0.005 to 0.05, and its true parameters."""
+    random = np.random.default_rng([seed, order, zeros])
+
+    def pairs(rates):
+        damping = np.exp(random.uniform(np.log(0.005), np.log(0.05), len(rates)))
+        upper = rates * (-damping + 1j * np.sqrt(1 - damping**2))
+        return np.append(upper, upper.conj())
+
+    places = (np.arange(order // 2) + random.uniform(0.1, 0.9, order // 2)) / (order // 2)
+    rates = 0.15 * 30**places
+    # Antiresonances lie between the modes, from the lowest up.
+    between = rates[:-1] * (rates[1:] / rates[:-1]) ** random.uniform(0.2, 0.8, len(rates) - 1)
+    roots = np.append(pairs(between[: zeros // 2]), -random.uniform(0.5, 5, zeros % 2))
+    num, den = np.poly(roots).real, np.poly(pairs(rates)).real
+    num *= den[-1] / num[-1]
+    t, u = 0.25 * np.arange(4000), random.choice([-1.0, 1.0], 4000)
+    u[:20] = 0
+    clean = signal.lsim((num, den), u, t, interp=False)[1]
+    record = sysid.Record(t, clean + 0.05 * clean.std() * random.normal(size=len(t)), u)
+    truth = {f"b{k}": b for k, b in enumerate(num[::-1])}
+    return record, truth | {f"a{k}": a for k, a in enumerate(den[:0:-1])}
+
+
+def resonant_ratio(order: int, zeros: int, seed: int) -> float:
+    """The unaided cost, with default options, over that of a descent from the truth."""
+    record, truth = resonant(seed, order, zeros)
+    model = f"rational({order}, {zeros})"
+    aided = sysid.fit(record, model, start=truth, delay=False, initial="rest", disturbance=False)
+    return cost(sysid.fit(record, model)) / cost(aided)
 
 
 def main() -> None:

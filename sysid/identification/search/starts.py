@@ -1,8 +1,8 @@
 """Where a search starts.
 
 Up to second order, the tables of shapes are scanned at every delay. Beyond that, or with zeros,
-poles are relocated by regression at the likely delays, and grown from simpler fits. A custom
-model is scattered around its own start.
+poles are relocated by regression at the likely delays, and grown from simpler fits. High orders
+also start from the frequency response. A custom model is scattered around its own start.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,12 +19,16 @@ from sysid.identification.search.grid import Grid, peaks
 from sysid.identification.search.regression import relocate, spread_poles
 from sysid.identification.search.repair import repairs
 from sysid.identification.search.scattering import scattered
+from sysid.identification.search.spectral import fitted_poles, own_response
 from sysid.identification.search.tables import Seed, best_shapes
 from sysid.identification.search.thinning import thinned, zooms
 from sysid.models.structure import Dynamics
+from sysid.records.frequency import FrequencyRecord
 
 _TABLE_POINTS, _FINE_POINTS = 1024, 4096
 _MOST_SEARCHED = 3  # records
+#: Up to this order the other seeds miss 1 plant in 400, which is not worth a spectrum's time.
+_HIGHEST_PLAIN = 6
 
 
 class Seeder:
@@ -40,6 +44,7 @@ class Seeder:
         self.searched = np.argsort([-e.y @ e.y for e in experiments], kind="stable")[
             :_MOST_SEARCHED
         ]
+        self._spectral: dict[tuple[Dynamics, float], list[tuple[complex, ...]]] = {}
         self.forget()
 
     def whitened(self, run: RationalPrediction) -> "Seeder":
@@ -125,6 +130,10 @@ class Seeder:
             for e, limits, grids in zip(self.experiments, self.limits, self.grids, strict=True)
         ]
 
+    @cached_property
+    def _response(self) -> FrequencyRecord | None:
+        return own_response(self.experiments[self.searched[0]])
+
     def _has_transient(self, terms: Terms) -> bool:
         """A grid leaves out a record's history, and a late move can be told from its transient."""
         return terms.state or any(e.input_start < 0 and e.is_late for e in self.experiments)
@@ -154,6 +163,8 @@ class Seeder:
             and (dynamics.order > 2 or dynamics.powers[1:] or self._has_transient(terms))
         ):
             yield from self._regressed(dynamics, terms, shapes[0])
+        if dynamics.may_oscillate and dynamics.order > _HIGHEST_PLAIN:
+            yield from self._from_response(dynamics, terms, shapes[0])
 
     def _best_shapes(self, dynamics: Dynamics, terms: Terms) -> list[tuple[float, Seed]]:
         key = (dynamics, terms.delay, self._has_transient(terms))
@@ -209,6 +220,25 @@ class Seeder:
                         explained = self._scan(grid, seed.poles, dynamics.powers, longest, terms)
                         seed = Seed(seed.poles, grid.shift + grid.width * int(explained.argmax()))
                     yield seed
+
+    def _from_response(self, dynamics: Dynamics, terms: Terms, shape: Seed) -> Iterator[Seed]:
+        if self._response is None:
+            return
+        index = self.searched[0]
+        shortest, longest = self.limits[index][0], self._longest(index, terms)
+        grid, delays = self.fine_grids[index][-1], {shortest}
+        if longest > shortest:
+            known = min(self._found, key=lambda pair: pair[0])[1] if self._found else shape
+            delays.add(known.delay)
+        for delay in sorted(delays):
+            if (key := (dynamics, delay)) not in self._spectral:
+                sets = fitted_poles(self._response, dynamics.order, max(dynamics.powers), delay)
+                self._spectral[key] = list(sets)
+            for poles in self._spectral[key]:
+                yield Seed(poles, delay)
+                if longest > shortest:
+                    explained = self._scan(grid, poles, dynamics.powers, longest, terms)
+                    yield Seed(poles, grid.shift + grid.width * int(explained.argmax()))
 
     def _onset(self, grid: Grid, known: Seed, longest: float, terms: Terms) -> float:
         """Return the longest delay at which a very flexible model still fits its best."""

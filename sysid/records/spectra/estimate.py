@@ -17,8 +17,8 @@ from sysid.records.spectra.steps import from_rest
 _ROUNDING = 1e-12  # the least relative error, since exact data must still have a weight
 
 
-def estimate_response(record: Record) -> frequency.FrequencyRecord:
-    """Do the work of `Record.frequency_response`."""
+def estimate_response(record: Record, highest: float = HIGHEST) -> frequency.FrequencyRecord:
+    """Do the work of `Record.frequency_response`, up to `highest` radians per sample."""
     _check(record)
     found, grid, notes = _sampled_response(record)
     _require_lines(found)
@@ -27,10 +27,10 @@ def estimate_response(record: Record) -> frequency.FrequencyRecord:
     if record.setpoint is not None:
         wording = "The set point was the instrument, so feedback does not bias the response."
         notes.append(note("spectrum_instrument", wording))
-    if (found.angles > HIGHEST).any():
+    if (found.angles > highest).any():
         wording = "Frequencies above {omega:.4g}, with under 4 samples to a cycle, were left out."
-        notes.append(note("spectrum_aliased", wording, omega=HIGHEST / grid.interval))
-    found = found.only(found.angles <= HIGHEST)
+        notes.append(note("spectrum_aliased", wording, omega=highest / grid.interval))
+    found = found.only(found.angles <= highest)
     _require_lines(found)
     # A straight line across a gap loses this share of a sine, at most.
     lost = grid.bridged * np.minimum((found.angles * grid.bridge) ** 2 / 8, 1.0)
