@@ -56,7 +56,7 @@ def resonant(seed: int, order: int, zeros: int) -> tuple[sysid.Record, dict[str,
 
 def resonant_ratio(order: int, zeros: int, seed: int) -> float:
     """The unaided cost, with default options, over that of a descent from the truth."""
-    record, truth = resonant(seed, order, zeros)
+    record, truth = resonant(100 + seed, order, zeros)  # the search was developed on lower seeds
     model = f"rational({order}, {zeros})"
     aided = sysid.fit(record, model, start=truth, delay=False, initial="rest", disturbance=False)
     return cost(sysid.fit(record, model)) / cost(aided)
@@ -69,6 +69,10 @@ def main() -> None:
         ("orders 3 to 6", partial(true_system_ratio, plants.high_order), 200),
         ("orders 3 to 6, with delay", partial(true_system_ratio, delayed), 200),
         ("order 8, with delay", partial(true_system_ratio, partial(delayed, order=8)), 40),
+        *(
+            (f"{order} resonant poles, {zeros} zeros", partial(resonant_ratio, order, zeros), 20)
+            for order, zeros in ((12, 11), (16, 15), (12, 6), (16, 10))
+        ),
         ("not at rest", partial(true_system_ratio, plants.restless), 300),
         ("many minima in the delay", partial(true_system_ratio, plants.many_minima), 50),
     ):

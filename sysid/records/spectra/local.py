@@ -7,6 +7,7 @@ they share a denominator, as in McKelvey and Guérin's local rational method.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,9 @@ _SPARE = 8
 _WIDTH, _HALVINGS = 0.1, 5
 #: Gauss's nodes: the errors of a fitted parabola are uncorrelated there, and its bias is least.
 _NODES = np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])
-#: The chances that noise alone earns a richer model, and that it passes for a response.
-_RICHER, _RESPONDS = 0.02, 1e-4
+_RICHER = 0.01  # the chance that noise alone earns a richer model, or a narrower band
+#: The chances that noise passes for a response: anywhere, and in a band beside a clear one.
+_CLEAR, _LIKELY = 1e-3, 0.1
 _EXACT = 1e-8  # of the power: a misfit that is not worth a narrower band
 _ROUNDS = 4
 
@@ -47,6 +49,11 @@ class _Local(NamedTuple):
     @property
     def cost(self) -> float:
         return float(power(self.residuals).sum())
+
+    @property
+    def noise(self) -> Array:
+        """The residuals at the noise's size. One freedom less allows for that size's own error."""
+        return self.residuals * np.sqrt(len(self.residuals) / (self.freedom - 1))
 
 
 def locally(stretches: Sequence[Stretch]) -> Lines:
@@ -80,17 +87,21 @@ def locally(stretches: Sequence[Stretch]) -> Lines:
                 return
         yield start, stop, whole
 
-    found = []
+    found, chances = [], []
     for edges in _edges(top, least):
         if power(excitation[slice(*edges)]).mean() < 1e-20 * power(excitation).mean():
             continue
         for start, stop, models in resolved(*edges, fitted(*edges), _HALVINGS):
             band = _band(start, stop, excitation, joints, count)
-            responds = [_responds(band, *x) for x in zip(spectra[:, start:stop], models)]  # noqa: B905
-            drive = models.pop() if is_closed else None
-            if any(responds[: len(models)]) and (responds[-1] or not is_closed):
-                angles = np.pi * (start + stop - 1 + (stop - start) * _NODES) / count
-                found.append(_lines(angles, band, models, drive))
+            idle = [_idle(band, *x) for x in zip(spectra[:, start:stop], models, strict=True)]
+            drive, undriven = (models.pop(), idle.pop()) if is_closed else (None, 0.0)
+            angles = np.pi * (start + stop - 1 + (stop - start) * _NODES) / count
+            chances.append(max(min(idle), undriven))
+            found.append(_lines(angles, band, models, drive))
+    # A strict test of each band would keep the weak ones whose errors happen to be large.
+    is_clear = np.array([False, *(chance < _CLEAR / len(chances) for chance in chances), False])
+    is_kept = (is_clear[:-2] | is_clear[1:-1] | is_clear[2:]) & (np.array(chances) < _LIKELY)
+    found = list(compress(found, is_kept))
     told = note(
         "spectrum_local",
         "The response was estimated in narrow bands, each with its own transient. It is given "
@@ -178,30 +189,42 @@ def _chance(cost: float, freedom: int, lower: float, left: int) -> float:
     return float(special.betainc(left, freedom - left, lower / cost))
 
 
-def _responds(band: _Band, y: Array, model: _Local) -> bool:
+def _idle(band: _Band, y: Array, model: _Local) -> float:
+    """Return the chance of so good a fit if `y` did not respond to the excitation."""
     unexplained = power(y - (_inverse(band.transients) @ y) @ band.transients).sum()
     freedom = len(y) - len(band.transients)
-    return _chance(unexplained, freedom, model.cost, model.freedom) < _RESPONDS
+    return _chance(unexplained, freedom, model.cost, model.freedom)
 
 
 def _lines(angles: Array, band: _Band, outputs: list[_Local], drive: _Local | None) -> Lines:
     """Under feedback, divide the output's response to the set point by the input's, `drive`."""
     rows, strength = [], power(band.excitation).mean()
-    is_driven = np.ones(len(angles), bool)
     for y in outputs:
-        # One less than the freedom allows for the error of the noise's own estimate.
-        noise = y.cost / (y.freedom - 1)
-        response, variance = y.values, noise * power(y.influence).sum(axis=1)
+        response = y.values / drive.values if drive else y.values
         if drive:
-            own = drive.cost / (drive.freedom - 1) * power(drive.influence).sum(axis=1)
-            cross = np.vdot(drive.residuals, y.residuals)
-            cross /= np.sqrt((y.freedom - 1) * (drive.freedom - 1))
-            cross *= (y.influence * drive.influence.conj()).sum(axis=1)
-            response = y.values / drive.values
-            variance += power(response) * own - 2 * (response.conj() * cross).real
-            variance = variance.clip(min=0.0) / power(drive.values)
-            # A ratio has no standard error unless its divisor is three of its own from 0.
-            is_driven = power(drive.values) > 9 * own
-        rows.append((response, variance, share(power(y.values) * strength, np.array(noise))))
+            variance = _variance((y, 1 / drive.values), (drive, -response / drive.values))
+        else:
+            variance = _variance((y, np.ones(len(angles))))
+        rows.append((response, variance, share(power(y.values) * strength, power(y.noise).mean())))
     response, variance, coherence = map(np.array, zip(*rows, strict=True))
-    return Lines(angles, response, variance, coherence).only(is_driven)
+    found = Lines(angles, response, variance, coherence)
+    if not drive:
+        return found
+    # A ratio is near normal only if its divisor is four standard errors from 0. Even then the
+    # divisor may be two of them smaller than it seems.
+    own, size = _variance((drive, np.ones(len(angles)))), power(drive.values)
+    is_driven = size > 16 * own
+    found = found.only(is_driven)
+    return found._replace(variance=found.variance / (1 - 4 * own[is_driven] / size[is_driven]))
+
+
+def _variance(*terms: tuple[_Local, Array]) -> Array:
+    """Return that of a sum of models' values, each times a factor at each node.
+
+    The noise may be level over the band, or vary as the residuals do. The larger result holds.
+    """
+    effects = np.array([factors[:, None] * model.influence for model, factors in terms])
+    noises = np.array([model.noise for model, _ in terms])
+    covariance = noises @ noises.conj().T / noises.shape[1]
+    level = np.einsum("ank,ab,bnk->n", effects, covariance, effects.conj()).real
+    return np.maximum(level, power((effects * noises[:, None]).sum(axis=0)).sum(axis=1))

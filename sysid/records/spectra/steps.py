@@ -39,7 +39,7 @@ def from_rest(stretch: Stretch) -> Lines | None:
     if not (moves := _moves(stretch.excitation)):
         return None
     (first, last), count = moves, len(stretch.u)
-    tail = (last + count) // 2
+    tail = max(_tail(y, last) for y in stretch.y)
     lines = np.unique(np.geomspace(1, (count - 1) // 2, _MOST_LINES).round().astype(int))
     angles = 2 * np.pi * lines / count
     # A held input has moved at the sample `first`, and the output has not yet answered.
@@ -92,6 +92,19 @@ def _moves(x: Array) -> tuple[int, int] | None:
     return (first, last) if 0 < first <= last <= len(x) - len(still) else None
 
 
+def _tail(y: Array, last: int) -> int:
+    """Return where a curve may stand for `y`: half-way from the last move, or later if it rings."""
+    tail = (last + len(y)) // 2
+    for _ in range(2):
+        if len(y) - tail < 8 * _LEAST_TAIL:
+            break
+        early, late = np.array_split(_continued(y[tail:], np.empty(0)).noise, 2)
+        if early.var() <= 4 * late.var():  # even coloured noise seldom halves its size
+            break
+        tail += len(early)
+    return tail
+
+
 def _changes(x: Array, first: int, tail: int, lines: Array, before: Array) -> _Changes:
     """The samples before `first` count as their mean, and those from `tail` as a fitted curve."""
     x = x - before.mean()
@@ -137,7 +150,7 @@ def _continued(x: Array, back: Array) -> _Changes:
 
 def _density(first: Array, second: Array, angles: Array) -> Array:
     """Return the cross spectrum at 0, then at `angles`. That of white noise is its variance."""
-    length = min(max(len(first) // 6, 4), 4096)
+    length = min(max(len(first) // 4, 4), 4096)
     cycles, density = signal.csd(
         second, first, nperseg=length, nfft=4 * length, detrend=False, return_onesided=False
     )
@@ -145,7 +158,9 @@ def _density(first: Array, second: Array, angles: Array) -> Array:
     density = np.interp(np.append(0.0, angles), 2 * np.pi * cycles[order], density[order])
     # The curve fitted to the tail has taken three degrees of freedom from its slowest part.
     lost = 3 * length / len(first) / 1.5 * np.exp(-((np.append(0.0, angles) * length / 5) ** 2))
-    return density / (1 - lost.clip(max=0.5))
+    # One segment less allows for the error of the noise's own estimate.
+    segments = 2 * len(first) / length - 1
+    return density / (1 - lost.clip(max=0.5)) * segments / (segments - 1)
 
 
 def _drifts(baseline: Array, noise: Array) -> bool:

@@ -39,6 +39,12 @@ def test_a_high_order_plant_with_an_integrator():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("order", "zeros", "seed"), [(16, 15, 6), (12, 6, 5)])
+def test_many_lightly_damped_poles_that_regression_in_time_misses(order, zeros, seed):
+    assert optimum.resonant_ratio(order, zeros, seed) <= optimum.CLOSE
+
+
+@pytest.mark.slow
 def test_eight_poles():
     assert optimum.true_system_ratio(lambda s: plants.high_order(s, order=8), 0) <= optimum.CLOSE
 
