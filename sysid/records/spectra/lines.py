@@ -44,6 +44,15 @@ def error_power(response: Array, yy: Array, uu: Array, yu: Array) -> Array:
     return np.maximum(yy + power(response) * uu - 2 * (response.conj() * yu).real, 0.0)
 
 
+def widening(freedom: Array | float) -> Array:
+    """Return the factor on a variance that rests on only this many complex values.
+
+    It is Student's: with it, a complex error keeps to the normal law's 95 % circle.
+    """
+    normal = -np.log(0.05)
+    return np.expm1(normal / freedom) * freedom / normal
+
+
 def share(signal: Array, noise: Array) -> Array:
     """Return the coherence: the share of the output's power that the excitation explains."""
     return signal / (signal + noise + 1e-300)

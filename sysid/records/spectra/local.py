@@ -15,7 +15,7 @@ from scipy import fft, special
 
 from sysid.arrays import Array
 from sysid.findings import note
-from sysid.records.spectra.lines import Lines, Stretch, power, share
+from sysid.records.spectra.lines import Lines, Stretch, power, share, widening
 
 #: The narrowest band has this many lines more than a rational model has unknowns.
 _SPARE = 8
@@ -52,8 +52,8 @@ class _Local(NamedTuple):
 
     @property
     def noise(self) -> Array:
-        """The residuals at the noise's size. One freedom less allows for that size's own error."""
-        return self.residuals * np.sqrt(len(self.residuals) / (self.freedom - 1))
+        """The residuals at the noise's size. They allow for that size's own error."""
+        return self.residuals * np.sqrt(len(self.residuals) / self.freedom * widening(self.freedom))
 
 
 def locally(stretches: Sequence[Stretch]) -> Lines:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage, signal
 
 from sysid.arrays import Array
 from sysid.findings import doubt, note
-from sysid.records.spectra.lines import Lines, Stretch, error_power, power, share
+from sysid.records.spectra.lines import Lines, Stretch, error_power, power, share, widening
 
 #: The input must be still for this share of the record, to within this share of its range.
 _STILL, _QUIET = 0.1, 0.03
@@ -156,11 +156,12 @@ def _density(first: Array, second: Array, angles: Array) -> Array:
     )
     order = np.argsort(cycles)
     density = np.interp(np.append(0.0, angles), 2 * np.pi * cycles[order], density[order])
-    # The curve fitted to the tail has taken three degrees of freedom from its slowest part.
-    lost = 3 * length / len(first) / 1.5 * np.exp(-((np.append(0.0, angles) * length / 5) ** 2))
-    # One segment less allows for the error of the noise's own estimate.
+    # Within the window's main lobe of 0, the transforms are real and so tell half as much. There
+    # the curve that was fitted to the tail has also taken up to three degrees of freedom.
+    is_slow = np.exp(-((np.append(0.0, angles) * length / 5) ** 2))
     segments = 2 * len(first) / length - 1
-    return density / (1 - lost.clip(max=0.5)) * segments / (segments - 1)
+    lost = (2 * length / len(first) * is_slow).clip(max=0.5)
+    return density / (1 - lost) * widening(segments * (1 - is_slow / 2))
 
 
 def _drifts(baseline: Array, noise: Array) -> bool:
