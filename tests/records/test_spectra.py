@@ -221,6 +221,8 @@ U, NOISE = np.random.default_rng(0).normal(size=(2, 600))
         (sysid.Record(T, U, {"a": U, "b": NOISE}), "one input, and this record has 2: a, b"),
         (sysid.Record(T[:20], U[:20], U[:20]), "Too few samples"),
         (sysid.Record(T, NOISE, U), "too few frequencies"),
+        (open_loop(lambda random: T), "too few frequencies"),
+        (sysid.Record(T, {"a": U, "b": 0 * T}, U), "output b does not respond"),
         (sysid.Record(T, 0 * T, U), "too few frequencies"),
         (sysid.Record(T, np.cos(T * np.pi / 10), np.sin(T * np.pi / 10)), "too few frequencies"),
         (sysid.Record(T, NOISE, U, setpoint=0 * T), "set point never moves"),

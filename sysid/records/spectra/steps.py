@@ -78,7 +78,9 @@ def _moves(x: Array) -> tuple[int, int] | None:
     """Return the first sample that has moved, and the first from which nothing moves."""
     still = x[-max(int(_STILL * len(x)), 2 * _LEAST_TAIL) :]
     span = np.ptp(x)
-    if still.std() > _QUIET * span:
+    early, late = np.array_split(still, 2)
+    # A ramp over the whole record has little scatter here, and would pass for noise.
+    if still.std() > _QUIET * span or abs(late.mean() - early.mean()) > _QUIET * span / 3:
         return None
     # Noise passes five standard deviations once in two million samples.
     band = 5 * still.std() + 1e-9 * span
