@@ -14,7 +14,7 @@ from sysid.identification import assembly
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.uncertainty import uncertainty_of
 from sysid.identification.data import FitData, fit_percent
-from sysid.identification.frequency.course import Alternative, Outcome
+from sysid.identification.frequency.course import Alternative, Conclusion
 from sysid.identification.frequency.diagnosis import MINIMUM_PHASE, band_note, diagnose, sweep_notes
 from sysid.identification.frequency.task import SweepTask
 from sysid.identification.noise import noise_filter
@@ -33,7 +33,7 @@ _OF_THE_RECORDS = ("unexcited_loop", "no_response")
 _MODEL_ERRORS = ("nonlinear", "drift", "hidden_dynamics", "misfit")
 
 
-def assemble(task: SweepTask, outcome: Outcome) -> FitData:
+def assemble(task: SweepTask, outcome: Conclusion) -> FitData:
     """Assemble the result. Its time records, if any, come first."""
     estimate: Estimate[Any] = outcome.estimate
     space = estimate.space

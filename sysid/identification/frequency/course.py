@@ -10,9 +10,9 @@ import numpy as np
 from sysid.arrays import Array
 from sysid.errors import DataError, ModelError, unknown
 from sysid.identification.assessment.estimate import Estimate, polish, polish_robustly
-from sysid.identification.frequency.factors import Shape, Trial
+from sysid.identification.frequency.factors import Degrees, TrialPlant
 from sysid.identification.frequency.moves import minimum_phase
-from sysid.identification.frequency.search import Search
+from sysid.identification.frequency.search import ShapeSearch
 from sysid.identification.frequency.space import LogError, SweepSpace
 from sysid.identification.frequency.starts import from_trial, scattered
 from sysid.identification.frequency.task import SweepTask
@@ -46,7 +46,7 @@ class Alternative(NamedTuple):
     remark: str = ""
 
 
-class Outcome(NamedTuple):
+class Conclusion(NamedTuple):
     """Where the course ends."""
 
     estimate: Estimate[LogError]
@@ -54,7 +54,7 @@ class Outcome(NamedTuple):
     was_chosen: bool
 
 
-def identify(task: SweepTask, models: Sequence[Model], progress: Progress | None) -> Outcome:
+def identify(task: SweepTask, models: Sequence[Model], progress: Progress | None) -> Conclusion:
     """Fit the best of `models` or, if there are several and no option narrows them, any order."""
     own = [name for name in task.request.named if name.partition("_")[0] not in TERMS]
     is_free = len(models) > 1 and not own
@@ -70,7 +70,7 @@ def identify(task: SweepTask, models: Sequence[Model], progress: Progress | None
     estimate = _polished(task, run)
     if progress:
         progress(1, 1)
-    return Outcome(estimate, others, is_free or len(models) > 1)
+    return Conclusion(estimate, others, is_free or len(models) > 1)
 
 
 def _without_spikes(task: SweepTask) -> SweepTask:
@@ -81,7 +81,7 @@ def _without_spikes(task: SweepTask) -> SweepTask:
 
 
 def _chosen(task: SweepTask, progress: Progress | None) -> tuple[LogError, list[Alternative]]:
-    search = Search(task.points, task.limits)
+    search = ShapeSearch(task.points, task.limits)
     affordable = max((task.points.count // _SAMPLES_PER_UNKNOWN - 2) // 2, 1)
     _require_points(task, 3, "any model")
     search.choose(min(HIGHEST_CHOSEN, affordable, _representable(task)), task.delays, progress)
@@ -132,16 +132,16 @@ def _named(task: SweepTask, model: Model, has_delay: bool) -> LogError | None:
         return _reached(task, model, has_delay, [])
     held = int(request.fixed.get(model.constant_term or "") == 0)
     lowest, highest = min(dynamics.powers), max(dynamics.powers)
-    shape = Shape(
+    shape = Degrees(
         dynamics.order - held, highest - lowest, has_delay, held + dynamics.integrators - lowest
     )
-    trials = Search(task.points, task.limits).named(shape)
+    trials = ShapeSearch(task.points, task.limits).named(shape)
     is_limited = set(request.named) & set(model.names) or not dynamics.may_oscillate
     return _reached(task, model, has_delay, trials[: _STARTS if is_limited or task.pilot else 1])
 
 
 def _reached(
-    task: SweepTask, model: Model, has_delay: bool, trials: Sequence[Trial]
+    task: SweepTask, model: Model, has_delay: bool, trials: Sequence[TrialPlant]
 ) -> LogError | None:
     """Return the lowest point that a brief descent reaches from any start."""
     terms, best = task.terms(has_delay), None
@@ -158,7 +158,7 @@ def _reached(
 
 
 def _starts(
-    task: SweepTask, model: Model, has_delay: bool, trials: Sequence[Trial]
+    task: SweepTask, model: Model, has_delay: bool, trials: Sequence[TrialPlant]
 ) -> Iterator[tuple[SweepSpace, Array]]:
     request, terms = task.request, task.terms(has_delay)
     for trial in trials:
@@ -231,8 +231,10 @@ def _polished(task: SweepTask, run: LogError) -> Estimate[LogError]:
 def _scored(task: SweepTask, run: LogError) -> tuple[float, bool]:
     """Return a named structure's score, and whether it leaves only noise."""
     plant = _plant(run)
-    shape = Shape(len(plant.poles), len(plant.zeros), run.terms.delay)
-    trial = Trial(task.points, shape, plant.num / plant.den[0], np.array(plant.poles), plant.delay)
+    shape = Degrees(len(plant.poles), len(plant.zeros), run.terms.delay)
+    trial = TrialPlant(
+        task.points, shape, plant.num / plant.den[0], np.array(plant.poles), plant.delay
+    )
     size = unknowns(run) + 0.5 * run.space.model.is_uncommon
     return trial.deviance + size * price_of(task.points.count), trial.is_quiet
 
@@ -242,7 +244,7 @@ def _plant(run: LogError) -> Plant:
     return Plant(num, den, run.delay)
 
 
-def _model_of(trial: Trial, request: Request) -> tuple[Model, Request]:
+def _model_of(trial: TrialPlant, request: Request) -> tuple[Model, Request]:
     """Return the structure with the most telling parameters for a plant of this shape."""
     poles, zeros, _, integrators = trial.shape
     if not zeros and (poles, integrators) == (1, 0):
@@ -256,7 +258,7 @@ def _model_of(trial: Trial, request: Request) -> tuple[Model, Request]:
     return rational(poles + integrators, zeros), replace(request, fixed=request.fixed | held)
 
 
-def _alternative(trial: Trial, score: float, task: SweepTask) -> Alternative:
+def _alternative(trial: TrialPlant, score: float, task: SweepTask) -> Alternative:
     poles, zeros, has_delay, integrators = trial.shape
     name = _model_of(trial, task.request)[0].name
     remark = "with an integrator" if integrators else ""

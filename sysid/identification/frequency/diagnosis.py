@@ -11,7 +11,7 @@ from sysid.identification.assessment import parameter_doubts
 from sysid.identification.assessment.control_band import relative_deviations
 from sysid.identification.assessment.rivals import percent
 from sysid.identification.assessment.uncertainty import Uncertainty
-from sysid.identification.frequency.course import Outcome
+from sysid.identification.frequency.course import Conclusion
 from sysid.identification.frequency.task import SweepTask
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.sweep import (
@@ -59,7 +59,7 @@ def band_note(sweeps: Sequence[FrequencyRecord]) -> Finding:
 
 def diagnose(
     task: SweepTask,
-    outcome: Outcome,
+    outcome: Conclusion,
     plant: Plant,
     uncertainty: Uncertainty,
     fitted: Sequence[Array],

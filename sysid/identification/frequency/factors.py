@@ -30,7 +30,7 @@ _ROUNDING = 1e-6  # a relative error: that of a file with six digits
 _LEAST_FOR_WHITE = 60
 
 
-class Shape(NamedTuple):
+class Degrees(NamedTuple):
     """A structure. `poles` does not count the integrators, of which −1 is a zero at the origin."""
 
     poles: int
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
     integrators: int = 0
 
 
-class Limits(NamedTuple):
+class Allowed(NamedTuple):
     """What the options allow."""
 
     shortest: float  # delay
@@ -48,11 +48,11 @@ class Limits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TrialPlant:
     """num(s)·exp(−delay·s) / (s^integrators·Π(s − pole)), set against the points."""
 
     points: Points
-    shape: Shape
+    shape: Degrees
     num: Array
     poles: Array
     delay: float
@@ -114,7 +114,7 @@ class Trial:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Brief(LevenbergMarquardt):
+class _Cursory(LevenbergMarquardt):
     """A descent that goes just far enough to compare costs, and gives up above `ceiling`."""
 
     damping: float = 1e-6
@@ -127,14 +127,14 @@ class _Brief(LevenbergMarquardt):
         return cost - min(2 * point.removable, 10 * gain) > self.ceiling
 
 
-def descended(start: Trial, limits: Limits, ceiling: float = math.inf) -> Trial:
+def descended(start: TrialPlant, limits: Allowed, ceiling: float = math.inf) -> TrialPlant:
     """Return the nearest minimum, unless it is clear that its cost stays above `ceiling`."""
     problem = _Factored(start, limits)
     x = problem.region.clip(problem.start)
     if not math.isfinite(problem.cost(x)):
         return start
     # A tenth of one sample's share of the cost is a third of a standard error.
-    solver = _Brief(tolerance=0.1 / start.points.count, max_iterations=40, ceiling=ceiling)
+    solver = _Cursory(tolerance=0.1 / start.points.count, max_iterations=40, ceiling=ceiling)
     return problem.trial(minimize(problem, x, solver, problem.region).x)
 
 
@@ -145,7 +145,7 @@ class _Factored:
     value at s = 1, so that a pole far from the band moves without changing the gain.
     """
 
-    def __init__(self, start: Trial, limits: Limits) -> None:
+    def __init__(self, start: TrialPlant, limits: Allowed) -> None:
         self.origin, self.points, self.is_stable = start, start.points, not limits.may_be_unstable
         s, (a, b) = start.points.s, _factors(start.poles)
         self.size, self.pairs = len(start.num), len(a)
@@ -187,12 +187,12 @@ class _Factored:
         rows = np.concatenate([self.powers / numerator, by_a, by_b, -s[None]])[: len(x)]
         return linearization((rows.view(float) * self.points.weights).T, residual)
 
-    def trial(self, x: Array) -> Trial:
+    def trial(self, x: Array) -> TrialPlant:
         num, a, b, delay = self._parts(x)
         poles = [p for pair in zip(a, b, strict=False) for p in roots(np.array([1, *pair]))]
         num = num * self._norms(a, b).prod() if self.is_stable else num
         every = np.array([*poles, *-b[self.pairs :]], complex)
-        return Trial(self.points, self.origin.shape, num, every, delay)
+        return TrialPlant(self.points, self.origin.shape, num, every, delay)
 
     def _parts(self, x: Array) -> tuple[Array, Array, Array, float]:
         own = x[self.size : self.size + self.origin.shape.poles]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.frequency.factors import Limits, Shape, Trial
+from sysid.identification.frequency.factors import Allowed, Degrees, TrialPlant
 from sysid.identification.frequency.points import Points
 from sysid.identification.search.vector_fitting import vector_fit
 from sysid.solvers.problem import TRIAL_FAILURES
@@ -17,12 +17,12 @@ _ROUNDS = 5  # the descent that follows does more for the same time
 
 def regressed(
     points: Points,
-    shape: Shape,
-    limits: Limits,
+    shape: Degrees,
+    limits: Allowed,
     delay: float,
     poles: Sequence[complex] | None = None,
     rounds: int = _ROUNDS,
-) -> Iterator[Trial]:
+) -> Iterator[TrialPlant]:
     """Yield the vector fit at this delay, from these poles if any, unless it breaks down."""
     delay = min(max(delay, limits.shortest), limits.longest) if shape.has_delay else 0.0
     s = points.s
@@ -38,10 +38,12 @@ def regressed(
             stable=not limits.may_be_unstable,
             rounds=rounds,
         )
-        yield Trial(points, shape, plant.num / plant.den[0], np.array(plant.poles, complex), delay)
+        yield TrialPlant(
+            points, shape, plant.num / plant.den[0], np.array(plant.poles, complex), delay
+        )
 
 
-def pruned(parent: Trial, shape: Shape, limits: Limits) -> Iterator[Trial]:
+def pruned(parent: TrialPlant, shape: Degrees, limits: Allowed) -> Iterator[TrialPlant]:
     """Yield the parent without the roots that it misses least, once gain and delay make up."""
     points, s = parent.points, parent.points.s
     poles, by_poles = _fewer(parent.poles, parent.shape.poles - shape.poles, s)
@@ -57,10 +59,10 @@ def pruned(parent: Trial, shape: Shape, limits: Limits) -> Iterator[Trial]:
     errors += np.outer(gains, by_gain) + np.outer(delays, by_delay)
     best = int(np.nan_to_num((errors**2).sum(axis=1), nan=np.inf).argmin())
     num = np.atleast_1d(np.poly(zeros[best % len(zeros)]).real)
-    yield _with_gain(Trial(points, shape, num, poles[best // len(zeros)], float(delays[best])))
+    yield _with_gain(TrialPlant(points, shape, num, poles[best // len(zeros)], float(delays[best])))
 
 
-def integrating(parent: Trial) -> Iterator[Trial]:
+def integrating(parent: TrialPlant) -> Iterator[TrialPlant]:
     """Yield the parent with its slowest pole at the origin, if that lies below the band."""
     poles, shape = parent.poles[np.argsort(abs(parent.poles))], parent.shape
     if len(poles) and abs(poles[0]) < parent.points.low:
@@ -69,15 +71,15 @@ def integrating(parent: Trial) -> Iterator[Trial]:
         yield replace(parent, shape=shape, poles=rest)
 
 
-def lagging(parent: Trial) -> Iterator[Trial]:
+def lagging(parent: TrialPlant) -> Iterator[TrialPlant]:
     """Yield the parent with a lag in place of its delay, if that could pass for one."""
     if 0 < parent.delay * parent.points.high < 1:
         shape = parent.shape._replace(poles=parent.shape.poles + 1, has_delay=False)
         poles = np.append(parent.poles, -1 / parent.delay)
-        yield Trial(parent.points, shape, parent.num / parent.delay, poles, 0.0)
+        yield TrialPlant(parent.points, shape, parent.num / parent.delay, poles, 0.0)
 
 
-def minimum_phase(trial: Trial) -> Trial:
+def minimum_phase(trial: TrialPlant) -> TrialPlant:
     """Return the plant of the same magnitude with no zero on the right, and a positive gain."""
     zeros = -abs(trial.zeros.real) + 1j * trial.zeros.imag
     lead = abs(trial.num[-len(zeros) - 1])
@@ -85,7 +87,7 @@ def minimum_phase(trial: Trial) -> Trial:
     return replace(trial, num=np.pad(num, (len(trial.num) - len(num), 0)))
 
 
-def _with_gain(trial: Trial) -> Trial:
+def _with_gain(trial: TrialPlant) -> TrialPlant:
     points = trial.points
     ratios, weights = points.response / trial.response, points.precision**2
     size = np.exp(weights @ np.log(abs(ratios)) / weights.sum())

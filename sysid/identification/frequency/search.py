@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from sysid.identification.frequency.factors import Limits, Shape, Trial, descended
+from sysid.identification.frequency.factors import Allowed, Degrees, TrialPlant, descended
 from sysid.identification.frequency.moves import integrating, lagging, pruned, regressed
 from sysid.identification.frequency.points import Points
 from sysid.identification.policy import POLICY, price_of, within_tolerance
@@ -22,17 +22,17 @@ _PATIENCE = 2  # of those in a row that bring nothing
 _PRUNINGS = ((1, 1), (0, 1), (1, 0), (2, 2), (0, 2), (2, 0), (2, 1), (1, 2))
 
 
-class Search:
+class ShapeSearch:
     """The best fit so far of each shape."""
 
-    def __init__(self, points: Points, limits: Limits) -> None:
+    def __init__(self, points: Points, limits: Allowed) -> None:
         self.points, self.limits = points, limits
-        self.fits: dict[Shape, Trial] = {}
-        self._distances: dict[tuple[Trial, Trial], float] = {}
+        self.fits: dict[Degrees, TrialPlant] = {}
+        self._distances: dict[tuple[TrialPlant, TrialPlant], float] = {}
 
-    def named(self, shape: Shape) -> list[Trial]:
+    def named(self, shape: Degrees) -> list[TrialPlant]:
         """Return the minima of one shape that were found, the lowest first."""
-        found: list[Trial] = []
+        found: list[TrialPlant] = []
         for starts in self._starts(shape):
             ceiling = found[0].cost if found else math.inf
             found += filter(None, [self._descend(starts, ceiling)])
@@ -53,7 +53,7 @@ class Search:
         for done, order in enumerate(orders):
             if progress:
                 progress(done, len(orders))
-            found = self._afresh(Shape(order, order, delays[-1]))
+            found = self._afresh(Degrees(order, order, delays[-1]))
             if found and found.is_quiet:
                 break
             best = self.ranking()[0][0] if self.fits else None
@@ -62,7 +62,7 @@ class Search:
             idle = idle + 1 if is_near and best is not found else 0
             if idle == _PATIENCE:
                 break
-        moves: dict[Trial, Iterator[list[Trial]]] = {}
+        moves: dict[TrialPlant, Iterator[list[TrialPlant]]] = {}
         while self.fits:
             best = self.ranking()[0][0]
             starts = next(moves.setdefault(best, self._neighbours(best, delays, highest)), None)
@@ -70,7 +70,7 @@ class Search:
                 return
             self._descend(starts, self._ceiling(best))
 
-    def ranking(self) -> list[tuple[Trial, float]]:
+    def ranking(self) -> list[tuple[TrialPlant, float]]:
         """Return the fits with their scores, the best first. See `selection/score.py`."""
         fits = [fit for fit in self.fits.values() if fit.shape.poles + fit.shape.integrators]
         likeliest = min(fits, key=lambda fit: fit.deviance + self._penalty(fit))
@@ -82,11 +82,11 @@ class Search:
             scored.append((fit, evidence + self._penalty(fit)))
         return sorted(scored, key=lambda pair: pair[1])
 
-    def _size(self, shape: Shape) -> float:
+    def _size(self, shape: Degrees) -> float:
         """An integrator is a presumption, and costs most of the pole that it stands for."""
         return shape.poles + shape.zeros + 1 + shape.has_delay + 0.75 * shape.integrators
 
-    def _penalty(self, fit: Trial) -> float:
+    def _penalty(self, fit: TrialPlant) -> float:
         """A pole far above the band that only keeps the model proper is a presumption too.
 
         The data do not place it, yet it sets the start of the step response.
@@ -97,7 +97,7 @@ class Search:
             size += 2  # as for a time record that is presumed not to start at rest
         return size * count / max(count - size - 1, 1) * price_of(count)
 
-    def _distance(self, fit: Trial, other: Trial) -> float:
+    def _distance(self, fit: TrialPlant, other: TrialPlant) -> float:
         """Return the largest relative difference within the band."""
         if fit.shape.integrators > other.shape.integrators:
             return math.inf  # however slow a pole is, it leaves a gain
@@ -110,11 +110,13 @@ class Search:
             self._distances[fit, other] = float(apart.max())
         return self._distances[fit, other]
 
-    def _ceiling(self, best: Trial) -> float:
+    def _ceiling(self, best: TrialPlant) -> float:
         """Return a cost that no winner could have: twice the best's, and a plain misfit more."""
         return 2 * best.cost + self.points.count * POLICY.tolerance**2 * 2
 
-    def _descend(self, starts: Iterable[Trial], ceiling: float = math.inf) -> Trial | None:
+    def _descend(
+        self, starts: Iterable[TrialPlant], ceiling: float = math.inf
+    ) -> TrialPlant | None:
         """Descend from the lowest of these starts, which have one shape."""
         start = min(starts, key=lambda trial: trial.cost, default=None)
         if start is None or start.cost == math.inf:
@@ -125,7 +127,7 @@ class Search:
             self.fits[found.shape] = found
         return found
 
-    def _delays(self, shape: Shape, *more: float) -> list[float]:
+    def _delays(self, shape: Degrees, *more: float) -> list[float]:
         """Return the delays worth a start. Within a third of a radian, two are the same."""
         if not shape.has_delay:
             return [0.0]
@@ -136,16 +138,16 @@ class Search:
                 kept.append(delay)
         return kept
 
-    def _regressed(self, shape: Shape, delays: Iterable[float]) -> list[Trial]:
+    def _regressed(self, shape: Degrees, delays: Iterable[float]) -> list[TrialPlant]:
         return [x for delay in delays for x in regressed(self.points, shape, self.limits, delay)]
 
-    def _afresh(self, shape: Shape) -> Trial | None:
+    def _afresh(self, shape: Degrees) -> TrialPlant | None:
         last = min(self.fits.values(), key=lambda fit: fit.cost, default=None)
         return self._descend(
             self._regressed(shape, self._delays(shape, *[last.delay] if last else []))
         )
 
-    def _starts(self, shape: Shape) -> Iterator[list[Trial]]:
+    def _starts(self, shape: Degrees) -> Iterator[list[TrialPlant]]:
         """Yield groups of starts for a named shape, the likeliest first."""
         points, limits, delays = self.points, self.limits, self._delays(shape)
         for delay in delays:
@@ -163,14 +165,14 @@ class Search:
                     yield self._regressed(shape, [delay])
 
     def _neighbours(
-        self, parent: Trial, delays: tuple[bool, ...], highest: int
-    ) -> Iterator[list[Trial]]:
+        self, parent: TrialPlant, delays: tuple[bool, ...], highest: int
+    ) -> Iterator[list[TrialPlant]]:
         """Yield the starts of each shape next to a fit's, the most promising first."""
         own, limits = parent.shape, self.limits
         inside = int((abs(parent.zeros) < self.points.high).sum())
         steps = dict.fromkeys([(0, own.zeros - inside), *_PRUNINGS])
         shapes = [
-            Shape(own.poles - poles, own.zeros - zeros, own.has_delay, own.integrators)
+            Degrees(own.poles - poles, own.zeros - zeros, own.has_delay, own.integrators)
             for poles, zeros in steps
         ]
         shapes += [own._replace(has_delay=has_delay) for has_delay in delays]
@@ -192,7 +194,7 @@ class Search:
             )
             yield [start] if start.cost < 1.5 * parent.cost else [start, *again]
 
-    def _promise(self, start: Trial, parent: Trial) -> float:
+    def _promise(self, start: TrialPlant, parent: TrialPlant) -> float:
         """Return the rise in cost for each parameter that is saved."""
         saved = self._size(parent.shape) - self._size(start.shape)
         return (start.cost - 0.9 * parent.cost) / saved if saved > 0 else math.inf

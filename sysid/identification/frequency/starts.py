@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from sysid.arrays import Array
-from sysid.identification.frequency.factors import Limits, Trial
+from sysid.identification.frequency.factors import Allowed, TrialPlant
 from sysid.identification.frequency.points import Points
 from sysid.identification.frequency.space import SweepSpace
 from sysid.identification.problem.parameters import Terms
@@ -18,7 +18,7 @@ _SPREADS, _EACH = (1.1, 1.5, 4.0, 15.0, 100.0), 48
 _KEPT = 6
 
 
-def from_trial(space: SweepSpace, trial: Trial, base: Array, terms: Terms) -> Iterator[Array]:
+def from_trial(space: SweepSpace, trial: TrialPlant, base: Array, terms: Terms) -> Iterator[Array]:
     """Yield the values of a structure that come nearest to a plant that the search found."""
     model, own = space.model, slice(space.size)
     poles = trial.poles
@@ -36,7 +36,7 @@ def from_trial(space: SweepSpace, trial: Trial, base: Array, terms: Terms) -> It
         yield with_numerator(space, space.with_held(values, terms), trial)
 
 
-def with_numerator(space: SweepSpace, values: Array, trial: Trial) -> Array:
+def with_numerator(space: SweepSpace, values: Array, trial: TrialPlant) -> Array:
     """Return `values` with the numerator that brings them nearest to the trial's response."""
     free = [i for i in range(space.size) if space.is_linear[i] and i not in space.fixed]
     values, s = values.copy(), trial.points.s
@@ -54,7 +54,7 @@ def with_numerator(space: SweepSpace, values: Array, trial: Trial) -> Array:
 
 
 def scattered(
-    space: SweepSpace, points: Points, limits: Limits, centre: Array, terms: Terms
+    space: SweepSpace, points: Points, limits: Allowed, centre: Array, terms: Terms
 ) -> list[Array]:
     """Scatter a start, and keep the values whose response has the best shape at any gain."""
     random, own = np.random.default_rng(0), slice(space.size)

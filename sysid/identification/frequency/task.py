@@ -12,7 +12,7 @@ from sysid.findings import with_code
 from sysid.identification.assembly import assemble
 from sysid.identification.assessment.bands import bode_bands
 from sysid.identification.course import Identified, identify
-from sysid.identification.frequency.factors import Limits
+from sysid.identification.frequency.factors import Allowed
 from sysid.identification.frequency.points import Points
 from sysid.identification.policy import POLICY
 from sysid.identification.problem.checks import checked_records
@@ -74,14 +74,14 @@ class SweepTask:
         return (False, True) if self.has_phase else (False,)
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> Allowed:
         request, time = self.request, self.scales.time
         low, high = request.bounds.get("delay", (0.0, math.inf))
         if "delay" in request.fixed:
             low = high = request.fixed["delay"]
         is_held = bool(self.pilot and self.pilot.estimate.space.is_unstable)
         may_be_unstable = self.has_phase and (request.unstable is True or is_held)
-        return Limits(max(low, 0.0) / time, max(high, 0.0) / time, may_be_unstable)
+        return Allowed(max(low, 0.0) / time, max(high, 0.0) / time, may_be_unstable)
 
     def terms(self, has_delay: bool) -> Terms:
         if self.pilot:
