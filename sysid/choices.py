@@ -27,4 +27,16 @@ SIMULATORS = ("exact", "control")
 
 RULES = ("simc", "lambda", "imc", "amigo", "optimal")
 KINDS = ("pi", "pid")
-FORMS = ("ideal", "series", "parallel", "band")
+DERIVATIVE_SIGNALS = ("error", "measurement")
+FORMS = (
+    "ideal",
+    "series",
+    "parallel",
+    "band",
+    "simple-pid",
+    "arduino",
+    "klipper",
+    "marlin",
+    "wpilib",
+)
+LANGUAGES = ("c", "python", "structured_text")

@@ -20,7 +20,8 @@ OPTIONS = {
     "step_time hold names units frequency magnitude phase real imaginary",
     "fit": "model delay offset initial disturbance unstable actuator start fixed bounds "
     "constraints loss solver simulator max_iterations",
-    "tune": "delay rule kind tau_c ms dt derivative_filter current noise_gain",
+    "tune": "delay rule kind tau_c ms dt derivative_filter current noise_gain "
+    "setpoint_weight derivative_on limits",
     "settings": "form time_unit input_span output_span",
     "reduce": "order zeros model delay match_dc controller horizon start solver tolerance "
     "input_weights output_weights",

@@ -44,13 +44,30 @@ class Recursion(NamedTuple):
 
 
 class Controller(NamedTuple):
-    """kp·(1 + 1/(ti·s) + td·s/(td·s/derivative_filter + 1)), run every `dt` if that is given."""
+    """kp·(1 + 1/(ti·s) + td·s/(td·s/derivative_filter + 1)), run every `dt` if that is given.
+
+    That is its answer to the measurement, and all that the margins depend on. The last three fields
+    change only the responses.
+    """
 
     kp: Any  # a search evaluates columns of settings at once
     ti: Any
     td: Any = 0.0
     derivative_filter: float = DERIVATIVE_FILTER
     dt: float | None = None
+    setpoint_weight: float = 1.0
+    derivative_on: str = "error"
+    limits: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, tuning: Any) -> "Controller":
+        """Return the controller of a result, which has the same fields."""
+        return cls(*(getattr(tuning, name) for name in cls._fields))
+
+    @property
+    def withheld(self) -> float:
+        """The part of kp that does not act on the set point."""
+        return float(self.kp * (1 - self.setpoint_weight))
 
     @property
     def filter_time(self) -> Any:
@@ -76,6 +93,11 @@ class Controller(NamedTuple):
         integral, derivative = operators
         rate = self.td * derivative / (1 + self.filter_time * derivative)
         return self.kp * (1 + integral * (1 / self.ti) + rate)
+
+    def setpoint_response(self, operators: Operators) -> Array:
+        """Evaluate the transfer function from the set point."""
+        acting = self if self.derivative_on == "error" else self._replace(td=0.0)
+        return acting.response(operators) - self.withheld
 
     def recursion(self, dt: float) -> Recursion:
         """Return the coefficients of the difference equation."""

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from sysid.arrays import as_number
-from sysid.choices import KINDS, RULES
+from sysid.choices import DERIVATIVE_SIGNALS, KINDS, RULES
 from sysid.errors import OptionError, require_choice
 from sysid.findings import doubt, note
 from sysid.frozen import FrozenDict
@@ -15,6 +15,7 @@ from sysid.lti.plant import Plant
 from sysid.lti.sampling import as_interval
 from sysid.tuning.classical import by_rule
 from sysid.tuning.controller import DERIVATIVE_FILTER, Controller
+from sysid.tuning.limited import Reach, resting_input
 from sysid.tuning.margins import crossover_frequencies, lower_gain_margin, margins
 from sysid.tuning.optimal import Limits, optimal
 from sysid.tuning.plants import FullPlant, feedback_sign, off_the_axis, settles, unstable_poles
@@ -22,8 +23,10 @@ from sysid.tuning.request import (
     RULE_ALIASES,
     Subject,
     read_current,
+    read_limits,
     read_ms,
     read_subject,
+    read_weight,
 )
 from sysid.tuning.result import Tuning
 from sysid.tuning.robustness import (
@@ -51,8 +54,11 @@ def tune(
     ms: float = 1.6,
     dt: float | None = None,
     derivative_filter: float = DERIVATIVE_FILTER,
-    current: Sequence[float] | None = None,
+    current: Sequence[float] | Mapping[str, Any] | None = None,
     noise_gain: float | None = None,
+    setpoint_weight: float = 1,
+    derivative_on: str = "error",
+    limits: Sequence[float | None] | None = None,
 ) -> Tuning:
     """Tune a PI or PID controller, and check it on the full plant with its exact dead time.
 
@@ -81,10 +87,20 @@ def tune(
         margins and responses are those of the sampled loop.
     derivative_filter : float
         N, for the time constant td/N of the derivative's filter.
-    current : (kp, ti, td), optional
-        The settings in use, in the ideal form and the plant's units, to compare with the new ones.
+    current : (kp, ti, td) or dict, optional
+        The settings in use, to compare with the new ones. Three numbers are in the ideal form and
+        the plant's units. A dict holds what `Tuning.settings` takes and gives, as in
+        ``{"form": "band", "band": 20, "ti": 3, "time_unit": "min"}``.
     noise_gain : float, optional
         For "optimal", the highest gain that the controller may have at high frequency.
+    setpoint_weight : float
+        The set point's share in the proportional term, from 0 to 1. Less gives less overshoot.
+    derivative_on : {"error", "measurement"}
+        What the derivative acts on. On the measurement, a step in the set point gives no kick.
+    limits : (low, high), optional
+        The actuator's range, in the units of the plant's input. The responses keep to it, with the
+        anti-windup of `Tuning.code`. Like the two options above, it changes neither the settings
+        nor the margins.
 
     Returns
     -------
@@ -114,15 +130,21 @@ def tune(
     """
     require_choice("rule", rule, RULES)
     require_choice("kind", kind, KINDS)
+    require_choice("derivative_on", derivative_on, DERIVATIVE_SIGNALS)
     rule, ms = RULE_ALIASES.get(rule, rule), read_ms(ms)
     template = Controller(
         kp=1.0,
         ti=math.inf,
         derivative_filter=as_number(derivative_filter, "derivative_filter", positive=True),
         dt=None if dt is None else as_interval(dt),
+        setpoint_weight=read_weight(setpoint_weight),
+        derivative_on=derivative_on,
+        limits=read_limits(limits),
     )
-    in_use = None if current is None else template._replace(**read_current(current)._asdict())
-    subject = read_subject(plant, delay)
+    subject, in_use = read_subject(plant, delay), None
+    if current is not None:
+        settings = read_current(current, subject.plant, subject.scales(template.limits))
+        in_use = template._replace(**settings._asdict())
 
     notes = []
     if rule != "optimal" and tau_c is None and subject.evidence and not settles(subject.plant):
@@ -190,7 +212,8 @@ def _current(subject: Subject, controller: Controller) -> Tuning:
         design = design.doubted(
             "wrong_sign",
             "The current kp has the wrong sign for this plant, so its loop is unstable. "
-            "Give the kp of a direct-acting controller as a negative number.",
+            "Give the kp of a direct-acting controller as a negative number or, among settings by "
+            "name, check its action.",
         )
     elif design.margins.ms > FRAGILE:
         design = design.doubted(
@@ -221,6 +244,31 @@ def _review_band(
     )
 
 
+def _review_limits(
+    design: Design, subject: Subject, limits: tuple[float, float], rest: float
+) -> Design:
+    """Say where the responses start, and which of the unit steps is too much for the actuator."""
+    design = design.noted(
+        "resting_input",
+        "The responses start with the controller's output at {level}.",
+        level=f"{rest:.4g} {subject.units.input}".rstrip(),
+    )
+    reach = Reach.of(subject.plant, limits, rest)
+    if not reach.setpoint:
+        design = design.noted(
+            "setpoint_out_of_reach",
+            "From there the actuator cannot follow a unit step in the set point, so the settling "
+            "time is infinite. Without `tune.limits`, the responses are those to small steps.",
+        )
+    if not reach.load:
+        design = design.noted(
+            "load_out_of_reach",
+            "From there the actuator cannot make up for a unit load, so the IAE is infinite. "
+            "Without `tune.limits`, the responses are those to small steps.",
+        )
+    return design
+
+
 def _result(
     subject: Subject, design: Design, rule: str, kind: str, current: Tuning | None
 ) -> Tuning:
@@ -241,6 +289,10 @@ def _result(
         design = review_spread(design, spread, loop)
     if subject.band:
         design = _review_band(design, subject.plant, subject.band, subject.units.time, loop)
+    limits = design.controller.limits
+    rest = resting_input(subject.plant, limits, subject.usual_input) if limits else 0.0
+    if limits and rule != "current":
+        design = _review_limits(design, subject, limits, rest)
     warnings = list(design.warnings)
     if subject.quality == "poor":
         wording = "The fit is poor, so do not rely on these settings. Its warnings say why."
@@ -262,4 +314,6 @@ def _result(
         plant=subject.plant,
         names=subject.names,
         units=subject.units,
+        resting_input=rest,
+        highest_input=subject.scales(limits).highest_input,
     )

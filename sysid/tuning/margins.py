@@ -62,6 +62,14 @@ def crossover_frequencies(controller: Controller, plant: FullPlant) -> Array:
     return _Nyquist(controller, plant).gain_crossovers()[0]
 
 
+@np.errstate(all="ignore")
+def loop_response(controller: Controller, plant: FullPlant, omega: Array) -> tuple[Array, Array]:
+    """Return the loop's gain and continuous phase. A sampled loop's ω must not pass π/dt."""
+    curve = _Nyquist(controller, plant)
+    cells = curve.omega.searchsorted(omega).clip(max=len(curve.omega) - 1)
+    return abs(curve.rational(omega)), curve.phase(omega, cells)
+
+
 class _Nyquist:
     """The loop's gain and continuous phase, on a grid that resolves its rational part."""
 
@@ -106,7 +114,7 @@ class _Nyquist:
         peaks = (ringing.imag[:, None] + ringing.real[:, None] * _RESONANCE).ravel()
         return np.union1d(grid, peaks[(peaks > 0) & (peaks < high)])
 
-    def _phase(self, omega: Array, cells: Array) -> Array:
+    def phase(self, omega: Array, cells: Array) -> Array:
         """Return the continuous phase at frequencies that lie in these cells of the grid."""
         turn = np.angle(self.rational(omega) / self.values[cells])
         return self.angles[cells] + turn - omega * self.delay
@@ -127,14 +135,14 @@ class _Nyquist:
         """Return the frequencies at which |L| = 1, ascending, and the phase at each."""
         cells = np.flatnonzero(np.diff(abs(self.values) > 1))
         omega = self._solve(lambda omega: np.log(abs(self.rational(omega))), cells)
-        return omega, self._phase(omega, cells)
+        return omega, self.phase(omega, cells)
 
     def phase_crossovers(self) -> tuple[Array, Array]:
         """Return where L is negative, first in each cell, and |L| there and at a negative end."""
         turns = np.floor((self.angles - self.omega * self.delay + np.pi) / (2 * np.pi))
         cells = np.flatnonzero(np.diff(turns).astype(bool) & (abs(self.values[1:]) > _FAINT))
         level = 2 * np.pi * (turns[cells] + (turns[cells + 1] > turns[cells])) - np.pi
-        omega = self._solve(lambda omega: self._phase(omega, cells) - level, cells)
+        omega = self._solve(lambda omega: self.phase(omega, cells) - level, cells)
         return omega, np.append(abs(self.rational(omega)), [-self.end] if self.end < 0 else [])
 
     def is_stable(self, crossover_phases: Array) -> bool:

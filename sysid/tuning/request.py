@@ -1,7 +1,10 @@
 """The checks that the arguments of `tune` pass, and the plant with all that is known about it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sysid.arrays import as_number
 from sysid.errors import ModelError, OptionError
@@ -15,6 +18,7 @@ from sysid.records.record import Labels
 from sysid.reduction.request import inherited_warnings, is_result
 from sysid.reduction.result import Reduction
 from sysid.tuning.evidence import Evidence, band_of, evidence_of
+from sysid.tuning.forms.notation import PlantScales, from_typed
 from sysid.tuning.plants import FullPlant, feedback_sign, from_matrices, from_polynomials
 from sysid.tuning.rules import Settings
 from sysid.tuning.scope.judgement import scope_of
@@ -44,6 +48,12 @@ class Subject(NamedTuple):
     actuator: Actuator | None = None
     caution: Finding | None = None  # that the model may not be the plant
     band: tuple[float, float] | None = None  # in which it was measured, if by a sweep
+    usual_input: float = 0.0  # the mean in the records
+    highest_input: float | None = None
+
+    def scales(self, limits: tuple[float, float] | None) -> PlantScales:
+        known = [self.highest_input, limits[1] if limits and limits[1] < math.inf else None]
+        return PlantScales(self.units, max((x for x in known if x is not None), default=None))
 
     def draws_as_run(self, dt: float | None) -> list[Plant]:
         """Return the plants that a design for a fit has to be robust on.
@@ -89,13 +99,41 @@ def read_ms(ms: Any) -> float:
     return peak
 
 
-def read_current(current: Any) -> Settings:
-    """Accept (kp, ti) or (kp, ti, td). An infinite ti means no integral action."""
+def read_weight(setpoint_weight: Any) -> float:
+    weight = as_number(setpoint_weight, "setpoint_weight")
+    if not 0 <= weight <= 1:
+        raise OptionError(f"setpoint_weight must be from 0 to 1, not {setpoint_weight!r}.")
+    return weight
+
+
+def read_limits(limits: Any) -> tuple[float, float] | None:
+    """Accept (low, high). A side that is None has no limit."""
+    if limits is None:
+        return None
+    try:
+        low, high = [] if isinstance(limits, str | Mapping) else limits
+        low, high = (
+            float(-math.inf if low is None else low),
+            float(math.inf if high is None else high),
+        )
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not low < high:
+        raise OptionError(
+            f"limits must be the actuator's lowest value and then its highest, not {limits!r}."
+        )
+    return None if (low, high) == (-math.inf, math.inf) else (low, high)
+
+
+def read_current(current: Any, plant: FullPlant, scales: PlantScales) -> Settings:
+    """Accept settings by name, (kp, ti) or (kp, ti, td). An infinite ti is no integral action."""
+    if isinstance(current, Mapping):
+        return from_typed(current, scales, feedback_sign(plant))
     try:
         settings = Settings(*map(float, () if isinstance(current, str) else current))
     except (TypeError, ValueError):
         raise OptionError(
-            f"current must be the settings in use, as (kp, ti, td), not {current!r}."
+            f"current must be the settings in use, as (kp, ti, td) or by name, not {current!r}."
         ) from None
     if not (0 < abs(settings.kp) < math.inf and settings.ti > 0 and 0 <= settings.td < math.inf):
         raise OptionError(
@@ -111,6 +149,9 @@ def _from_fit(fit: FitData, delay: float | None) -> Subject:
             plant.num, plant.den, float(plant.delay if delay is None else delay)
         )
 
+    timed = timed_in(fit.records)
+    inputs = np.hstack([[], *(record.step if record.u is None else record.u for record in timed)])
+    is_logged = bool(timed) and all(record.u is not None for record in timed)
     return Subject(
         prepared(fit.plant),
         names=fit.records[0].names,
@@ -119,6 +160,8 @@ def _from_fit(fit: FitData, delay: float | None) -> Subject:
         draws=tuple(map(prepared, fit.uncertainty.draws(fit.plant, _DRAWS))),
         quality=fit.quality,
         actuator=fit.actuator,
+        usual_input=float(np.nanmean(inputs)) if is_logged else 0.0,
+        highest_input=float(np.nanmax(abs(inputs))) if timed else None,
     )
 
 

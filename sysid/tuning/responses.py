@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid.arrays import Array, read_only
-from sysid.tuning.controller import Controller, Operators
+from sysid.tuning.controller import Controller
 from sysid.tuning.inversion import Inversion
 from sysid.tuning.margins import crossover_frequencies
 from sysid.tuning.plants import FullPlant, time_scales
@@ -23,6 +23,7 @@ class Responses(NamedTuple):
 
     `setpoint` and `load` are the plant's output, and the other two the controller's. The times `t`
     are uneven. For a sampled loop they are sampling instants, and all of them if those are few.
+    Each signal starts from 0, but a controller's output with limits has the actuator's own scale.
     """
 
     t: Array
@@ -48,7 +49,7 @@ def performance(controller: Controller, plant: FullPlant, is_stable: bool) -> Pe
     own += list(1 / crossover_frequencies(controller, plant))
     scales = [*time_scales(plant, controller.dt), *own] or [1.0]
     inversion = Inversion(plant, controller.dt, min(scales) / 16, _FINENESS)
-    finals = _final_values(controller, plant, max(scales))
+    finals = final_values(controller, plant)
     t, signals = _simulate(controller, inversion, finals, is_stable)
     delay, deviations = inversion.plant.delay, abs(signals[:2] - finals[:, None])
     if not is_stable:
@@ -59,38 +60,40 @@ def performance(controller: Controller, plant: FullPlant, is_stable: bool) -> Pe
     moving = t[(deviations > _SHOWN * deviations.max(axis=1, keepdims=True)).any(axis=0)]
     end = 1.2 * moving.max(initial=t[10])
     outside = np.flatnonzero(deviations[0, :-1] > SETTLING_BAND * abs(finals[0]))
-    overshoot = 100 * (signals[0] / finals[0] - 1).max()
     return Performance(
         _resampled(t, signals, delay, end, controller.dt),
         iae=inversion.load_iae(controller) if controller.ti < math.inf else math.inf,
-        overshoot=float(overshoot) if overshoot > 1e-3 else 0.0,  # less is numerical error
+        overshoot=overshoot_of(signals[0], finals[0]),
         settling_time=delay + float(t[outside[-1] + 1] if outside.size else 0.0),
     )
 
 
-def _final_values(controller: Controller, plant: FullPlant, longest: float) -> Array:
+def overshoot_of(output: Array, final: float) -> float:
+    overshoot = 100 * (output / final - 1).max()
+    return float(overshoot) if overshoot > 1e-3 else 0.0  # less is numerical error
+
+
+def final_values(controller: Controller, plant: FullPlant) -> Array:
     """Return where the output ends after a step in the set point, and after one in the load."""
     if controller.ti < math.inf:
         return np.array([1.0, 0.0])
-    s = np.array([1e-12 / longest])
-    gain, control = (
-        plant.rational_response(s)[0].real,
-        controller.response(Operators.at(s, None))[0],
-    )
-    return np.array([gain * control, gain]) / (1 + gain * control)
+    s = np.array([1e-12 / max(time_scales(plant, controller.dt), default=1.0)])
+    gain, kp = plant.rational_response(s)[0].real, controller.kp
+    return np.array([gain * kp * controller.setpoint_weight, gain]) / (1 + gain * kp)
 
 
 def _simulate(
     controller: Controller, inversion: Inversion, finals: Array, is_stable: bool
 ) -> tuple[Array, Array]:
-    """Return times, and as rows both outputs without their dead time and the set point's effort."""
+    """Return times, and as rows the four responses. Only the third keeps its dead time."""
     times: list[Array] = []
     pieces, peaks = [], np.zeros(2)
     for window in inversion:
         control = controller.response(window.operators)
         error = window.step * window.smooth / (1 + control * window.delayed)
-        transforms = np.array([control * window.rational, window.rational, control]) * error
-        if times and not (is_stable or window.holds(transforms[0])):
+        ahead, plant = controller.setpoint_response(window.operators), window.rational
+        transforms = np.array([ahead * plant, plant, ahead, -control * plant]) * error
+        if times and not (is_stable or window.holds(transforms[3])):
             break
         times.append(window.t)
         pieces.append(window.invert(transforms))
@@ -109,7 +112,8 @@ def _resampled(t: Array, signals: Array, delay: float, end: float, dt: float | N
         grid = np.unique(np.round(np.append(grid, delay) / dt)) * dt
     else:
         grid = np.union1d(grid, [delay * (1 - 1e-9), delay])
-    setpoint, load = (np.interp(grid - delay, t, y) * (grid >= delay) for y in signals[:2])
-    # The controller takes away a load by just the path on which the output follows a set point.
-    rows = grid, setpoint, load, np.interp(grid, t, signals[2]), -setpoint
+    setpoint, load, against_load = (
+        np.interp(grid - delay, t, y) * (grid >= delay) for y in signals[[0, 1, 3]]
+    )
+    rows = grid, setpoint, load, np.interp(grid, t, signals[2]), against_load
     return Responses(*map(read_only, rows))

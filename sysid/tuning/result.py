@@ -10,13 +10,18 @@ from typing import TYPE_CHECKING
 
 from sysid.display import Displayed
 from sysid.errors import OptionError
+from sysid.files import PathLike, write_atomically
+from sysid.findings import doubt
 from sysid.lti.sampling import as_interval
 from sysid.lti.systems import signal_names
 from sysid.records.record import Labels
-from sysid.tuning import forms
 from sysid.tuning.controller import Controller
+from sysid.tuning.forms.code import difference_equation, source
+from sysid.tuning.forms.notation import Notation, PlantScales
+from sysid.tuning.limited import within_limits
 from sysid.tuning.plants import FullPlant
 from sysid.tuning.responses import Performance, Responses, performance
+from sysid.tuning.rules import Settings
 
 if TYPE_CHECKING:
     import control
@@ -37,6 +42,12 @@ class Tuning(Displayed):
         N, for the time constant td/N of the derivative's filter.
     dt : float or None
         The sample interval that the margins and the responses are for.
+    setpoint_weight : float
+        The set point's share in the proportional term.
+    derivative_on : str
+        "error" or "measurement".
+    limits : (float, float) or None
+        The actuator's range, which the responses and the code keep to.
     tau_c : float or None
         The closed-loop time constant that SIMC or lambda tuning aimed at.
     gain_margin : float
@@ -76,6 +87,9 @@ class Tuning(Displayed):
     td: float
     derivative_filter: float
     dt: float | None
+    setpoint_weight: float
+    derivative_on: str
+    limits: tuple[float, float] | None
     tau_c: float | None
     gain_margin: float
     phase_margin: float
@@ -89,6 +103,8 @@ class Tuning(Displayed):
     plant: FullPlant = field(repr=False)
     names: Labels = field(repr=False)  # of the plant's signals
     units: Labels = field(repr=False)
+    resting_input: float = field(repr=False)  # where the controller's output starts in `responses`
+    highest_input: float | None = field(repr=False)  # which tells a heater's scale
 
     @property
     def time_unit(self) -> str:
@@ -115,7 +131,8 @@ class Tuning(Displayed):
         """The arrays `t`, `setpoint`, `load`, `setpoint_control` and `load_control`.
 
         They are the plant's output, and the controller's, after a unit step in the set point and
-        after one at the plant's input.
+        after one at the plant's input. With `limits`, the controller's output is on the actuator's
+        own scale, and a note says where it starts.
         """
         return self._performance.responses
 
@@ -139,25 +156,29 @@ class Tuning(Displayed):
 
         Parameters
         ----------
-        form : {"ideal", "series", "parallel", "band"}
-            kp·(1 + 1/(ti·s) + td·s); kp·(1 + 1/(ti·s))·(1 + td·s); kp + ki/s + kd·s; or the ideal
-            form with the proportional band, 100/kp in %, in place of kp.
+        form : str
+            "ideal" is kp·(1 + 1/(ti·s) + td·s), "series" kp·(1 + 1/(ti·s))·(1 + td·s), "parallel"
+            kp + ki/s + kd·s, and "band" the ideal form with the proportional band, 100/kp in %, in
+            place of kp. "simple-pid", "arduino", "klipper", "marlin" and "wpilib" give that
+            controller's own names and scaling, in seconds.
         time_unit : str, optional
             Such as "s" or "min". The default is the plant's own.
         input_span, output_span : float, optional
             The ranges of the plant's input (the actuator) and output (the measurement) that the
             controller calls 100 %. With either, or for a band, the gain is in % per %, and a signal
-            without a span must already be in %.
+            without a span must already be in %. For Klipper and Marlin, `input_span` is the input
+            at full power.
 
         Returns
         -------
         dict
             `kp`, `ti`, `td`; `kp`, `ki`, `kd`; or `band`, `ti`, `td`. None is negative. `action` is
             "reverse" if the controller's output falls when the measurement rises, else "direct".
+            A named controller has its own keys, and its own way to give the sign.
 
         See Also
         --------
-        difference_equation : The controller as code.
+        code : The controller as code.
 
         Examples
         --------
@@ -168,10 +189,16 @@ class Tuning(Displayed):
         >>> pi.settings("band", input_span=100, output_span=200)
         {'band': 40.0, 'ti': 5.0, 'td': 0.0, 'action': 'direct'}
         """
-        return forms.in_form(self._controller, form, self.units, time_unit, input_span, output_span)
+        ideal, scales = (
+            Settings(self.kp, self.ti, self.td),
+            PlantScales(self.units, self.highest_input),
+        )
+        return Notation(form, time_unit, input_span, output_span).write(ideal, scales)
 
     def to_control(self, dt: float | None = None) -> control.StateSpace:
         """Return the controller, from "error" to the plant's input.
+
+        It is the feedback that the margins are for, with no set-point weight and no limits.
 
         Parameters
         ----------
@@ -224,9 +251,69 @@ class Tuning(Displayed):
         """
         if dt is None and self.dt is None:
             raise OptionError("A difference equation needs the sample interval. Pass dt to tune.")
-        return forms.difference_equation(
-            self._controller, as_interval(self.dt if dt is None else dt)
-        )
+        return difference_equation(self._controller, as_interval(self.dt if dt is None else dt))
+
+    def code(self, language: str) -> str:
+        """Return the sampled controller as a source file, with its limits and anti-windup.
+
+        Parameters
+        ----------
+        language : {"c", "python", "structured_text"}
+            C has the type ``pid_state``, ``pid_init(&state, u, setpoint, y)`` and
+            ``pid_step(&state, setpoint, y)``, which returns u. Python has the class
+            ``PID(u, setpoint, y)`` with ``step(setpoint, y)``. The structured text is a function
+            block for a PLC, and has not been run on one.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        SysidError
+            If `tune` was given no `dt`.
+
+        See Also
+        --------
+        settings : The numbers for a controller that you already have.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> pid = sysid.tune(control.tf(2, [10, 1]), delay=1, dt=0.1, limits=(0, 100))
+        >>> "#define PID_U_MAX (100.0)" in pid.code("c")
+        True
+        """
+        if self.dt is None:
+            wording = "Code needs the controller's sample interval. Give it as `tune.dt`."
+            raise OptionError(doubt("no_interval", wording))
+        caution = "sysid gave warnings about this loop. Read them first." if self.warnings else ""
+        if self.ms == math.inf:
+            caution = "THIS LOOP IS UNSTABLE."
+        return source(self._controller, self.dt, language, self.names, self.units, caution)
+
+    def report(self, path: PathLike, force: bool = False) -> None:
+        """Write one self-contained HTML page with the settings, the margins and the loop's plots.
+
+        Parameters
+        ----------
+        path : path
+        force : bool
+            Whether to replace a file that may hold measured data. An earlier result is replaced
+            without it.
+
+        See Also
+        --------
+        Fit.report : The same for the model.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> sysid.tune(control.tf(2, [10, 1]), delay=1).report("loop.html")
+        """
+        from sysid.views.tuning_report import render_tuning
+
+        write_atomically(path, render_tuning(self), force=force)
 
     def plot(self, fig: Figure | None = None) -> Figure:
         """Plot the plant's and the controller's output after steps in the set point and the load.
@@ -261,8 +348,12 @@ class Tuning(Displayed):
 
     @property
     def _controller(self) -> Controller:
-        return Controller(self.kp, self.ti, self.td, self.derivative_filter, self.dt)
+        return Controller.of(self)
 
     @cached_property
     def _performance(self) -> Performance:
-        return performance(self._controller, self.plant, is_stable=self.ms < math.inf)
+        controller, is_stable = self._controller, self.ms < math.inf
+        linear = performance(controller, self.plant, is_stable)
+        if self.limits is None:
+            return linear
+        return within_limits(linear, controller, self.plant, self.resting_input, is_stable)

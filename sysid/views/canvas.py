@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import io
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -120,6 +122,12 @@ def picture(figure: Figure, kind: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=130)
     return buffer.getvalue()
+
+
+def embedded(draw: Callable[[Any, Figure], Figure], subject: Any) -> str:
+    """Return a plot of `subject` as an address that holds the picture itself."""
+    png = picture(draw(subject, sheet()))
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _close(figure: Any, **wanted: Any) -> dict[str, Any]:

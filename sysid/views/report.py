@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +17,6 @@ from sysid.views.markup import render
 from sysid.views.settings import tuning_summary
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from sysid import Tuning
 
 
@@ -37,14 +33,14 @@ def render_report(result: Result, tuning: Tuning | None = None) -> str:
         lone=_lone_answer(result, tuning) if isinstance(result, Fit) else None,
         matrix=_matrix_answer(result) if isinstance(result, FitMatrix) else None,
         about_percent=summaries.about_percent(result),
-        pictures={kind: _embedded(draw, result) for kind, draw in fit_plots.KINDS.items()},
+        pictures={kind: canvas.embedded(draw, result) for kind, draw in fit_plots.KINDS.items()},
         channels=[_channel(label(pair), fit) for pair, fit in result.channels.items()],
         tests=[
             (
                 index + 1,
                 test.record.names.output,
                 summaries.validation_summary(test).rows,
-                _embedded(fit_plots.draw_tests, test),
+                canvas.embedded(fit_plots.draw_tests, test),
             )
             for index, test in own_validations(result)
         ],
@@ -118,8 +114,3 @@ _MATLAB_TIME_UNITS = {  # seconds are its default
     "h": "hours",
     "d": "days",
 }
-
-
-def _embedded(draw: Callable[[Any, Figure], Figure], subject: Any) -> str:
-    png = canvas.picture(draw(subject, canvas.sheet()))
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

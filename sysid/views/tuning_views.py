@@ -51,6 +51,19 @@ def _setting_rows(tuning: Tuning) -> dict[str, str]:
     return {"kp": f"{tuning.kp:.5g}", **rows, "action": str(tuning.settings()["action"])}
 
 
+def manner(tuning: Tuning) -> list[str]:
+    """Say how the controller runs, as far as that is not the textbook's way."""
+    phrases = []
+    if tuning.setpoint_weight != 1:
+        phrases.append(f"set-point weight {tuning.setpoint_weight:g}")
+    if tuning.derivative_on != "error":
+        phrases.append("derivative on the measurement")
+    if tuning.limits:
+        low, high = tuning.limits
+        phrases.append(f"output from {low:g} to {high:g} {tuning.units.input}".rstrip())
+    return phrases
+
+
 def _behaviour_rows(tuning: Tuning) -> dict[str, str]:
     """Write the margins and the figures of the step responses."""
     rows = {text: f"{getattr(tuning, name):.3g}{sign}" for name, (text, sign) in _MARGINS.items()}
@@ -67,6 +80,8 @@ def summarize(tuning: Tuning) -> str:
     """Return the settings, the loop's behaviour, the notes and the warnings."""
     derivative = f" + td s / (td s/{tuning.derivative_filter:g} + 1)" if tuning.td else ""
     lines = [title(tuning), f"  C(s) = kp (1 + 1/(ti s){derivative})"]
+    if phrases := manner(tuning):
+        lines.append(f"  {', '.join(phrases)}")
     shown = [tuning, tuning.current] if tuning.current else [tuning]
     spreads = {
         text: "95 %: " + " to ".join(f"{end:.3g}{sign}" for end in tuning.spread[name])
@@ -106,6 +121,9 @@ def plot_tuning(tuning: Tuning, figure: Figure) -> Figure:
         _draw(grid, tuning.current, end, label="current", color=canvas.MODEL)
         grid[0, 1].legend(frameon=False)
     _cut_kick(grid[1, 0], shown)
+    if tuning.limits:
+        for axes in grid[1]:
+            _mark_range(axes, tuning.resting_input, tuning.limits)
     for axes, cause in zip(grid[0], ("set point", "load, at the plant's input"), strict=True):
         axes.set_title(f"Unit step in the {cause}", loc="left", fontsize="medium")
     # python-control calls an output that has no name y[0].
@@ -147,21 +165,31 @@ def _mark_settling(axes: Axes, tuning: Tuning) -> None:
     rows = _behaviour_rows(tuning)
     text = "\n".join(f"{name} {rows[name]}" for name in ("overshoot", "settling time"))
     axes.axhspan(1 - SETTLING_BAND, 1 + SETTLING_BAND, color=canvas.GUIDE, alpha=0.12, linewidth=0)
-    axes.axvline(tuning.settling_time, color=canvas.GUIDE, linewidth=1, linestyle=":")
+    if tuning.settling_time < math.inf:
+        axes.axvline(tuning.settling_time, color=canvas.GUIDE, linewidth=1, linestyle=":")
     lines = "\n".join(map(canvas.label, text.splitlines()))
     axes.text(0.98, 0.05, lines, transform=axes.transAxes, ha="right")
 
 
+def _mark_range(axes: Axes, rest: float, limits: tuple[float, float]) -> None:
+    """Draw the start, and the limits in view. One that is far off would flatten the curves."""
+    axes.axhline(rest, color=canvas.GUIDE, linewidth=1, linestyle=":")
+    bottom, top = axes.get_ylim()
+    for limit in limits:
+        if bottom <= limit <= top:
+            axes.axhline(limit, color=canvas.GUIDE, linewidth=1, linestyle="--")
+
+
 def _cut_kick(axes: Axes, shown: list[Tuning]) -> None:
     """Keep the derivative's kick from setting the scale, and say how far it goes."""
-    usual, kick = [0.0], 0.0
+    usual, kick, rest = [0.0], 0.0, shown[0].resting_input
     for each in shown:
-        t, effort = each.responses.t, each.responses.setpoint_control
+        t, effort = each.responses.t, each.responses.setpoint_control - rest
         middle = np.quantile(np.interp(np.linspace(0, t[-1], 500), t, effort), [0.02, 0.98])
         usual += [*middle, each.kp] if each.td else [effort.min(), effort.max()]
         kick = max(kick, effort[0], key=abs)
     low, high = min(usual), max(usual)
     if abs(kick) > _KICK * (high - low):
-        axes.set_ylim(low - 0.3 * (high - low), high + 0.3 * (high - low))
-        text = f"the derivative kicks to {kick:.4g}"
+        axes.set_ylim(rest + low - 0.3 * (high - low), rest + high + 0.3 * (high - low))
+        text = f"the derivative kicks to {rest + kick:.4g}"
         axes.text(0.98, 0.95, text, transform=axes.transAxes, ha="right", va="top")

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import sysid
-from sysid.choices import FORMS
 from sysid.lti.plant import Plant
 from sysid.records.record import Labels
 
@@ -31,7 +30,7 @@ def rebuilt(form, typed, s):
     return gain * (1 + 1 / (typed["ti"] * s) + typed["td"] * s)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", ["ideal", "series", "parallel", "band"])
 @pytest.mark.parametrize(("unit", "seconds"), [(None, 1), ("min", 60), ("ms", 1e-3)])
 def test_every_form_is_the_same_controller(pid, form, unit, seconds):
     omega = 1j * np.geomspace(1e-3, 10, 7)
