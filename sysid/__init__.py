@@ -10,6 +10,7 @@ from sysid.errors import SysidError
 
 if TYPE_CHECKING:
     from sysid import models
+    from sysid.examples import example
     from sysid.gui import workbench
     from sysid.identification.batch import fit_many
     from sysid.identification.fit import fit
@@ -50,6 +51,7 @@ __all__ = [
     "Validation",
     "damping_to_decay",
     "decay_to_damping",
+    "example",
     "fit",
     "fit_many",
     "least_squares",
@@ -77,6 +79,7 @@ _HOMES = {
     "Validation": "identification.results.validation",
     "damping_to_decay": "models.oscillation",
     "decay_to_damping": "models.oscillation",
+    "example": "examples",
     "fit": "identification.fit",
     "fit_many": "identification.batch",
     "least_squares": "solvers.sampled",

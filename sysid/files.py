@@ -82,6 +82,14 @@ def starts_as(path: PathLike, result: bytes) -> bool:
     return False
 
 
+def holds(path: Path, content: bytes) -> bool:
+    """Whether `path` is a regular file with exactly this content."""
+    with suppress(OSError):
+        is_as_long = path.is_file() and path.stat().st_size == len(content)
+        return is_as_long and path.read_bytes() == content
+    return False
+
+
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(_HEAD)

@@ -50,7 +50,9 @@ def test_a_page_runs_and_shows_what_it_prints(page, capsys):
         if language == "python":
             exec(code, namespace)
         # Installing, testing and benchmarking are left to .ci/run.
-        for line in re.findall(r"(?:^|/bin/)sysid (.*)", code, re.M) if language == "sh" else ():
+        for line in (
+            re.findall(r"(?:^|/bin/)sysid (.*?)(?: && |$)", code, re.M) if language == "sh" else ()
+        ):
             words = shlex.split(line, comments=True)
             words = [
                 str(path)

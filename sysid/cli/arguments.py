@@ -16,7 +16,13 @@ from sysid.cli import values
 _PREFIXES = {"read": "data"}  # any other stage's is its name
 # The usage leaves the dozens of flags to --help, so that they do not bury an error.
 _PLANT = "(FILE [FILE ...] | --num B [B ...] --den A [A ...])"
-_OPERANDS = {"validate": "MODEL.json FILE", "reduce": _PLANT, "tune": _PLANT, "gui": "[FILE]"}
+_OPERANDS = {
+    "validate": "MODEL.json FILE",
+    "reduce": _PLANT,
+    "tune": _PLANT,
+    "gui": "[FILE]",
+    "example": "[NAME]",
+}
 _EITHER_WAY = argparse.BooleanOptionalAction
 
 
@@ -78,7 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="sysid",
         description="From a step test to a transfer function with dead time and error bars.",
-        epilog="Start with: sysid fit FILE. Each command has its own --help.",
+        epilog="Start with sysid fit FILE, or sysid example. Each command has its own --help.",
     )
     parser.add_argument("--version", action="version", version=f"sysid {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -89,6 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("tune", "suggest PI or PID settings", "log.csv --rule amigo --kind pid", _tune),
         ("batch", "fit each of many files, into one table", "logs/*.csv --table fits.csv", _batch),
         ("gui", "open the workbench in a browser", "log.csv", _gui),
+        ("example", "list the simulated records to try, or write one", "heater", _example),
     ):
         command = commands.add_parser(
             name,
@@ -173,6 +180,10 @@ def _gui(parser: argparse.ArgumentParser) -> None:
     add("file", nargs="?", metavar="FILE", help="a file to open")
     add("--port", type=int, metavar="N", help="default: any free one")
     add("--no-browser", dest="browser", action="store_false", help="only print the address")
+
+
+def _example(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="write NAME.csv to this folder")
 
 
 def _plant(parser: argparse.ArgumentParser) -> None:

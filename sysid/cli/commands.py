@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import shlex
 import signal
 import sys
@@ -18,8 +19,8 @@ from sysid.cli import facts, output
 from sysid.cli.advice import Adviser
 from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, progress, say
-from sysid.errors import DataError, OptionError, SysidError
-from sysid.files import BATCH_TABLE, SAVED_FIT, starts_as, write_atomically
+from sysid.errors import DataError, FileError, OptionError, SysidError
+from sysid.files import BATCH_TABLE, SAVED_FIT, holds, starts_as, write_atomically
 from sysid.strict_json import strict_dumps
 
 if TYPE_CHECKING:
@@ -123,6 +124,25 @@ def gui(call: Invocation) -> None:
     """Serve the workbench until interrupted."""
     options = call.options["command"]
     sysid.workbench(options.pop("file", None), **options)
+
+
+def example(call: Invocation) -> None:
+    """List the examples, or write one to the current folder."""
+    from sysid.examples import find_example, list_examples
+
+    if (name := call.options["command"].get("name")) is None:
+        lines = [f"{each.name:<18}{each.description}" for each in list_examples()]
+        say("\n".join([*lines, "", "All are simulated. To write one here: sysid example heater"]))
+        return
+    source = find_example(name).path
+    content, target = source.read_bytes(), Path(source.name)
+    if not os.path.lexists(target):
+        write_atomically(target, content)
+        say(f"Wrote {target}. Next: sysid fit {target}")
+    elif holds(target, content):
+        say(f"{target} is already here. Next: sysid fit {target}")
+    else:
+        raise FileError(f"Another {target} is already here. Move it, or use another folder.")
 
 
 def _adviser(call: Invocation, model: Any, has_data: bool = True) -> Adviser:

@@ -33,6 +33,17 @@ _PROMISING = (
     ".docx",
     *_PICTURES,
 )
+#: What a batch prints of its table, and under which heading. Every model has these.
+_PLANT_COLUMNS = {
+    "model": "model",
+    "quality": "quality",
+    "fit_percent": "fit %",
+    "process_gain": "gain",
+    "process_lag": "lag",
+    "process_delay": "dead time",
+    "time_unit": "unit",
+}
+_LOOP_COLUMNS = {name: name for name in ("kp", "ti", "td", "gain_margin", "phase_margin", "ms")}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -96,21 +107,31 @@ def settings_table(
 
 
 def show_batch(call: Invocation, rows: list[Row]) -> None:
-    """Print the parameters, then the notes and warnings; a failure goes to stderr."""
+    """Print a line for each file, then the notes and warnings; a failure goes to stderr."""
     from sysid.identification.batch import as_table
     from sysid.views.summaries import remarks
 
     results = as_table([_in_flags(call, row) for row in rows])
-    wordy = ["input", "output", "converged", "notes", "warnings", "error"]
-    brief = results.drop(columns=[*wordy, *results.filter(regex="_stderr$|^process_")])
-    brief["model"] = brief["model"].mask(results["error"] != "", "FAILED")
     for source, error in results[["source", "error"]].to_numpy():
         if error:
             place = "" if source in error else f"{source}: "
             complain(f"error: {place}{error}")
-    say(brief.to_string(index=False, na_rep="", float_format="{:.5g}".format))
+    results["model"] = results["model"].mask(results["error"] != "", "FAILED")
+    say(_columns(results, _PLANT_COLUMNS))
+    if "kp" in results:  # some plant was tuned
+        say("\n" + _columns(results[results["kp"].notna()], _LOOP_COLUMNS))
     if lines := remarks(_by_source(results, "notes"), _by_source(results, "warnings")):
         say("\n".join(["", *lines]))
+    if not call.options["results"].get("table"):
+        say("\nFor every parameter and its standard error, add --table fits.csv")
+
+
+def _columns(results: pd.DataFrame, headings: Mapping[str, str]) -> str:
+    """Return these columns as text, after each file's name. Its folder is given only if needed."""
+    names = results["source"].map(lambda source: Path(source).name)
+    brief = results[list(headings)].rename(columns=headings)
+    brief.insert(0, "source", names if names.is_unique else results["source"])
+    return str(brief.to_string(index=False, na_rep="", float_format="{:.4g}".format))
 
 
 def _in_flags(call: Invocation, row: Row) -> Row:

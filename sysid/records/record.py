@@ -14,7 +14,7 @@ from sysid.arrays import Array, as_number, read_only
 from sysid.choices import HOLDS
 from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
-from sysid.findings import as_finding
+from sysid.findings import as_finding, note
 from sysid.frozen import FrozenDict
 from sysid.records.signals import SECONDS_PER as SECONDS_PER
 from sysid.records.signals import (
@@ -205,6 +205,46 @@ class Record(Displayed):
         cut = {name: values[kept] for name, values in signals.items() if values is not None}
         unused = {name: values[kept] for name, values in self.unused.items()}
         return replaced(self, **cut, history=history, unused=unused)
+
+    def without(self, start: float | None, stop: float | None) -> Record:
+        """Return the record with every output missing where ``start <= t <= stop``.
+
+        Use it for a stretch in which the sensor failed or the plant was upset. The input stays,
+        so a model is still simulated through the stretch, but is not compared with it.
+
+        Parameters
+        ----------
+        start, stop : float or None
+            The ends of the stretch. None is that end of the record.
+
+        Returns
+        -------
+        Record
+            With a note of what was left out.
+
+        See Also
+        --------
+        window : Keep one stretch, and drop the rest.
+
+        Examples
+        --------
+        >>> Record([0, 1, 2, 3], [0.0, 7.5, 0.9, 1.0], [1, 1, 1, 1]).without(0.5, 1.5).y
+        array([0. , nan, 0.9, 1. ])
+        """
+        low = self.t[0] if start is None else as_number(start, "start")
+        high = self.t[-1] if stop is None else as_number(stop, "stop")
+        span = f"from {low:.10g} to {high:.10g} {self.units.time}".rstrip()
+        gone = (self.t >= low) & (self.t <= high)
+        y = self.y.copy()
+        y[gone] = np.nan
+        if not gone.any() or np.isfinite(y).sum(axis=0).min() < 2:
+            problem = "would leave too little of the output" if gone.any() else "holds no sample"
+            raise DataError(
+                f"The stretch {span} {problem}. "
+                f"The record runs from {self.t[0]:.10g} to {self.t[-1]:.10g}."
+            )
+        told = note("stretch_left_out", "The output {span} is left out.", span=span)
+        return replaced(self, y=y, notes=(*self.notes, told))
 
     def frequency_response(self) -> FrequencyRecord:
         """Estimate the plant's frequency response, with no model.

@@ -361,3 +361,10 @@ def test_the_tests_of_one_file_are_fitted_together(run, tmp_path):
     assert "2 tests are fitted together: a, b. --sheet chooses one." in out
     assert "--separator ';' has no effect" in out
     assert "on 401 samples\n" in run("fit tests.json --model sopdt --sheet b")[1]
+
+
+def test_a_batch_of_unlike_models_fits_a_terminal(run):
+    out = run("batch DATA/motor.csv DATA/ringing.csv --jobs 1 --tune")[1]
+    plants, loops = out.split("\n\n")[:2]
+    assert max(map(len, f"{plants}\n{loops}".splitlines())) <= 100
+    assert ("oscillatory" in plants, "11.79" in plants, "motor.csv" in loops) == (True, True, True)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import sysid
 from sysid import Record, SysidError
 from sysid.records.record import in_time_unit, stretched
 
@@ -97,3 +98,33 @@ def test_summer_time_adds_no_hour():
     stamps = pd.date_range("2024-03-31 00:58", periods=4, freq="min", tz="UTC")
     local = [stamp.astimezone(ZoneInfo("Europe/Warsaw")) for stamp in stamps.to_pydatetime()]
     assert_array_equal(Record(local, Y).t, [0, 60, 120, 180])
+
+
+def test_a_stretch_that_is_left_out_does_not_reach_the_fit():
+    t = np.arange(200.0)
+    y = 2 * (1 - np.exp(-np.maximum(t - 10, 0) / 20))
+    y[60:120] += 1
+    record = Record(t, y, t >= 10, units={"time": "s"})
+    mended = record.without(60, 119)
+    assert np.flatnonzero(np.isnan(mended.y)).tolist() == list(range(60, 120))
+    assert np.array_equal(mended.u, record.u)
+    assert np.isfinite(record.y).all()
+    found = sysid.fit(mended, "fopdt")
+    assert (found.params["k"], found.params["T"]) == pytest.approx((2, 20), rel=1e-3)
+    assert "The output from 60 to 119 s is left out." in found.notes
+
+
+def test_a_stretch_is_left_out_of_every_output_and_keeps_the_history():
+    t = np.arange(8.0)
+    record = Record(t, {"a": t, "b": -t}, t).window(2, None).without(6, None)
+    assert np.isnan(record.y).sum(axis=0).tolist() == [2, 2]
+    assert record.history.t.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("ends", "words"),
+    [((7, 9), "no sample"), ((2, 1), "no sample"), ((1, None), "too little"), (("a", 2), "start")],
+)
+def test_a_senseless_stretch_is_refused(ends, words):
+    with pytest.raises(sysid.SysidError, match=words):
+        Record([0, 1, 2, 3], [0, 1, 2, 3]).without(*ends)
