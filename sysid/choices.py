@@ -18,6 +18,8 @@ MODELS = (
     "sopdt",
     "converter",
     "state_space",
+    "motor",
+    "servo",
 )
 INITIALS = ("auto", "rest", "estimate")
 ACTUATORS = ("auto", "dead_band", "saturation", "backlash", "curve")  # the default is none

@@ -14,7 +14,7 @@ from sysid.arrays import Array
 from sysid.identification.data import ResultData, inputs_of
 from sysid.identification.problem.experiment import is_constant, level_before, whole_input
 from sysid.identification.problem.sweep import timed_in
-from sysid.identification.system import System
+from sysid.identification.system import Simulated
 from sysid.records.record import Record, channel, replaced
 
 #: A fitted past counts in full up to the first distance from its input, and not from the second.
@@ -23,7 +23,7 @@ _NEAR = (0.01, 0.1)
 _STILL = (1e-4, 1e-3)
 
 
-def simulate(result: ResultData, system: System, record: Record) -> Array:
+def simulate(result: ResultData, system: Simulated, record: Record) -> Array:
     """Return a column for each output, given a record with just the result's inputs, in order."""
     owns = tests = tuple(timed_in(result.records))
     if result.input_names[1:] and not record.history:

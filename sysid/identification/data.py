@@ -17,7 +17,7 @@ from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.noise import NoiseFilter
 from sysid.identification.problem.sweep import response_percent, sweeps_in, timed_in
 from sysid.identification.process import FirstOrder, first_order
-from sysid.identification.system import JointSystem
+from sysid.identification.system import JointSystem, NonlinearSystem
 from sysid.lti.plant import Plant
 from sysid.models.actuators import Actuator
 from sysid.records.frequency import FrequencyRecord, trace
@@ -59,6 +59,10 @@ class ResultData:
     @classmethod
     def of(cls, data: ResultData) -> Self:
         return cls(**{own.name: getattr(data, own.name) for own in fields(cls)})
+
+    @property
+    def physical(self) -> NonlinearSystem | None:
+        return self.joint if isinstance(self.joint, NonlinearSystem) else None
 
     @property
     def input_names(self) -> tuple[str, ...]:

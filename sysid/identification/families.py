@@ -7,6 +7,7 @@ from sysid.identification.course import identify
 from sysid.identification.data import FitData, ResultData
 from sysid.identification.family import Arguments, ModelFamily
 from sysid.identification.frequency.family import FREQUENCY
+from sysid.identification.nonlinear.family import PHYSICAL
 from sysid.identification.problem.checks import checked_records
 from sysid.identification.problem.constraints import as_constraints
 from sysid.identification.results.matrix import FitMatrix
@@ -29,7 +30,12 @@ def _transfer_functions(arguments: Arguments) -> ResultData:
 
 
 #: The first that takes a call gets it.
-FAMILIES = [FREQUENCY, STATE_SPACE, ModelFamily(lambda arguments: True, _transfer_functions)]
+FAMILIES = [
+    FREQUENCY,
+    STATE_SPACE,
+    PHYSICAL,
+    ModelFamily(lambda arguments: True, _transfer_functions),
+]
 SYSTEMS = {family.system.kind: family.system for family in FAMILIES if family.system}
 
 

@@ -26,6 +26,6 @@ class ModelFamily(NamedTuple):
 
     takes: Callable[[Arguments], bool]
     estimate: Callable[[Arguments], ResultData]
-    #: Given another family's result, it returns that, or one of its own with a better score.
+    #: Given another family's result, it returns that with any warning, or a better one.
     challenge: Callable[[Arguments, ResultData], ResultData] | None = None
     system: type[JointSystem] | None = None  # if its results hold one

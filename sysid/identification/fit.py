@@ -65,9 +65,11 @@ def fit(
     records : Record, FrequencyRecord, control.FrequencyResponseData, or a list of them
         Up to 200 records share G and the delay; each in time has its own offset and initial state.
         A frequency response is fitted by its relative error, or by its `std`.
-    model : str, Model or mapping
+    model : str, Model, control.NonlinearIOSystem or mapping
         "inertial", "double_inertial", "oscillatory", "integrating", "charge_amplifier", "fopdt",
         "sopdt", "state_space", "state_space(6)", or one from `sysid.models`.
+        A physical model is "motor", "servo", or python-control's ``nlsys``. Its params are the
+        starting values, and its initial states are parameters too, as "level.initial".
         "auto" takes the structure with the best score, up
         to fourth order: a further pole or zero must show in the data, and matter.
         For a frequency response it goes up to 20 poles.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sysid.arrays import read_only
+from sysid.errors import OptionError
 from sysid.files import PathLike
 from sysid.frozen import FrozenDict
 from sysid.identification.data import inputs_of, outputs_of
@@ -22,12 +23,15 @@ from sysid.identification.results.storage import (
 from sysid.identification.several.data import MatrixData, is_several
 
 
-def load(path: PathLike) -> Fit | FitMatrix:
+def load(path: PathLike, model: Any = None) -> Fit | FitMatrix:
     """Read what `Fit.save` or `FitMatrix.save` wrote. No code in the file is ever run.
 
     Parameters
     ----------
     path : path
+    model : control.NonlinearIOSystem, optional
+        The system that a physical model was fitted with. The file holds no code, so without it
+        such a fit has its numbers and its plots, but cannot simulate, validate or linearize.
 
     Returns
     -------
@@ -51,7 +55,12 @@ def load(path: PathLike) -> Fit | FitMatrix:
     >>> sysid.load("heater.json").model
     'double_inertial'
     """
-    return read_saved(path, _unpacked)
+    result = read_saved(path, _unpacked)
+    if model is None:
+        return result
+    if result.physical is None:
+        raise OptionError(f"{path} holds a linear model, so model= has no effect. Leave it out.")
+    return replace(result, joint=result.physical.with_code(model))
 
 
 def _unpacked(content: dict[str, Any]) -> Fit | FitMatrix:

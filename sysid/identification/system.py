@@ -4,9 +4,11 @@ Simulation, validation, conversion and storage are written for this protocol, an
 poles. Signals go by position, in the order of the result's records and in their units.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,6 +16,9 @@ from scipy.linalg import block_diag
 from sysid.arrays import Array
 from sysid.lti.systems import Realization
 from sysid.records.record import Record
+
+if TYPE_CHECKING:
+    from sysid.identification.data import ResultData
 
 
 class Matrices(NamedTuple):
@@ -32,7 +37,7 @@ class Matrices(NamedTuple):
         a, b, c, d = (block_diag(np.empty((0, 0)), *(x[i] for x in blocks)) for i in range(4))
         return cls(a, b, c, d, dt)
 
-    def then(self, other: "Matrices") -> "Matrices":
+    def then(self, other: Matrices) -> Matrices:
         """Return the series connection in which this system drives `other`, whose states lead."""
         a = block_diag(other.a, self.a)
         a[: len(other.a), len(other.a) :] = other.b @ self.c
@@ -48,8 +53,8 @@ class Reproduction(NamedTuple):
     onset: float = 0.0  # of a step that was not recorded
 
 
-class System(ABC):
-    """A plant, with the disturbance that was found at its outputs."""
+class Simulated(ABC):
+    """What can be run on a record."""
 
     @abstractmethod
     def simulate(self, record: Record, levels: Sequence[float]) -> Array:
@@ -65,6 +70,10 @@ class System(ABC):
         inputs before it, if the plant was at rest.
         """
 
+
+class System(Simulated):
+    """A linear plant, with the disturbance that was found at its outputs."""
+
     @abstractmethod
     def frequency_response(self, s: Array) -> Array:
         """Return outputs by inputs by frequencies, with exact delays. A pole gives no number."""
@@ -78,13 +87,11 @@ class System(ABC):
         """Return the filter from a unit white noise for each output, if one was estimated."""
 
 
-class JointSystem(System):
+class JointSystem(Simulated):
     """A system that is more than its channels side by side, and so is stored in a result."""
 
     #: Its tag in a saved file.
     kind: ClassVar[str]
-    #: How strongly each further state showed in the records, the strongest first.
-    singular_values: Array
 
     @property
     @abstractmethod
@@ -103,3 +110,23 @@ class JointSystem(System):
     @abstractmethod
     def from_dict(cls, content: dict[str, Any], outputs: int, inputs: int) -> Self:
         """Return what `to_dict` described, or raise a ValueError if that is no such system."""
+
+
+class NonlinearSystem(JointSystem):
+    """A physical model. What is linear about its result is that of the channels."""
+
+    @property
+    @abstractmethod
+    def has_input(self) -> bool: ...
+
+    @abstractmethod
+    def to_control(self) -> Any:
+        """Return python-control's nonlinear system."""
+
+    @abstractmethod
+    def linearize(self, result: ResultData, input: Any, state: Any) -> ResultData:
+        """Return the linear result at an operating point."""
+
+    @abstractmethod
+    def with_code(self, model: Any) -> Self:
+        """Return the system with the equations that a saved file lacks."""

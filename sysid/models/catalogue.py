@@ -4,6 +4,7 @@ import re
 
 from sysid.errors import unknown
 from sysid.models import named
+from sysid.models.drives import DRIVES
 from sysid.models.order import state_space
 from sysid.models.physical import converter
 from sysid.models.ratio import rational
@@ -37,7 +38,7 @@ def find_model(model: str | Model) -> Model:
         return model
     if isinstance(model, str):
         name = model.lower()
-        if found := NAMED.get(name) or WITH_DELAY.get(name):
+        if found := NAMED.get(name) or WITH_DELAY.get(name) or DRIVES.get(name):
             return found
         if degrees := re.fullmatch(r"rational\( *(\d{1,9}) *(?:, *(\d{1,9}) *)?\)", name):
             return rational(int(degrees[1]), int(degrees[2] or 0))
@@ -48,5 +49,5 @@ def find_model(model: str | Model) -> Model:
     raise unknown(
         "model",
         model,
-        [*NAMED, *WITH_DELAY, "converter", "state_space", "rational(POLES, ZEROS)"],
+        [*NAMED, *WITH_DELAY, "converter", *DRIVES, "state_space", "rational(POLES, ZEROS)"],
     )

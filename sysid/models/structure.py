@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -77,6 +77,7 @@ class Model(ABC):
     name: str
     parameters: tuple[Parameter, ...]
     start: Mapping[str, float] = MappingProxyType({})
+    sizes: Mapping[str, float] = MappingProxyType({})  # of those whose start does not show it
     formula: tuple[str, str] | None = None  # numerator and denominator, in symbols
     descending: tuple[str, ...] = ()  # parameters that can swap places, largest first
     integrators: int = 0
@@ -142,6 +143,20 @@ class Model(ABC):
     @abstractmethod
     def derivatives(self, values: Sequence[float]) -> Polynomials:
         """Return the derivatives of the polynomials, a row for each parameter."""
+
+
+class WholeModel(Model):
+    """A model that is no ratio of polynomials, and is fitted by a family of its own."""
+
+    parameters: tuple[Parameter, ...] = ()
+
+    def polynomials(self, values: Sequence[float]) -> NoReturn:
+        raise OptionError(
+            f"The {self.name} model is no transfer function to give values to. Fit it, and use "
+            "the result's to_control()."
+        )
+
+    derivatives = polynomials
 
 
 class PoleModel(Model):

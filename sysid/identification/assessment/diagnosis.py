@@ -21,7 +21,7 @@ from sysid.identification.assessment.timescales import (
     shown_share,
 )
 from sysid.identification.policy import POLICY
-from sysid.identification.problem.predictor import RationalPrediction, move_count
+from sysid.identification.problem.predictor import RationalPrediction, Run, move_count
 from sysid.identification.screening.faults import time_text
 from sysid.identification.screening.feedback import Loop
 from sysid.records.record import Record
@@ -65,7 +65,7 @@ def diagnose(
         )
         return [
             *doubts,
-            *_spikes(estimate, records),
+            *spike_doubts(estimate, records),
             *_ignored_feedback(estimate.run),
             no_response,
             *excitation.assumed_input(estimate, records),
@@ -90,7 +90,7 @@ def diagnose(
         doubts[doubts.index(timescales[0])] = timescales[0].graded(verdict(vague))
     else:
         doubts += vague
-    for spikes in _spikes(estimate, records):  # the other doubts may be their doing
+    for spikes in spike_doubts(estimate, records):  # the other doubts may be their doing
         return [spikes.graded("poor" if timescales else verdict([spikes, *doubts]))]
     return sorted(doubts, key=lambda each: each.quality != "poor")
 
@@ -125,7 +125,8 @@ def _convergence(estimate: Estimate) -> Iterator[Finding]:
         )
 
 
-def _spikes(estimate: Estimate, records: Sequence[Record]) -> Iterator[Finding]:
+def spike_doubts(estimate: Estimate[Run], records: Sequence[Record]) -> Iterator[Finding]:
+    """Warn of spikes that a plain loss has fitted."""
     if estimate.space.request.loss != "linear":
         return
     for experiment, residuals, record in zip(

@@ -17,7 +17,9 @@ from sysid.identification.problem.autoregression import Noise, fit_ar
 from sysid.identification.problem.disturbance import EXACT
 from sysid.identification.problem.experiment import LEAST_BASELINE, Experiment
 from sysid.identification.problem.predictor import (
+    Prediction,
     RationalPrediction,
+    Run,
     errors,
     move_count,
     plant_of,
@@ -33,15 +35,14 @@ _MOST_SAMPLES = 20_000  # that a regression on so many signals is made of
 _KNOTS = np.array([0.2, 0.4, 0.6, 0.8])  # of the input's range
 
 _Answer = TypeVar("_Answer")
-_Question = Callable[[RationalPrediction], _Answer]
 
 
-def _asked_once(question: _Question[_Answer]) -> _Question[_Answer]:
+def _asked_once(question: Callable[[Run], _Answer]) -> Callable[[Run], _Answer]:
     """Keep each answer while its fit lives. Selection and diagnosis ask the same of one fit."""
-    answers: WeakKeyDictionary[RationalPrediction, _Answer] = WeakKeyDictionary()
+    answers: WeakKeyDictionary[Run, _Answer] = WeakKeyDictionary()
 
     @wraps(question)
-    def ask(run: RationalPrediction) -> _Answer:
+    def ask(run: Run) -> _Answer:
         if run not in answers:
             answers[run] = question(run)
         return answers[run]
@@ -50,12 +51,12 @@ def _asked_once(question: _Question[_Answer]) -> _Question[_Answer]:
 
 
 @_asked_once
-def _noises(run: RationalPrediction) -> list[Noise]:
+def _noises(run: Prediction) -> list[Noise]:
     return [fit_ar(rest, EXACT**2) for rest in weighted_errors(run)]
 
 
 @_asked_once
-def leaves_only_noise(run: RationalPrediction) -> bool:
+def leaves_only_noise(run: Prediction) -> bool:
     """Tell whether the weighted errors are white, in the short run and in the long."""
     short = long = blocks = 0.0
     for rest, noise in zip(weighted_errors(run), _noises(run), strict=True):
@@ -95,7 +96,7 @@ def starts_steadily(run: RationalPrediction, index: int) -> bool:
 
 
 @_asked_once
-def misfit(run: RationalPrediction) -> float:
+def misfit(run: Prediction) -> float:
     """Return the size of the errors that are neither white nor rounding, over the response's."""
     systematic, pairs = 0.0, list(zip(run.experiments, errors(run), strict=True))
     for index, (e, rest) in enumerate(pairs):

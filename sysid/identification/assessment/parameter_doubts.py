@@ -29,15 +29,16 @@ def unidentifiable(estimate: Estimate) -> Iterator[Finding]:
     yield from inseparable(estimate)
 
 
-def inseparable(estimate: Estimate[Run]) -> Iterator[Finding]:
-    """Name the parameters of which the data show only a combination."""
+def inseparable(estimate: Estimate[Run], leading: float = np.inf) -> Iterator[Finding]:
+    """Name the parameters of which the data show only a combination, if any is `leading`."""
     space = estimate.space
     for group in estimate.inverse.unidentifiable:
         names = [space.names[index] for index in estimate.free[list(group)]]
-        yield doubt("unidentifiable", "{text}", text=describe_unidentifiable(names))
+        if estimate.free[min(group)] < leading:
+            yield doubt("unidentifiable", "{text}", text=describe_unidentifiable(names))
 
 
-def vague(estimate: Estimate[Run]) -> Iterator[Finding]:
+def vague(estimate: Estimate[Run], leading: float = np.inf) -> Iterator[Finding]:
     space, values = estimate.space, estimate.values
     errors = np.sqrt(estimate.covariance.diagonal())
     # A numerator's coefficient, an offset or a delay may well be zero. The others may not.
@@ -45,7 +46,7 @@ def vague(estimate: Estimate[Run]) -> Iterator[Finding]:
     loose = [
         index
         for index in estimate.free
-        if index < space.size
+        if index < min(space.size, leading)
         and not may_vanish[index]
         and 0.5 * abs(values[index]) < errors[index] < np.inf
     ]

@@ -16,6 +16,7 @@ from sysid.identification.assessment.intervals import (
     quantile,
 )
 from sysid.identification.assessment.timescales import is_gain_unknown
+from sysid.identification.problem.predictor import Run
 from sysid.lti.plant import Plant
 
 
@@ -82,6 +83,28 @@ def displaced(plant: Plant, change: Array) -> Plant:
     return Plant(plant.num + num, plant.den + den, plant.delay + delay.item())
 
 
+def parameter_uncertainty(estimate: Estimate[Run], reported: Array) -> Uncertainty:
+    """Describe the `reported` parameters to first order. The deviations are of all parameters."""
+    space, free, spread = estimate.space, estimate.free, estimate.spread
+    unit, freedom = space.unit[reported], np.full(len(space.names), 1e9)
+    freedom[free] = spread.freedom
+    # The built-in limits only keep the search finite. An interval may pass them, but not zero.
+    has_sign = space.is_positive | (space.families == "delay")
+    limits = np.full((len(has_sign), 2), [-np.inf, np.inf])
+    limits[has_sign & (space.unit > 0), 0] = limits[has_sign & (space.unit < 0), 1] = 0.0
+    for index, (low, high) in space.bounds.items():
+        limits[index] = max(low, limits[index, 0]), min(high, limits[index, 1])
+    shifts = np.zeros((spread.root.shape[1], len(space.names)))
+    shifts[:, free] = spread.root.T * space.unit[free]
+    return Uncertainty(
+        covariance=estimate.covariance[reported[:, None], reported] * (unit[:, None] * unit),
+        freedom=freedom[reported],
+        limits=limits[reported],
+        deviations=shifts,
+        reach=linear_reaches(estimate)[reported] * abs(unit[:, None]),
+    )
+
+
 def uncertainty_of(
     estimate: Estimate,
     reported: Array,
@@ -95,18 +118,8 @@ def uncertainty_of(
     `gain_doubt` is a further relative deviation of the gain, from the choice of structure. Only
     time records `may_miss_start` of the response, which leaves the gain unknown.
     """
-    space, free, spread = estimate.space, estimate.free, estimate.spread
-    unit, lengths = space.unit[reported], (len(plant.num), len(plant.den))
-    freedom = np.full(len(space.names), 1e9)
-    freedom[free] = spread.freedom
-    # The built-in limits only keep the search finite. An interval may pass them, but not zero.
-    has_sign = space.is_positive | (space.families == "delay")
-    limits = np.full((len(has_sign), 2), [-np.inf, np.inf])
-    limits[has_sign & (space.unit > 0), 0] = limits[has_sign & (space.unit < 0), 1] = 0.0
-    for index, (low, high) in space.bounds.items():
-        limits[index] = max(low, limits[index, 0]), min(high, limits[index, 1])
-    shifts = np.zeros((spread.root.shape[1], len(space.names)))
-    shifts[:, free] = spread.root.T * space.unit[free]
+    space, free, own = estimate.space, estimate.free, parameter_uncertainty(estimate, reported)
+    unit, lengths, shifts = space.unit[reported], (len(plant.num), len(plant.den)), own.deviations
     extra = np.zeros(len(space.names))
     scaled = [index for index in free if index < space.size and space.is_linear[index]]
     extra[scaled] = gain_doubt * estimate.values[scaled] * space.unit[scaled]
@@ -118,7 +131,7 @@ def uncertainty_of(
     unknown = reported.searchsorted(
         scaled if may_miss_start and is_gain_unknown(estimate.run) else []
     )
-    covariance = estimate.covariance[reported[:, None], reported] * (unit[:, None] * unit)
+    covariance = own.covariance
     covariance[unknown, unknown] = np.inf
 
     def reach(find: Callable[[Estimate], Array]) -> Array:
@@ -128,8 +141,8 @@ def uncertainty_of(
 
     return Uncertainty(
         covariance=covariance + np.outer(extra, extra),
-        freedom=freedom[reported],
-        limits=limits[reported],
+        freedom=own.freedom,
+        limits=own.limits,
         deviations=np.column_stack([shifts[:, : space.size] @ slopes, delays]),
         reach=cache(partial(reach, profiled_reaches))
         if is_curved(estimate)

@@ -46,6 +46,11 @@ class Disturbance:
     weight: float = 1.0  # among several records
     is_free: bool = False  # whether A may move a little with the plant
 
+    @classmethod
+    def white(cls, size: float) -> "Disturbance":
+        """Return white noise of this standard deviation."""
+        return cls(0.0, None, np.ones(1), np.empty(0), 0.0, np.empty(0), size)
+
     def whiten(self, rows: Array) -> Array:
         """Filter each row."""
         white = _without_walk(rows, self.gains)

@@ -26,6 +26,7 @@ from sysid.models.structure import Model, Parameter
 #: Time constants stay between this share of the sample interval and this many record lengths.
 _FASTEST, _SLOWEST = 1e-2, 1e3
 _DAMPING_RANGE = (1e-6, 1e4)
+_AROUND_START = (1e-6, 1e6)  # for a positive parameter of unknown dimension
 #: Two lags that may swap places stay this far apart: at equality no step could part them.
 _APART = 1e-4
 #: The most that a free run may grow over the record, as an exponent, where it may at all.
@@ -207,8 +208,10 @@ class ParameterSpace:
     def _own_slot(self, parameter: Parameter) -> Slot:
         if parameter.dimension is None:
             start = self.model.start[parameter.name]
-            unit = abs(self.request.start.get(parameter.name, start)) or 1.0
-            return Slot(parameter, "", unit, neutral=start / unit)
+            size = self.model.sizes.get(parameter.name)
+            unit = size or abs(self.request.start.get(parameter.name, start)) or 1.0
+            low, high = _AROUND_START if parameter.positive else (-math.inf, math.inf)
+            return Slot(parameter, "", unit, low=low, high=high, neutral=start / unit)
         unit = math.prod(
             s**power for s, power in zip(self.scales, parameter.dimension, strict=True)
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -60,7 +60,8 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
     @property
     def system(self) -> System:
-        return self.joint or Channels(self)
+        """The linear model. That of a physical one is its linearisation at a typical point."""
+        return self.joint if isinstance(self.joint, System) else Channels(self)
 
     @property
     def stderr(self) -> Mapping[str, float]:
@@ -118,7 +119,8 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
         Its signals are departures from rest, and each channel has states of its own unless the
         model shares them. It is the linear part: if there is an actuator, its input is
-        ``fit.actuator(u)``.
+        ``fit.actuator(u)``. A physical model gives its own nonlinear system with the fitted
+        params, without the dead time or an offset.
 
         Parameters
         ----------
@@ -143,7 +145,45 @@ class Result(ResultData, Displayed, Generic[Tested]):
         >>> plant.dt, plant.input_labels, plant.output_labels
         (2.0, ['power'], ['temperature'])
         """
+        if self.physical and dt is not None:
+            raise OptionError("A physical model is continuous. Sample the result of linearize().")
+        if self.physical:
+            return self.physical.to_control()
         return conversion.state_space(self.system.linearised(pade, dt), *self._signals)
+
+    def linearize(self, input: ArrayLike | None = None, state: ArrayLike | None = None) -> Self:
+        """Return a physical model's linear model at an operating point, with its uncertainty.
+
+        Parameters
+        ----------
+        input : float, sequence or mapping, optional
+            The inputs' level. Without a `state`, the point is its equilibrium.
+        state : float, sequence or mapping, optional
+            The state. Without an `input`, that is the one which comes nearest to holding it.
+            With neither, the point is the equilibrium of the first record's median input.
+
+        Returns
+        -------
+        Fit or FitMatrix
+            `tune` and `reduce` take it.
+
+        See Also
+        --------
+        to_control : The nonlinear system itself.
+
+        Examples
+        --------
+        >>> import control, sysid
+        >>> update = lambda t, x, u, p: p["inflow"] * u - p["outflow"] * np.sqrt(x)
+        >>> tank = control.nlsys(update, states=1, inputs=1, params={"inflow": 0.01, "outflow": 0.1})
+        >>> fit = sysid.fit(sysid.read("data/tank_drain.csv"), tank)
+        >>> round(fit.linearize(input=50).process.gain, 1)
+        2.6
+        """
+        if self.physical is None:
+            raise OptionError("Only a physical model needs linearize. Use this one as it is.")
+        with np.errstate(all="ignore"):
+            return type(self).of(self.physical.linearize(self, input, state))
 
     def frequency_response(self, omega: ArrayLike) -> control.FrequencyResponseData:
         """Return the plant's frequency response, with the exact dead time.
@@ -202,7 +242,7 @@ class Result(ResultData, Displayed, Generic[Tested]):
         6.2
         """
         record = in_time_unit(require_record(record), self.time_unit)
-        columns = simulate(self, self.system, self._matched(record, ()))
+        columns = simulate(self, self.joint or self.system, self._matched(record, ()))
         return columns if self.output_names[1:] else columns[:, 0]
 
     def validate(self, record: AnyRecord, *, initial: str = "auto") -> Tested:
@@ -241,7 +281,7 @@ class Result(ResultData, Displayed, Generic[Tested]):
             return self._tested(validate_sweep(self, self.system, sweep, initial), sweep, None)
         whole = in_time_unit(given, self.time_unit)
         own = self._matched(whole, self.output_names)
-        return self._tested(validate(self, self.system, own, initial), own, whole)
+        return self._tested(validate(self, self.joint or self.system, own, initial), own, whole)
 
     def plot(
         self, kind: str = "fit", *, ax: Axes | None = None, fig: Figure | None = None

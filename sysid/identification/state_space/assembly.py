@@ -14,12 +14,13 @@ from sysid.identification.assessment.intervals import quantile
 from sysid.identification.assessment.uncertainty import Uncertainty
 from sysid.identification.data import FitData, ResultData
 from sysid.identification.problem.request import Request
+from sysid.identification.readings import pole_readings
 from sysid.identification.screening.faults import time_text
 from sysid.identification.several.data import MatrixData, is_several
 from sysid.identification.state_space import diagnosis
 from sysid.identification.state_space.dataset import Dataset
 from sysid.identification.state_space.estimate import ModalEstimate
-from sysid.identification.state_space.readings import pole_readings, polynomials
+from sysid.identification.state_space.ratios import polynomials
 from sysid.identification.state_space.search import Outcome
 from sysid.identification.state_space.system import SharedModes
 from sysid.identification.state_space.trial import Trial

@@ -13,9 +13,10 @@ from sysid.identification.noise import noise_filter_of
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT, fit_disturbance
 from sysid.identification.problem.request import DEFAULT_SOLVER, Request
+from sysid.identification.readings import pole_readings
 from sysid.identification.state_space.modal import Modal
 from sysid.identification.state_space.predictor import ModalProblem, Weighting, weighed
-from sysid.identification.state_space.readings import pole_readings, polynomials
+from sysid.identification.state_space.ratios import polynomials
 from sysid.identification.state_space.trial import Brief, Trial, plant_of
 from sysid.identification.system import Matrices
 from sysid.solvers.covariance import invert

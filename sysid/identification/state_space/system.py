@@ -14,11 +14,11 @@ from sysid.identification.continuity import by_input
 from sysid.identification.policy import POLICY, price_of
 from sysid.identification.problem.autoregression import fit_ar
 from sysid.identification.problem.disturbance import EXACT
+from sysid.identification.readings import pole_readings
 from sysid.identification.state_space.dataset import Parts, driving, moves_late
 from sysid.identification.state_space.modal import NUDGE, Modal, ModalSection
-from sysid.identification.state_space.readings import pole_readings
 from sysid.identification.state_space.trial import Trial
-from sysid.identification.system import JointSystem, Matrices, Reproduction
+from sysid.identification.system import JointSystem, Matrices, Reproduction, System
 from sysid.lti.responses import power_responses
 from sysid.lti.sampling import as_interval, sampled
 from sysid.lti.systems import Realization
@@ -31,7 +31,7 @@ _ARRAYS = ("d", "delays", "offsets", "levels", "singular_values")
 
 
 @dataclass(frozen=True, eq=False)
-class SharedModes(JointSystem):
+class SharedModes(JointSystem, System):
     """y = offsets + (C (sI − A)⁻¹ B + D) (u − levels), with each input later by its delay."""
 
     kind = "state_space"
@@ -41,7 +41,7 @@ class SharedModes(JointSystem):
     delays: Array
     offsets: Array
     levels: Array
-    singular_values: Array
+    singular_values: Array  # how strongly each further state showed in the records
     noise: Matrices | None = None
 
     @classmethod

@@ -1,0 +1,1 @@
+"""Physical models: the parameters of a nonlinear differential equation."""

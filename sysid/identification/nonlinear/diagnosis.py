@@ -1,0 +1,59 @@
+"""What is wrong with a physical model's fit, and what to do about it."""
+
+from collections.abc import Iterator
+
+from sysid.findings import Finding, doubt, parsed
+from sysid.identification.assessment import parameter_doubts
+from sysid.identification.assessment.diagnosis import spike_doubts
+from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.evidence import leaves_only_noise, misfit
+from sysid.identification.nonlinear.predictor import Integration
+from sysid.identification.policy import POLICY
+
+
+def diagnose(estimate: Estimate[Integration], integration_error: float) -> list[Finding]:
+    """Return the doubts, the gravest first."""
+    run, count = estimate.run, len(estimate.run.p)
+    parts = [row[0] for own in run.rig.parts for row in own]
+    doubts = [
+        *_of_the_run(estimate, integration_error),
+        *spike_doubts(estimate, parts),
+        *parameter_doubts.inseparable(estimate, count),
+        *parameter_doubts.vague(estimate, count),
+        *parameter_doubts.on_limits(estimate),
+        *parameter_doubts.at_limits(estimate),
+    ]
+    return sorted(doubts, key=lambda each: each.quality != "poor")
+
+
+def _of_the_run(estimate: Estimate[Integration], integration_error: float) -> Iterator[Finding]:
+    run = estimate.run
+    if not estimate.converged:
+        yield doubt("not_converged", "{status}", "poor", status=parsed(estimate.status.value))
+    if integration_error:
+        yield doubt(
+            "inaccurate_integration",
+            "The integration is not accurate: a tighter one moves the output by {size:.1%} of its "
+            "range. The system may have jumps, or be chaotic. Smooth the jumps, as tanh does a "
+            "sign, or fit short windows of the record together.",
+            "poor" if integration_error > POLICY.misfit else "fair",
+            size=min(integration_error, 1.0),
+        )
+    pairs = zip(run.experiments, run.residuals, strict=True)
+    if sum(len(rest) * (e.y.var() - rest.var()) for e, rest in pairs) <= 0:
+        yield doubt(
+            "no_response",
+            "The model explains no more of the output than a constant would, and means nothing. "
+            "Check the choice of columns and their units, or give a nearer `start`.",
+            "poor",
+        )
+    elif (size := misfit(run)) > POLICY.misfit and not leaves_only_noise(run):
+        yield doubt(
+            "misfit",
+            "Structure is left in the residuals, {size:.0%} of the response in size, so the "
+            "parameters make up for something that the equations lack, or the search ended in a "
+            "false minimum. Look at the plot. Add what is missing, try another `start`, or use "
+            "`disturbance=True` if the output wanders by itself.",
+            "poor" if size > POLICY.gross_misfit else "fair",
+            size=size,
+        )
