@@ -10,6 +10,7 @@ from pathlib import Path
 
 import control
 import numpy as np
+from scipy.integrate import odeint
 
 TRUTH = {
     "heater.csv": {
@@ -48,6 +49,7 @@ TRUTH = {
     "exchanger_drift.csv": {"model": "inertial", "k": 0.8, "T": 45.0, "delay": 12.0},
     "level_loop.csv": {"model": "integrating", "k": -0.004, "T": 20.0, "delay": 8.0},
     "filter_sweep.csv": {"model": "oscillatory", "k": 0.96, "xi": 0.22, "T": 1e-4},
+    "tank_drain.csv": {"model": "nonlinear", "inflow": 0.02, "outflow": 0.15},
 }
 CHARGE = 0.104 * 28e-9  # a step of 0.104 V into 28 nF
 
@@ -137,9 +139,21 @@ def filter_sweep(p, random):
     return "frequency (Hz),gain (dB),phase (deg)", "%.2f,%.3f,%.2f", columns
 
 
+def tank_drain(p, random):
+    """A pump fills a tank that drains by the square root of its level."""
+    t = 2.0 * np.arange(900)
+    u = np.array([30, 60, 40, 20, 50])[np.searchsorted([100, 600, 1000, 1350], t)]
+
+    def rate(level, time):
+        return p["inflow"] * u[int(time / 2)] - p["outflow"] * np.sqrt(level)
+
+    level = odeint(rate, 12.0, t, tcrit=t, rtol=1e-9)[:, 0]
+    return "time (s),pump (%),level (cm)", "%d,%d,%.1f", (t, u, logged(level, 0.2, 0.1, random))
+
+
 def main(folder):
     makers = (heater, heater_repeat, motor, ringing, charge_amplifier, exchanger_drift, level_loop)
-    makers += (filter_sweep,)
+    makers += (filter_sweep, tank_drain)
     for seed, ((name, truth), make) in enumerate(zip(TRUTH.items(), makers, strict=True)):
         header, layout, columns = make(truth, np.random.default_rng(seed))
         rows = [layout % tuple(row) for row in np.column_stack(columns) + 0.0]

@@ -65,6 +65,11 @@ class ResultData:
         return self.joint if isinstance(self.joint, NonlinearSystem) else None
 
     @property
+    def has_input(self) -> bool:
+        """Whether the model has one, as only a physical model may not."""
+        return self.physical is None or self.physical.has_input
+
+    @property
     def input_names(self) -> tuple[str, ...]:
         return inputs_of(self.records[0])
 

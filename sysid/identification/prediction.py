@@ -21,6 +21,8 @@ def shares(result: ResultData, record: Record, output: str) -> dict[str, Array]:
     """Return what each input adds to an output, by its moves in `record`."""
     parts, row = by_input(record), result.row(output)
     named = zip(result.input_names, parts, rest_levels(result.records, parts), strict=True)
+    if result.physical:
+        return {}  # its inputs' effects do not add
     if any(pole.real > 0 for fit in row.values() for pole in fit.plant.poles):
         return {}  # an unstable plant's shares grow without bound, and only their sum is held
     return {name: channel_response(row[name], part, x) for name, part, x in named if name in row}

@@ -36,7 +36,9 @@ def plot_fit(result: Any, kind: str, ax: Any, fig: Any) -> Figure:
     """Draw one kind of plot, on the user's axes or figure if there is one. See `Fit.plot`."""
     kinds = KINDS | {name: partial(draw_plane, kind=name) for name in PLANES}
     kinds = kinds | _ONE_CHANNEL if isinstance(result, Fit) else kinds
-    kinds = kinds | {"order": draw_order} if result.joint else kinds
+    kinds = kinds | {"order": draw_order} if result.joint and not result.physical else kinds
+    if not result.has_input:
+        kinds = {name: kinds[name] for name in ("fit", "trace") if name in kinds}
     require_choice("kind of plot", kind, kinds)
     if ax is None:
         return kinds[kind](result, canvas.window(fig))
@@ -73,7 +75,9 @@ def draw_fit(result: Result, figure: Figure) -> Figure:
         own = {y: shares(result, record, y) for y in outputs if result.input_names[1:]}
         u = input_signal(record, result.onset(index, outputs[0]))
         passed = passed_input(fit, index) if fit else None
-        draw_record(column, record, result.modelled[index], u, own, passed)
+        draw_record(column, record, result.modelled[index], u * result.has_input, own, passed)
+        if not result.has_input:
+            name_panel(column[len(outputs)], "no input", "", 15)
         if timed[1:]:
             column[0].set_title(f"record {index + 1}", loc="right", fontsize="medium")
     verdict = summaries.verdict(result)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 def render_report(result: Result, tuning: Tuning | None = None) -> str:
     """Return the page. A `Fit` suggests the settings in `tuning`, or else those of `sysid.tune`."""
+    is_driven = result.has_input
+    kinds = fit_plots.KINDS if is_driven else {"fit": fit_plots.draw_fit}
     return render(
         "report.html",
         version=sysid.__version__,
@@ -30,11 +32,12 @@ def render_report(result: Result, tuning: Tuning | None = None) -> str:
         has_time=bool(timed_in(result.records)),
         sources=list(dict.fromkeys(record.source for record in result.records if record.source)),
         advice=summaries.ADVICE[result.quality],
-        lone=_lone_answer(result, tuning) if isinstance(result, Fit) else None,
-        matrix=_matrix_answer(result) if isinstance(result, FitMatrix) else None,
+        physical=result.physical and summaries.physical_summary(result),
+        lone=_lone_answer(result, tuning) if is_driven and isinstance(result, Fit) else None,
+        matrix=_matrix_answer(result) if is_driven and isinstance(result, FitMatrix) else None,
         about_percent=summaries.about_percent(result),
-        pictures={kind: canvas.embedded(draw, result) for kind, draw in fit_plots.KINDS.items()},
-        channels=[_channel(label(pair), fit) for pair, fit in result.channels.items()],
+        pictures={kind: canvas.embedded(draw, result) for kind, draw in kinds.items()},
+        channels=[_channel(label(pair), fit) for pair, fit in result.channels.items() if is_driven],
         tests=[
             (
                 index + 1,

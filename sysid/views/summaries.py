@@ -86,6 +86,8 @@ class Summary(NamedTuple):
 
 def sections(result: Any) -> list[Summary]:
     """Return the whole summary of any result. The notes and warnings come last."""
+    if result.physical:
+        return [physical_summary(result)]
     if not is_several(result.records[0]):
         return [fit_summary(result)]
     *parts, last = channel_summary(result), *shared_summaries(result), *gain_summaries(result)
@@ -104,6 +106,14 @@ def fit_summary(fit: Fit) -> Summary:
     facts = [formula, ("process", process), *facts]
     title = headline(fit, f"{structure(fit)},")
     return Summary(title, facts, *_parameter_table(fit, fit.params), fit.notes, fit.warnings)
+
+
+def physical_summary(result: Any) -> Summary:
+    """Return the verdict and the parameters, with a lone channel's linearisation."""
+    first = next(iter(result.channels.values()))
+    facts = fit_summary(first).facts[:2] if first is result and result.has_input else ()
+    title, table = headline(result, f"{structure(first)},"), _parameter_table(first, first.params)
+    return Summary(title, facts, *table, result.notes, result.warnings)
 
 
 def channel_summary(matrix: FitMatrix) -> Summary:
@@ -175,6 +185,7 @@ def headline(result: Result, model: str) -> str:
     records = result.records
     is_step = any(record.u is None for record in timed_in(records)[:1])
     source = "a step" if is_step else ", ".join(result.input_names)
+    source = source if result.has_input else "no input"
     among = f" in {len(records)} records" if records[1:] else ""
     return (
         f"Model {model} {source} → {', '.join(result.output_names)}: "

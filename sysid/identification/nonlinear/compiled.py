@@ -66,9 +66,9 @@ class Compiled:
         for start in range(0, count, _CHUNK):
             rows = slice(start, start + _CHUNK)
             for index, array in enumerate((state, steps[rows], params)):
-                buffer.set_arg(index, memoryview(array.ravel()))
+                buffer.set_arg(index, array.ravel().data)
             for index, array in enumerate((later[rows], outputs[rows])):
-                buffer.set_res(index, memoryview(array.ravel()))
+                buffer.set_res(index, array.ravel().data)
             evaluate()
             if not np.isfinite(state := later[rows][-1]).all():
                 raise OverflowError("the state overflows")
@@ -93,7 +93,7 @@ class Compiled:
             moved, output = (
                 casadi.jacobian(f, casadi.vertcat(p, x)) @ seeds for f in (later, output)
             )
-            state, later = casadi.vertcat(x, by_start[:]), casadi.vertcat(later, moved[:])
-        results = [casadi.densify(later), casadi.densify(output[:])]
+            state, later = casadi.vertcat(x, casadi.vec(by_start)), casadi.vertcat(later, casadi.vec(moved))
+        results = [casadi.densify(later), casadi.densify(casadi.vec(output))]
         step = casadi.Function("step", [state, casadi.vertcat(t, h, u, slope), p], results)
         return step.mapaccum(_CHUNK)

@@ -23,6 +23,7 @@ from sysid.identification.problem.constraints import as_constraints
 from sysid.identification.problem.request import Request
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.several.matching import alike, matched, parts_of
+from sysid.models.catalogue import find_model
 from sysid.models.drives import DRIVES, Drive
 from sysid.records.record import Record, replaced
 
@@ -31,14 +32,13 @@ _STARTS, _PLAIN_STARTS = 24, 4
 
 
 def _takes(arguments: Arguments) -> bool:
-    model, control = arguments.model, sys.modules.get("control")
+    model = arguments.model
     if isinstance(model, str | Drive):
-        return getattr(model, "name", model).lower() in DRIVES
-    return (
-        bool(control)
-        and isinstance(model, control.NonlinearIOSystem)
-        and not isinstance(model, control.LTI)
-    )  # type: ignore[union-attr]
+        return isinstance(model, Drive) or model.lower() in DRIVES
+    control = sys.modules.get("control")  # if it is not loaded, no system can be one of its own
+    if control is None or isinstance(model, control.LTI):
+        return False
+    return isinstance(model, control.NonlinearIOSystem)
 
 
 def _estimate(arguments: Arguments) -> ResultData:
@@ -51,8 +51,7 @@ def _estimate(arguments: Arguments) -> ResultData:
         )
     if isinstance(model, str | Drive):
         _require_signals(records[0], ["the drive"], ["the speed or the position"])
-        name = getattr(model, "name", model).lower()  # type: ignore[union-attr]
-        fitting = fitting_of_motor(name, _screened(records), request)
+        fitting = fitting_of_motor(find_model(model).name, _screened(records), request)
         estimate = fitting.estimate(_PLAIN_STARTS)
         return assemble(estimate, records, diagnose(estimate, fitting.error))
     equations = Equations(model)
@@ -66,9 +65,7 @@ def _estimate(arguments: Arguments) -> ResultData:
         fitting.rig.integrator, slow = integrator_for(equations, points)
         starts = _PLAIN_STARTS if slow else _STARTS
         with _shown(fitting.rig, is_wanted=bool(slow) and not progress):
-            estimate = fitting.estimate(
-                starts, lambda done, n=starts: progress and progress(done, n)
-            )
+            estimate = fitting.estimate(starts, progress)
         # A trace holds one branch of any choice that it could not see, so it is checked again.
         if slow or fitting.rig.integrator.agrees(equations, points := estimate.run.points()):
             break

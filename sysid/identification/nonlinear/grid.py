@@ -47,7 +47,7 @@ class Excitation(NamedTuple):
 
 
 class StepGrid(NamedTuple):
-    """A row for each step: its time, its length, the inputs, and their slopes. The last is empty."""
+    """A row for each step: its time and length, the inputs and their slopes. The last is empty."""
 
     steps: Array
     samples: Array  # the rows at which they lie

@@ -92,7 +92,7 @@ class Tangent(NamedTuple):
 
         own = coefficients(self.matrices)
         rows = [factor * (coefficients(a) - coefficients(b)) for a, b, factor in self.beside]
-        plant = Plant(*map(read_only, np.split(own, [-len(den)])), fitted.delay)
+        plant = Plant(read_only(own[: -len(den)]), read_only(own[-len(den) :]), fitted.delay)
         return plant, np.column_stack([np.reshape(rows, (-1, len(own))), fitted.deviations[:, -1]])
 
     def told(self, equations: Equations, inputs: Sequence[str]) -> str:

@@ -45,7 +45,7 @@ class MotorEquations(Equations):
         known |= {"position.initial": (1, 0, 0), "speed.initial": (1, 0, -time)}
         return known.get(name.split("_")[0]) or super().dimension(name)
 
-    def solution(self, grid: StepGrid, x: Array, p: Array) -> Array:  # type: ignore[override]
+    def solution(self, grid: StepGrid, x: Array, p: Array) -> Array:
         """Between stops the speed is that of a lag, so each step is exact for a held input."""
         values = dict(zip(self.start, p.tolist(), strict=True))
         friction, viscous, lag = values["kS"], values["kV"], values["kA"] / values["kV"]
@@ -99,7 +99,7 @@ def shows_friction(tests: Sequence[Test], is_servo: bool) -> bool:
 
 
 def _motion(t: Array, y: Array, inputs: Excitation, is_servo: bool, width: int) -> Array:
-    """Return the drive, the speed's sign, the speed and the acceleration, while it clearly moves."""
+    """Return the drive, the speed's sign, the speed and the acceleration, while it moves."""
     even, step = np.linspace(t[0], t[-1], len(t), retstep=True)
     speed = np.interp(even, t, y)
     speed = np.gradient(speed, step) if is_servo else speed

@@ -17,7 +17,7 @@ _BALANCE = 1e-3  # the weight of being at rest, beside that of showing the measu
 def likely_state(
     equations: Equations, t: float, u: Array, y: Array, p: Array, known: dict[int, float]
 ) -> Array:
-    """Return a state that gives the outputs `y` and is otherwise near rest, but for those `known`."""
+    """Return a state that gives the outputs `y`, and is near rest where it is not `known`."""
     free = [index for index in range(len(equations.states)) if index not in known]
 
     def whole(values: Array) -> Array:
@@ -65,21 +65,20 @@ def slopes_at(
     equations: Equations, t: float, x: Array, u: Array, p: Array, share: float = 1e-5
 ) -> Matrices:
     """Return the linearisation."""
-    p = equations.smooth(p)
-    (a, b), (c, d) = (
-        (
-            differences(lambda own, f=f: f(t, own, u, p), x, share),
-            differences(lambda own, f=f: f(t, x, own, p), u, share),
-        )
-        for f in (equations.rate, equations.output)
-    )
+
+    def both(point: Array) -> Array:
+        own = t, point[: len(x)], point[len(x) :], equations.smooth(p)
+        return np.append(equations.rate(*own), equations.output(*own))
+
+    a, c = np.split(differences(lambda own: both(np.append(own, u)), x, share), [len(x)])
+    b, d = np.split(differences(lambda own: both(np.append(x, own)), u, share), [len(x)])
     if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
         raise ValueError("the function has no value here")
     return Matrices(a, b, c, d)
 
 
 def is_smooth(equations: Equations, t: float, x: Array, u: Array, p: Array) -> bool:
-    """Tell whether the slopes hold over smaller changes, as they do not at a jump or a root's end."""
+    """Tell whether the slopes hold over smaller changes, as they do not at a jump."""
     with suppress(*OUT_OF_RANGE):
         wide, narrow = (slopes_at(equations, t, x, u, p, share)[:4] for share in (1e-5, 1e-6))
         pairs = zip(wide, narrow, strict=True)

@@ -18,7 +18,7 @@ _UNTRACED = (
 def integrator_for(
     equations: Equations, points: Iterable[Point]
 ) -> tuple[Integrator, Finding | None]:
-    """Return the fast way if it gives the functions' own values at `points`, or else say why not."""
+    """Return the fast way if it has the functions' own values at `points`, or say why not."""
     if equations.solution:
         return Plain(equations), None
     if not find_spec("casadi"):

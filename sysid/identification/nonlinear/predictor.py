@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -94,8 +93,8 @@ class Integration:
             terms,
             values.copy(),
         )
-        self.model: Any = space.model
-        self.rig: Rig = self.model.rig
+        assert isinstance(space.model, Physics)
+        self.model, self.rig = space.model, space.model.rig
         self.path: list[Move] = []
         self.own, count = space.to_user(values), len(self.rig.equations.start)
         self.p = self.own[:count]
@@ -120,7 +119,7 @@ class Integration:
     def run(
         self, index: int, delay: float, scheme: Scheme | None = None
     ) -> tuple[StepGrid, Array, Array]:
-        """Return one record's grid, as far as the experiments go, with the outputs and the states."""
+        """Return one record's grid, as far as the experiments go, with outputs and states."""
         scheme, rig = scheme or self.model.scheme, self.rig
         own = self.experiments[index * rig.outputs : (index + 1) * rig.outputs]
         end = max(e.t[-1] for e in own) * rig.scales.time

@@ -27,6 +27,7 @@ from sysid.identification.problem.objective import Objective
 from sysid.identification.problem.parameters import ParameterSpace, Terms
 from sysid.identification.problem.request import Request
 from sysid.identification.search.multistart import refine
+from sysid.identification.selection.task import Progress
 from sysid.models.structure import Parameter
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
 from sysid.solvers.problem import TRIAL_FAILURES
@@ -62,10 +63,10 @@ class Fitting:
         self.error = 0.0  # of the integration, if it could not be made negligible
 
     def estimate(
-        self, starts: int, on_start: Callable[[int], object] = lambda _: None
+        self, starts: int, progress: Progress | None = None
     ) -> Estimate[Integration]:
         """Search from so many starts, and polish the best with an accurate integration."""
-        best = self._searched(self._first(), starts, on_start)
+        best = self._searched(self._first(), starts, progress)
         if self.request.delay == "auto" and not self.terms.delay and self.rig.equations.inputs:
             best = self._with_delay(best)
         for _ in range(2 if self.rig.experiments[1:] else 0):
@@ -97,7 +98,8 @@ class Fitting:
         return ParameterSpace(self.model, self.rig.experiments, self.rig.scales, self.request)
 
     def _initial(self, p: Array, given: Mapping[str, float]) -> dict[str, float]:
-        rig, found = self.rig, {}
+        rig = self.rig
+        found: dict[str, float] = {}
         for index, (parts, inputs) in enumerate(zip(rig.parts, rig.inputs, strict=True)):
             names, u = rig.initial_names(index), inputs.at(np.zeros(1))[0][0]
             y = np.array([row[0].y[np.isfinite(row[0].y).argmax()] for row in parts])
@@ -155,7 +157,7 @@ class Fitting:
         return run, error if excess > 1 else 0.0
 
     def _searched(
-        self, start: Array, starts: int, on_start: Callable[[int], object]
+        self, start: Array, starts: int, progress: Progress | None
     ) -> Integration:
         whole, random = self.rig.experiments, np.random.default_rng(0)
         found = list(filter(None, [self._refined(start, whole, self.terms)]))
@@ -166,7 +168,8 @@ class Fitting:
                 leaves_only_noise(best) or (costs < (1 + _SAME) * best.cost).sum() >= _AGREEING
             ):
                 break
-            on_start(count)
+            if progress:
+                progress(count, starts)
             values = self._scattered(start, random) if count else start
             rival = best.cost if best else math.inf
             if count % 2 == 0:
@@ -225,11 +228,11 @@ class Fitting:
         return None
 
     def _with_delay(self, best: Integration) -> Integration:
-        """Add a dead time only if it explains most of what is left: the system has no place for it."""
+        """Add a dead time only if it explains most of what is left: the equations have none."""
         if leaves_only_noise(best):
             return best
         terms, slot = best.terms._replace(delay=True), self._space.delays[0]
-        found = []
+        found: list[Integration] = []
         for samples in (1.5, 12.5):
             values = best.values.copy()
             values[slot] = min(samples * self._space.interval, self._space.high[slot])
@@ -264,7 +267,7 @@ class Fitting:
         return plain if is_hiding and asked is not True else best
 
     def _accurate(self, best: Integration) -> Integration:
-        """Tighten the integration until its error is negligible, and descend again if it was not."""
+        """Tighten the integration until its error is negligible, and descend again with it."""
 
         def tolerance(run: Integration) -> float:
             return max(_NEGLIGIBLE * min(rest.std() for rest in run.residuals), EXACT / 10)

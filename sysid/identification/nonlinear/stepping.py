@@ -75,8 +75,8 @@ class Plain:
         if self._on_run:
             self._on_run()
         if self.equations.solution:
-            states = self.equations.solution(grid, x, p)
-            return states[:, :1], states
+            solved = self.equations.solution(grid, x, p)
+            return solved[:, :1], solved
         values, count = p.tolist(), grid.inputs.shape[1]
         outputs, states = [], []
         for (t, h), inputs in zip(grid.steps[:, :2].tolist(), grid.steps[:, 2:], strict=True):

@@ -89,7 +89,7 @@ class Symbol(_Traced):
         return bool(self)
 
 
-class Symbols(_Traced, np.ndarray):  # type: ignore[misc]
+class Symbols(_Traced, np.ndarray):
     """An array of them."""
 
 

@@ -126,7 +126,7 @@ class Physical(NonlinearSystem):
         name, values = str(content["name"]), {str(key): float(x) for key, x in content["values"]}
         texts = {key: tuple(map(str, content[key])) for key in ("states", "shared")}
         order, level = len(texts["states"]), min(len(content["level"]), 1) * inputs
-        shapes = order, level, order, outputs, (-1, len(values) + 1)
+        shapes: Any = order, level, order, outputs, (-1, len(values) + 1)
         arrays = {
             key: read_only(np.array(content[key], float).reshape(shape))
             for key, shape in zip(_ARRAYS, shapes, strict=True)
@@ -142,7 +142,7 @@ class Physical(NonlinearSystem):
             longest_step=step,
             is_stiff=bool(content["is_stiff"]),
             equations=MotorEquations(name, values) if name in DRIVES else None,
-            **texts | arrays,  # type: ignore[arg-type,operator]
+            **texts | arrays,  # type: ignore[arg-type]
         )
 
     def __getstate__(self) -> dict[str, Any]:

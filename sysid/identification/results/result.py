@@ -174,11 +174,11 @@ class Result(ResultData, Displayed, Generic[Tested]):
         Examples
         --------
         >>> import control, sysid
-        >>> update = lambda t, x, u, p: p["inflow"] * u - p["outflow"] * np.sqrt(x)
-        >>> tank = control.nlsys(update, states=1, inputs=1, params={"inflow": 0.01, "outflow": 0.1})
+        >>> update = lambda t, x, u, p: p["a"] * u - p["b"] * np.sqrt(x)
+        >>> tank = control.nlsys(update, states=1, inputs=1, params={"a": 0.01, "b": 0.1})
         >>> fit = sysid.fit(sysid.read("data/tank_drain.csv"), tank)
         >>> round(fit.linearize(input=50).process.gain, 1)
-        2.6
+        1.8
         """
         if self.physical is None:
             raise OptionError("Only a physical model needs linearize. Use this one as it is.")

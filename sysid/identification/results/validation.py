@@ -37,7 +37,7 @@ from sysid.identification.problem.sweep import (
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.several.matching import parts_of
-from sysid.identification.system import Reproduction, Simulated
+from sysid.identification.system import Reproduction, Simulated, System
 from sysid.identification.threads import one_blas_thread
 from sysid.records.frequency import FrequencyRecord, trace
 from sysid.records.record import Record, channel, input_names, replaced
@@ -240,7 +240,7 @@ def validate(
 
 
 def validate_sweep(
-    result: ResultData, system: Simulated, record: FrequencyRecord, initial: str
+    result: ResultData, system: System, record: FrequencyRecord, initial: str
 ) -> Mapping[str, Validation]:
     """The same for a frequency record, of which nothing has to be estimated."""
     if Request(initial=initial).initial == "estimate":
