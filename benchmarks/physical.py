@@ -150,7 +150,9 @@ def cascaded_tanks(folder):
 def emps(folder):
     """Return the fit of a servo with a bias, and its RMS error on the other record."""
     own, other = (
-        sysid.Record(0.001 * np.arange(x["qm"].size), x["qm"].ravel(), (x["gtau"] * x["vir"]).ravel())
+        sysid.Record(
+            0.001 * np.arange(x["qm"].size), x["qm"].ravel(), (x["gtau"] * x["vir"]).ravel()
+        )
         for x in (loadmat(folder / f"emps_{name}.mat") for name in ("train", "test"))
     )
     fit = sysid.fit(own, "servo", start={"kG": 0})

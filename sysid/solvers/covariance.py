@@ -37,7 +37,7 @@ def invert(factor: Array, singular: float = 1e-8) -> Inverse:
     if not factor.size:
         return Inverse(np.empty((0, 0)), ())
     norms = column_norms(factor)
-    _, values, right = decomposed(factor / norms, full=True)
+    _, values, right = decomposed(factor / norms, full=len(factor) <= len(norms))
     kept = values > singular * values[0]
     root = right[kept].T / values[kept] / norms[:, None]
     if kept.all():

@@ -93,7 +93,10 @@ class Compiled:
             moved, output = (
                 casadi.jacobian(f, casadi.vertcat(p, x)) @ seeds for f in (later, output)
             )
-            state, later = casadi.vertcat(x, casadi.vec(by_start)), casadi.vertcat(later, casadi.vec(moved))
+            state, later = (
+                casadi.vertcat(x, casadi.vec(by_start)),
+                casadi.vertcat(later, casadi.vec(moved)),
+            )
         results = [casadi.densify(later), casadi.densify(casadi.vec(output))]
         step = casadi.Function("step", [state, casadi.vertcat(t, h, u, slope), p], results)
         return step.mapaccum(_CHUNK)

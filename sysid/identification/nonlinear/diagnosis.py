@@ -1,6 +1,8 @@
 """What is wrong with a physical model's fit, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from sysid.findings import Finding, doubt, parsed
 from sysid.identification.assessment import parameter_doubts
@@ -8,15 +10,20 @@ from sysid.identification.assessment.diagnosis import spike_doubts
 from sysid.identification.assessment.estimate import Estimate
 from sysid.identification.assessment.evidence import leaves_only_noise, misfit
 from sysid.identification.nonlinear.predictor import Integration
-from sysid.identification.policy import POLICY
+from sysid.identification.nonlinear.search import Fitting
+from sysid.identification.policy import POLICY, price_of
+from sysid.identification.problem.experiment import sample_count
+
+_APART = 3.0  # standard errors
 
 
-def diagnose(estimate: Estimate[Integration], integration_error: float) -> list[Finding]:
+def diagnose(estimate: Estimate[Integration], fitting: Fitting) -> list[Finding]:
     """Return the doubts, the gravest first."""
     run, count = estimate.run, len(estimate.run.p)
     parts = [row[0] for own in run.rig.parts for row in own]
     doubts = [
-        *_of_the_run(estimate, integration_error),
+        *_of_the_run(estimate, fitting.error),
+        *_twin(estimate, fitting.minima),
         *spike_doubts(estimate, parts),
         *parameter_doubts.inseparable(estimate, count),
         *parameter_doubts.vague(estimate, count),
@@ -24,6 +31,24 @@ def diagnose(estimate: Estimate[Integration], integration_error: float) -> list[
         *parameter_doubts.at_limits(estimate),
     ]
     return sorted(doubts, key=lambda each: each.quality != "poor")
+
+
+def _twin(estimate: Estimate[Integration], minima: Sequence[Integration]) -> Iterator[Finding]:
+    """Name another minimum that is within a parameter's price, and far outside the error bars."""
+    run, ranked = estimate.run, sorted(minima, key=lambda each: each.cost)
+    errors = (np.sqrt(estimate.covariance.diagonal()) * abs(run.space.unit))[: len(run.p)]
+    count = sample_count(run.experiments)
+    for other in ranked:
+        is_apart = abs(other.p - run.p) > _APART * errors + POLICY.misfit * abs(run.p)
+        if is_apart.any() and other.cost < ranked[0].cost * np.exp(price_of(count) / count):
+            pairs = zip(run.space.names, other.p.tolist(), is_apart, strict=False)
+            yield doubt(
+                "twin_minimum",
+                "Other values fit nearly as well: {values}. The record does not decide between "
+                "them. Fix or bound what you know, or measure another state.",
+                values=", ".join(f"{name} = {x:.4g}" for name, x, differs in pairs if differs),
+            )
+            return
 
 
 def _of_the_run(estimate: Estimate[Integration], integration_error: float) -> Iterator[Finding]:

@@ -52,8 +52,8 @@ def _estimate(arguments: Arguments) -> ResultData:
     if isinstance(model, str | Drive):
         _require_signals(records[0], ["the drive"], ["the speed or the position"])
         fitting = fitting_of_motor(find_model(model).name, _screened(records), request)
-        estimate = fitting.estimate(_PLAIN_STARTS)
-        return assemble(estimate, records, diagnose(estimate, fitting.error))
+        estimate = fitting.estimate(starts=1)  # the regression is near
+        return assemble(estimate, records, diagnose(estimate, fitting))
     equations = Equations(model)
     if request.offset is True and "offset" in equations.start:
         raise OptionError("offset=True adds a parameter named offset, and the system has its own.")
@@ -73,7 +73,7 @@ def _estimate(arguments: Arguments) -> ResultData:
     if progress:
         progress(starts, starts)
     findings = [*filter(None, [slow]), *_order_notes(records[0], equations)]
-    return assemble(estimate, records, [*findings, *diagnose(estimate, fitting.error)])
+    return assemble(estimate, records, [*findings, *diagnose(estimate, fitting)])
 
 
 def _require_signals(record: Record, inputs: Sequence[str], outputs: Sequence[str]) -> None:

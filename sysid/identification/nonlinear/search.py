@@ -29,7 +29,9 @@ from sysid.identification.problem.request import Request
 from sysid.identification.search.multistart import refine
 from sysid.identification.selection.task import Progress
 from sysid.models.structure import Parameter
+from sysid.solvers.covariance import invert
 from sysid.solvers.levenberg_marquardt import LevenbergMarquardt
+from sysid.solvers.loop import Status
 from sysid.solvers.problem import TRIAL_FAILURES
 
 #: By their work. Beyond 8 steps a sample, an explicit formula is usually held back by stiffness.
@@ -39,7 +41,11 @@ _NEGLIGIBLE = 0.03  # and that the result can, over its own errors: a thousandth
 _SCATTER = 3.0  # the factor either way from the start
 _FIRST_HORIZON = 4  # samples for each unknown
 _SAME = 0.01  # costs this close are the same minimum
-_AGREEING = 3  # starts that must meet there
+_AGREEING = 3  # one start in so many must meet there, and at least so many
+#: Where the other parameters inflate one's standard error tenfold, the valley may hold a twin of
+#: the minimum, as when two tanks swap their roles. So many starts look for it.
+_VALLEY, _FOR_TWINS = 10.0, 4
+_SETTLED = 0.5  # standard errors, within which a descent that stalls has arrived
 
 
 class Fitting:
@@ -60,11 +66,10 @@ class Fitting:
             delay=request.delay is True or others.mentions("delay"),
             offset=request.offset is True or others.mentions("offset"),
         )
+        self.minima: list[Integration] = []  # that the search met
         self.error = 0.0  # of the integration, if it could not be made negligible
 
-    def estimate(
-        self, starts: int, progress: Progress | None = None
-    ) -> Estimate[Integration]:
+    def estimate(self, starts: int, progress: Progress | None = None) -> Estimate[Integration]:
         """Search from so many starts, and polish the best with an accurate integration."""
         best = self._searched(self._first(), starts, progress)
         if self.request.delay == "auto" and not self.terms.delay and self.rig.equations.inputs:
@@ -77,6 +82,8 @@ class Fitting:
         )
         if self.request.loss != "linear":
             estimate = polish_robustly(estimate, best.experiments)
+        if estimate.status is Status.STALLED and _has_arrived(estimate):
+            estimate.status = Status.CONVERGED
         return estimate
 
     def first_cost(self) -> float:
@@ -156,24 +163,28 @@ class Fitting:
         self._space, self.model = run.space, run.model
         return run, error if excess > 1 else 0.0
 
-    def _searched(
-        self, start: Array, starts: int, progress: Progress | None
-    ) -> Integration:
-        whole, random = self.rig.experiments, np.random.default_rng(0)
-        found = list(filter(None, [self._refined(start, whole, self.terms)]))
+    def _searched(self, start: Array, starts: int, progress: Progress | None) -> Integration:
+        whole, size = self.rig.experiments, len(self.rig.equations.start)
+        draws = np.random.default_rng(0).uniform(-1, 1, (starts, size))
+        factors = _SCATTER ** np.stack([draws, -draws], axis=1).reshape(2 * starts, size)
+        found = self.minima = list(filter(None, [self._refined(start, whole, self.terms)]))
+        enough = max(starts // _AGREEING, _AGREEING)
         for count in range(starts):
-            costs = np.array([run.cost for run in found])
-            best = found[costs.argmin()] if found else None
-            if best and (
-                leaves_only_noise(best) or (costs < (1 + _SAME) * best.cost).sum() >= _AGREEING
-            ):
+            best = min(found, key=lambda run: run.cost, default=None)
+            if best and leaves_only_noise(best):
+                if count >= _FOR_TWINS or not _lies_in_valley(best):
+                    break
+            elif best and sum(run.cost < (1 + _SAME) * best.cost for run in found) >= enough:
                 break
             if progress:
                 progress(count, starts)
-            values = self._scattered(start, random) if count else start
+            if best and leaves_only_noise(best):
+                values = self._scattered(best.values, factors[count])
+            else:
+                centre = best.values if best and count % 4 > 1 else start
+                values = self._scattered(centre, factors[count]) if count else start
+                values = values if count % 2 else self._grown(values)
             rival = best.cost if best else math.inf
-            if count % 2 == 0:
-                values = self._grown(values)
             found += filter(None, [self._refined(values, whole, self.terms, rival)])
         if not found:
             raise ModelError(
@@ -182,9 +193,9 @@ class Fitting:
             )
         return min(found, key=lambda run: run.cost)
 
-    def _scattered(self, start: Array, random: np.random.Generator) -> Array:
-        space, values, count = self._space, start.copy(), len(self.rig.equations.start)
-        values[:count] *= _SCATTER ** random.uniform(-1, 1, count)
+    def _scattered(self, centre: Array, factors: Array) -> Array:
+        space, values, count = self._space, centre.copy(), len(factors)
+        values[:count] *= factors
         values = space.with_held(values.clip(space.low, space.high), self.terms)
         states = self._initial(
             space.to_user(values)[:count], self.request.start | self.request.fixed
@@ -299,6 +310,21 @@ def _by_record(request: Request, rig: Rig) -> Request:
         if option in ("start", "fixed", "bounds")
     }
     return replace(request, **changes)  # type: ignore[arg-type]
+
+
+def _lies_in_valley(run: Integration) -> bool:
+    jacobian = run.jacobian(np.flatnonzero(run.space.free(run.terms)))
+    errors = np.linalg.norm(invert(jacobian).root, axis=1)
+    return bool((errors * np.linalg.norm(jacobian, axis=0) > _VALLEY).any())
+
+
+def _has_arrived(estimate: Estimate[Integration]) -> bool:
+    """Friction and limits leave small kinks in the cost, on which the last steps stall."""
+    root, run = estimate.inverse.root, estimate.run
+    step = root @ root.T @ (run.residual @ run.jacobian(estimate.free))
+    return bool(
+        (abs(step) <= _SETTLED * np.sqrt(estimate.covariance.diagonal()[estimate.free])).all()
+    )
 
 
 def _variances(run: Integration) -> tuple[float, float]:
