@@ -122,6 +122,7 @@ def _validate(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("saved", metavar="MODEL.json", help="a model from sysid fit --save")
     add("file", metavar="FILE", help="other data; its columns default to the model's")
+    add("--model", metavar="FILE.py:NAME", help="the system of a saved physical model")
     _Stage(parser, "validate", "the test").choice("initial", choices.INITIALS, "the initial state")
     _reading(parser)
     _results(parser)
@@ -231,7 +232,7 @@ def _reading(parser: argparse.ArgumentParser) -> None:
 
 def _fitting(parser: argparse.ArgumentParser) -> None:
     add = _Stage(parser, "fit", "the model to fit")
-    models = f"{', '.join(choices.MODELS)} or 'rational(POLES,ZEROS)' (default: auto)"
+    models = f"{', '.join(choices.MODELS)}, 'rational(POLES,ZEROS)' or FILE.py:NAME (default: auto)"
     add("model", f"{models}; OUTPUT/INPUT=NAME for one channel", "NAME", action=values.Structures)
     add.switch("delay", "fit a dead time")
     add.switch("offset", "fit an offset")

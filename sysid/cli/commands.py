@@ -19,6 +19,7 @@ from sysid.cli import facts, output
 from sysid.cli.advice import Adviser
 from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, progress, say
+from sysid.cli.systems import with_system
 from sysid.errors import DataError, FileError, OptionError, SysidError
 from sysid.files import BATCH_TABLE, SAVED_FIT, holds, starts_as, write_atomically
 from sysid.strict_json import strict_dumps
@@ -44,7 +45,8 @@ def fit(call: Invocation) -> None:
 def validate(call: Invocation) -> None:
     """Test a saved model on a file."""
     output.check_targets(call)
-    model, file = sysid.load(call.options["command"]["saved"]), call.options["command"]["file"]
+    given = with_system(call.options["command"])
+    model, file = sysid.load(given["saved"], given.get("model")), given["file"]
     source = _rereadable(file)
     for alike in _read_alike(model.records[0]):
         with suppress(SysidError):  # the file may name its columns differently
@@ -96,7 +98,7 @@ def batch(call: Invocation) -> int:
     output.check_targets(call)
     given, results = call.options["command"], call.options["results"]
     files = _without_table(given["files"], results.get("table"))
-    options = call.options["read"] | call.options["fit"]
+    options = call.options["read"] | with_system(call.options["fit"])
     options["tune"] = call.options["tune"] or results.get("tune", False)
     with (
         _terminated_as_interrupted() as signals,
@@ -210,7 +212,7 @@ def _fitted(call: Invocation) -> Any:
         records = [record for file in files for record in read_together(file, **options)]
     adviser = Adviser(call, channel_labels(records[0]))
     with progress("structures", always=False) as advance, adviser.errors("fit"):
-        return sysid.fit(records, progress=advance, **call.options["fit"])
+        return sysid.fit(records, progress=advance, **with_system(call.options["fit"]))
 
 
 def _plant(call: Invocation) -> tuple[Any, bool]:

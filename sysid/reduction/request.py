@@ -9,7 +9,7 @@ import numpy as np
 
 from sysid.arrays import Array, as_count, as_number
 from sysid.errors import ModelError, OptionError
-from sysid.findings import Finding, Option, doubt, note, parsed
+from sysid.findings import Finding, Option, doubt, note, parsed, with_code
 from sysid.lti.plant import Plant
 from sysid.lti.polynomials import Polynomials, trimmed
 from sysid.lti.systems import Realization, check_system, polynomials_of
@@ -37,7 +37,7 @@ def inherited_warnings(thing: object) -> list[Finding]:
     """Pass on the doubts about a Fit or a Reduction to whatever is built on it."""
     kind = "reduction" if hasattr(thing, "relative_error") else "fit"
     wording = "The {kind} has a warning of its own: {finding}"
-    return [
+    return with_code(getattr(thing, "notes", ()), "linearised") + [
         doubt(f"from_{kind}", wording, own.quality, kind=kind, finding=own)
         for own in map(parsed, getattr(thing, "warnings", ()))
     ]

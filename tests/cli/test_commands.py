@@ -368,3 +368,16 @@ def test_a_batch_of_unlike_models_fits_a_terminal(run):
     plants, loops = out.split("\n\n")[:2]
     assert max(map(len, f"{plants}\n{loops}".splitlines())) <= 100
     assert ("oscillatory" in plants, "11.79" in plants, "motor.csv" in loops) == (True, True, True)
+
+
+def test_a_physical_model_comes_from_a_file(run, tmp_path):
+    (tmp_path / "plant.py").write_text(
+        "import control\n"
+        "update = lambda t, x, u, p: p['a'] * u - p['b'] * x**0.5\n"
+        "tank = control.nlsys(update, states=1, inputs=1, params={'a': 0.01, 'b': 0.1})\n"
+    )
+    status, out, _ = run("fit DATA/tank_drain.csv --model plant.py:tank --save tank.json --json")
+    assert status == 0 and json.loads(out)["params"]["b"] == pytest.approx(0.15, rel=0.01)
+    assert "holds no code" in run("validate tank.json DATA/tank_drain.csv")[2]
+    assert run("validate tank.json DATA/tank_drain.csv --model plant.py:tank")[0] == 0
+    assert "tank" in run("fit DATA/tank_drain.csv --model plant.py:vessel")[2]

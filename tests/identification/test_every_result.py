@@ -38,6 +38,7 @@ class Kind(NamedTuple):
     has_free_run: bool = True
     has_dimensions: bool = True
     fitted_to: tuple = ("time",)
+    exactness: float = 1e-8  # of a simulation
 
 
 def driven(truth, element=np.asarray):
@@ -57,6 +58,17 @@ def shared_modes(seed):
     return sysid.Record(
         np.arange(400), dict(zip("ab", y, strict=True)), dict(zip("cd", u, strict=True))
     )
+
+
+def physical(limited):
+    """A lag as a differential equation. Python's own min keeps it from being traced."""
+
+    def update(t, x, u, p):
+        return (p["k"] * limited(u[0], 100) - x) / p["T"]
+
+    system = control.nlsys(update, states=["level"], inputs=1, params={"k": 1, "T": 10})
+    options = {"model": system, "offset": True, "start": {"delay": 2}}
+    return Kind(driven(LAG), [[LAG]], options, has_dimensions=False, exactness=1e-4)
 
 
 def two_outputs(seed):
@@ -79,6 +91,8 @@ KINDS = {
     "matrix": Kind(two_by_two, MATRIX, {"model": "fopdt"}),
     "state space": Kind(driven(LEAD), [[LEAD]], {"model": "state_space", "delay": True}, 0.05),
     "shared modes": Kind(shared_modes, SHARED, {"model": "state_space(2)"}, 0.05),
+    "traced": physical(np.minimum),
+    "untraced": physical(min),
     "sweep": Kind(driven(LEAD), [[LEAD]], {}, fitted_to=("frequency",)),
     "traces": Kind(two_outputs, [[LAG], [LEAD]], {}, fitted_to=("frequency",)),
     "both kinds": Kind(driven(LAG), [[LAG]], {"model": "fopdt"}, fitted_to=("time", "frequency")),
@@ -121,6 +135,10 @@ def fitted(name):
     return sysid.fit(given(name), **KINDS[name].options)
 
 
+def linear(fit):
+    return fit.linearize() if fit.physical else fit
+
+
 def response(fit, omega=OMEGA):
     return fit.frequency_response(omega).frdata
 
@@ -157,6 +175,7 @@ def test_the_frequency_response_is_the_plant_s(name, fit):
 
 
 def test_it_converts_to_python_control_under_the_record_s_names(name, fit):
+    fit = linear(fit)
     system, data = fit.to_control(pade=10), fit.frequency_response(OMEGA)
     assert data.frdata == approx(control.frequency_response(system, OMEGA).frdata, abs=1e-9)
     for each in (system, data, fit.to_control(dt=1)):
@@ -197,10 +216,12 @@ def test_it_simulates_as_its_discrete_system_does(name, fit):
         assert np.array_equal(fit.simulate(record(name)), fit.fitted[: len(record(name))])
     other = record(name, 1).window(None, 120)  # an unstable plant runs away
     u = fit.actuator(other.u) if name == "actuator" else other.u
-    expected = control.forced_response(fit.to_control(dt=1), other.t, (u - u[0]).T).outputs.T
+    expected = control.forced_response(
+        linear(fit).to_control(dt=1), other.t, (u - u[0]).T
+    ).outputs.T
     simulated = fit.simulate(other)
     assert simulated.shape == other.y.shape
-    assert simulated - simulated[0] == approx(expected, abs=1e-8)
+    assert simulated - simulated[0] == approx(expected, abs=KINDS[name].exactness)
 
 
 def test_validation_tells_its_plant_from_another(name, fit):
@@ -232,7 +253,9 @@ def test_a_copy_is_the_same_in_every_respect(name, fit, way, tmp_path):
     if way == "file":
         fit.save(tmp_path / "fit.json")
         json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
-    copy = sysid.load(tmp_path / "fit.json") if way == "file" else pickle.loads(pickle.dumps(fit))
+        copy = sysid.load(tmp_path / "fit.json", fit.physical and KINDS[name].options["model"])
+    else:
+        copy = pickle.loads(pickle.dumps(fit))
     assert (type(copy), str(copy), repr(copy)) == (type(fit), str(fit), repr(fit))
     assert (copy.params, copy.interval(0.8)) == (fit.params, fit.interval(0.8))
     pd.testing.assert_frame_equal(copy.covariance, fit.covariance)
@@ -284,7 +307,7 @@ def test_it_is_plotted(name, fit, kind):
         assert curves[0] == approx(20 * np.log10(abs(response(fit, omega)[0, 0])))
     else:
         t = figure.axes[0].lines[0].get_xdata()
-        step = control.step_response(fit.to_control(pade=20)[0, 0], t).outputs
+        step = control.step_response(linear(fit).to_control(pade=20)[0, 0], t).outputs
         assert curves[0] == approx(step, rel=0.01, abs=0.02)
 
 
@@ -318,9 +341,13 @@ def test_the_report_stands_alone_and_its_code_rebuilds_the_plant(fit, tmp_path):
 def test_other_units_change_only_the_units(name, fit):
     scales = {"time": 1e3, "amplitude": -0.5}
     # Only the user can put a custom model's start into the new units.
-    start = None if KINDS[name].has_dimensions else {"r": -0.5, "c": -2e3}
+    options = KINDS[name].options
+    if fit.physical:
+        options = options | {"start": {"k": -0.5, "T": 1e4, "delay": 2e3}}
+    elif not KINDS[name].has_dimensions:
+        options = options | {"start": {"r": -0.5, "c": -2e3}}
     records = [sysid.rescale(each, **scales) for each in given(name)]
-    again = sysid.fit(records, start=start, **KINDS[name].options)
+    again = sysid.fit(records, **options)
     assert response(again, OMEGA / 1e3) == approx(-0.5 * response(fit), rel=1e-3)
     assert noise_response(again) == approx(0.5 * noise_response(fit), rel=1e-2)
     assert again.quality == fit.quality

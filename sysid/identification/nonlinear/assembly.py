@@ -105,13 +105,13 @@ def _noise(run: Integration, output: int) -> NoiseFilter | None:
     if not run.is_whitened:
         return None
     e, rest = run.experiments[output], run.residuals[output]
-    num, den, dt = noise_filter_of(e.disturbance_in(rest), e.t)
-    return NoiseFilter(num * run.rig.units[output], den, dt * run.rig.scales.time)
+    num, den, _ = noise_filter_of(e.disturbance_in(rest), e.t)
+    return NoiseFilter(num * run.rig.units[output], den, run.rig.interval)
 
 
 def _linearised(tangent: Tangent, fitted: Fitted, record: Record) -> Iterator[Finding]:
     if fitted.equations.solution:
-        yield note("linearised", "G(s) and the settings are those of the motor while it turns.")
+        yield note("turning", "G(s) and the settings are those of the motor while it turns.")
         return
     yield note(
         "linearised",

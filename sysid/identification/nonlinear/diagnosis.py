@@ -35,12 +35,12 @@ def diagnose(estimate: Estimate[Integration], fitting: Fitting) -> list[Finding]
 
 def _twin(estimate: Estimate[Integration], minima: Sequence[Integration]) -> Iterator[Finding]:
     """Name another minimum that is within a parameter's price, and far outside the error bars."""
-    run, ranked = estimate.run, sorted(minima, key=lambda each: each.cost)
+    run = estimate.run
     errors = (np.sqrt(estimate.covariance.diagonal()) * abs(run.space.unit))[: len(run.p)]
     count = sample_count(run.experiments)
-    for other in ranked:
+    for other in minima:
         is_apart = abs(other.p - run.p) > _APART * errors + POLICY.misfit * abs(run.p)
-        if is_apart.any() and other.cost < ranked[0].cost * np.exp(price_of(count) / count):
+        if is_apart.any() and other.cost < minima[0].cost * np.exp(price_of(count) / count):
             pairs = zip(run.space.names, other.p.tolist(), is_apart, strict=False)
             yield doubt(
                 "twin_minimum",

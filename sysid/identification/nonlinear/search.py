@@ -3,6 +3,7 @@
 A plain descent comes first. If that leaves more than noise, the record is fitted over a growing
 horizon: a wrong frequency has no time to slip a cycle in a short one, so there the cost has few
 minima. Scattered starts then get the same treatment, until the best minimum has been met again.
+Last, a long valley is searched to either side for a twin.
 """
 
 import math
@@ -43,8 +44,8 @@ _FIRST_HORIZON = 4  # samples for each unknown
 _SAME = 0.01  # costs this close are the same minimum
 _AGREEING = 3  # one start in so many must meet there, and at least so many
 #: Where the other parameters inflate one's standard error tenfold, the valley may hold a twin of
-#: the minimum, as when two tanks swap their roles. So many starts look for it.
-_VALLEY, _FOR_TWINS = 10.0, 4
+#: the minimum, as when two tanks swap their roles.
+_VALLEY = 10.0
 _SETTLED = 0.5  # standard errors, within which a descent that stalls has arrived
 
 
@@ -66,7 +67,7 @@ class Fitting:
             delay=request.delay is True or others.mentions("delay"),
             offset=request.offset is True or others.mentions("offset"),
         )
-        self.minima: list[Integration] = []  # that the search met
+        self.minima: list[Integration] = []  # that the search met, the best first
         self.error = 0.0  # of the integration, if it could not be made negligible
 
     def estimate(self, starts: int, progress: Progress | None = None) -> Estimate[Integration]:
@@ -164,34 +165,36 @@ class Fitting:
         return run, error if excess > 1 else 0.0
 
     def _searched(self, start: Array, starts: int, progress: Progress | None) -> Integration:
-        whole, size = self.rig.experiments, len(self.rig.equations.start)
-        draws = np.random.default_rng(0).uniform(-1, 1, (starts, size))
-        factors = _SCATTER ** np.stack([draws, -draws], axis=1).reshape(2 * starts, size)
-        found = self.minima = list(filter(None, [self._refined(start, whole, self.terms)]))
+        found, random = self.minima, np.random.default_rng(0)
         enough = max(starts // _AGREEING, _AGREEING)
+
+        def descend(values: Array) -> None:
+            rival = found[0].cost if found else math.inf
+            found.extend(
+                filter(None, [self._refined(values, self.rig.experiments, self.terms, rival)])
+            )
+            found.sort(key=lambda run: run.cost)
+
+        descend(start)
         for count in range(starts):
-            best = min(found, key=lambda run: run.cost, default=None)
-            if best and leaves_only_noise(best):
-                if count >= _FOR_TWINS or not _lies_in_valley(best):
-                    break
-            elif best and sum(run.cost < (1 + _SAME) * best.cost for run in found) >= enough:
+            met = sum(run.cost < (1 + _SAME) * found[0].cost for run in found)
+            if met >= enough or (found and leaves_only_noise(found[0])):
                 break
             if progress:
                 progress(count, starts)
-            if best and leaves_only_noise(best):
-                values = self._scattered(best.values, factors[count])
-            else:
-                centre = best.values if best and count % 4 > 1 else start
-                values = self._scattered(centre, factors[count]) if count else start
-                values = values if count % 2 else self._grown(values)
-            rival = best.cost if best else math.inf
-            found += filter(None, [self._refined(values, whole, self.terms, rival)])
+            factors = _SCATTER ** random.uniform(-1, 1, len(self.rig.equations.start))
+            centre = found[0].values if found and count % 4 > 1 else start
+            values = self._scattered(centre, factors) if count else start
+            descend(values if count % 2 else self._grown(values))
         if not found:
             raise ModelError(
                 "The system runs away before the record ends, from every start that was tried. "
                 "If the plant is unstable, fit short windows of the record together."
             )
-        return min(found, key=lambda run: run.cost)
+        if starts > 1 and (valley := _valley(best := found[0])) is not None:
+            for factor in (_SCATTER, 1 / _SCATTER):
+                descend(self._scattered(best.values, factor**valley))
+        return found[0]
 
     def _scattered(self, centre: Array, factors: Array) -> Array:
         space, values, count = self._space, centre.copy(), len(factors)
@@ -205,7 +208,7 @@ class Fitting:
 
     def _horizons(self) -> list[list[Experiment]]:
         whole = self.rig.experiments
-        first = _FIRST_HORIZON * int(self._space.free(self.terms).sum()) / sample_count(whole)
+        first = _FIRST_HORIZON * max(self._space.free(self.terms).sum(), 1) / sample_count(whole)
         shares = 0.5 ** np.arange(max(math.ceil(-math.log2(min(first, 1.0))), 1), 0, -1)
         return [[e.sampled(np.arange(max(int(x * len(e.t)), 2))) for e in whole] for x in shares]
 
@@ -312,10 +315,17 @@ def _by_record(request: Request, rig: Rig) -> Request:
     return replace(request, **changes)  # type: ignore[arg-type]
 
 
-def _lies_in_valley(run: Integration) -> bool:
-    jacobian = run.jacobian(np.flatnonzero(run.space.free(run.terms)))
-    errors = np.linalg.norm(invert(jacobian).root, axis=1)
-    return bool((errors * np.linalg.norm(jacobian, axis=0) > _VALLEY).any())
+def _valley(run: Integration) -> Array | None:
+    """Return the parameters' relative changes along the cost's valley, if it has one."""
+    free = np.flatnonzero(run.space.free(run.terms))
+    jacobian, own = run.jacobian(free), free < len(run.p)
+    root = invert(jacobian).root
+    if not (np.linalg.norm(root, axis=1) * np.linalg.norm(jacobian, axis=0) > _VALLEY)[own].any():
+        return None
+    relative = np.zeros((len(run.p), root.shape[1]))
+    relative[free[own]] = root[own] / np.maximum(abs(run.values[free[own], None]), 1e-3)
+    flattest = np.linalg.svd(relative, full_matrices=False)[0][:, 0] * np.sign(run.p)
+    return flattest / (abs(flattest).max() or 1.0)
 
 
 def _has_arrived(estimate: Estimate[Integration]) -> bool:

@@ -152,8 +152,8 @@ class Physical(NonlinearSystem):
     def _fitted(self) -> Fitted:
         if self.equations is None:
             raise ModelError(
-                "A saved fit holds no code, and this needs the system's equations. Open it with "
-                "sysid.load(path, model=system)."
+                "A saved fit holds no code, and this needs the system's equations. Give the system "
+                "as model= when you load it."
             )
         p = np.array(list(self.values.values()))
         typical = self.state, self.level
