@@ -48,10 +48,8 @@ def equilibrium(
         return known
     with suppress(*OUT_OF_RANGE):
         found = _nearest_root(rate, x, np.ones(len(x)))
-        sizes = np.maximum(abs(found), abs(x)) + 1e-6 * abs(x).max()
-        if (
-            abs(rate(found)) <= 1e-6 * (sizes / span + abs(differences(rate, found)) @ sizes)
-        ).all():
+        terms = abs(differences(rate, found)) @ abs(found) + abs(rate(x)) + abs(x) / span
+        if (abs(rate(found)) <= 1e-6 * terms + 1e-12 * terms.max()).all():
             return found
     return None
 
