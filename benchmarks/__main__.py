@@ -12,6 +12,7 @@ NAMES = (
     "several",
     "state_space",
     "frequency",
+    "spectra",
     "physical",
     "actuators",
     "default_call",

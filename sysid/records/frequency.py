@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -210,7 +209,9 @@ class FrequencyRecord(Displayed):
         >>> len(FrequencyRecord([0.1, 1, 10], [1, 0.5 - 0.5j, -0.1j]).plot().axes)
         2
         """
-        return import_module("sysid.views.record_plot").draw_sweep(self, fig)
+        from sysid.views.record_plot import draw_sweep
+
+        return draw_sweep(self, fig)
 
 
 def trace_names(record: FrequencyRecord) -> tuple[str, ...]:
