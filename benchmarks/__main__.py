@@ -8,6 +8,7 @@ from benchmarks.common import Unavailable
 NAMES = (
     "mixed",
     "real_records",
+    "validation",
     "tuning",
     "several",
     "state_space",

@@ -114,6 +114,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
     _fitting(parser)
     add = _results(parser)
+    add("validate", "test the model on this other file too", "FILE")
     add("report", "write a self-contained report", "HTML")
     add("save", "save the model for the other commands", "JSON")
 

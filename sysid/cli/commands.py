@@ -37,9 +37,19 @@ def fit(call: Invocation) -> None:
     found, results = _fitted(call), call.options["results"]
     if results.get("save"):
         found.save(results["save"], force=results["force"])
+    validation, adviser = None, _adviser(call, found)
+    if results.get("validate"):
+        reading = {name: x for name, x in call.options["read"].items() if name != "window"}
+        whole = call._replace(options=call.options | {"read": reading})
+        validation = _validated(whole, found, results["validate"])
     if results.get("report"):
-        found.report(results["report"], force=results["force"])
-    _show(_adviser(call, found), found, facts.of_fit)
+        found.report(results["report"], force=results["force"], validation=validation)
+    _show(adviser, found, partial(facts.of_fit, validation=validation))
+    if validation and not results.get("json"):
+        from sysid.views.summaries import verdict_given
+
+        say("\n" + output.summary(adviser, validation))
+        say("\nQuality: {}. {}".format(*verdict_given(found, validation)))
 
 
 def validate(call: Invocation) -> None:
@@ -47,17 +57,7 @@ def validate(call: Invocation) -> None:
     output.check_targets(call)
     given = with_system(call.options["command"])
     model, file = sysid.load(given["saved"], given.get("model")), given["file"]
-    source = _rereadable(file)
-    for alike in _read_alike(model.records[0]):
-        with suppress(SysidError):  # the file may name its columns differently
-            record = _read(call, source(), **alike)
-            break
-    else:
-        record = _read(call, source())
-    adviser = _adviser(call, model)
-    with adviser.errors("validate"):
-        validation = model.validate(record, **call.options["validate"])
-    _show(adviser, validation, facts.of_validation)
+    _show(_adviser(call, model), _validated(call, model, file), facts.of_validation)
 
 
 def reduce(call: Invocation) -> None:
@@ -169,6 +169,18 @@ def _show(
     if fit is not None:
         say(output.summary(adviser._replace(picked=""), fit) + "\n")
     say(output.summary(adviser, result))
+
+
+def _validated(call: Invocation, model: Any, file: str) -> Any:
+    source = _rereadable(file)
+    for alike in _read_alike(model.records[0]):
+        with suppress(SysidError):  # the file may name its columns differently
+            record = _read(call, source(), **alike)
+            break
+    else:
+        record = _read(call, source())
+    with _adviser(call, model).errors("validate"):
+        return model.validate(record, **call.options["validate"])
 
 
 def _read_alike(own: Any) -> Iterator[dict[str, Any]]:

@@ -7,10 +7,11 @@ import sysid
 Facts = dict[str, Any]
 
 
-def of_fit(fit: Any) -> Facts:
+def of_fit(fit: Any, validation: Any = None) -> Facts:
     facts = _members(fit, "fit_percent params stderr converged quality warnings notes")
     own = _of_channel(fit) if isinstance(fit, sysid.Fit) else _of_matrix(fit)
-    return facts | {"interval": fit.interval()} | own
+    tested = {"validation": of_validation(validation)} if validation else {}
+    return facts | {"interval": fit.interval()} | own | tested
 
 
 def _of_channel(fit: Any) -> Facts:
@@ -36,7 +37,7 @@ def _of_matrix(matrix: Any) -> Facts:
 
 
 def of_validation(validation: Any) -> Facts:
-    facts = _members(validation, "fit_percent passed warnings notes")
+    facts = _members(validation, "fit_percent quality passed warnings notes")
     if isinstance(validation, sysid.Validation):
         return facts | _members(validation, "white independent")
     return facts | {"outputs": {y: of_validation(own) for y, own in validation.by_output.items()}}

@@ -88,11 +88,11 @@ def draw_fit(result: Result, figure: Figure) -> Figure:
 def draw_validation(validation: Any, figure: Figure) -> Figure:
     """Draw the data against the model and, for one channel, beside the residual tests."""
     record, part = validation.record, figure
-    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
+    title = summaries.validation_verdict(validation)
     if isinstance(record, FrequencyRecord):
         canvas.resize(figure, sweep_size([record]))
         draw_sweeps(figure, [record], [validation.simulated])
-        figure.suptitle(f"Validation: fit {fits}", wrap=True)
+        figure.suptitle(title, wrap=True)
         return figure
     if isinstance(validation, Validation):
         part, beside = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 1)).flat
@@ -104,7 +104,7 @@ def draw_validation(validation: Any, figure: Figure) -> Figure:
     draw_record(
         columns(part, [record])[0], record, validation.simulated.reshape(len(record), -1), u, {}
     )
-    part.suptitle(f"Validation: fit {fits}", wrap=True)
+    part.suptitle(title, wrap=True)
     if part is not figure:
         _draw_tests(panels(beside, None, len(_drawn_tests(validation))), validation)
     return figure
@@ -223,7 +223,7 @@ def _draw_tests(grid: Array, validation: Validation) -> None:
         axes.axhspan(-limit, limit, color=GUIDE, alpha=0.18, linewidth=0)
         axes.bar(np.arange(test.first_lag, len(values)), values[test.first_lag :], 0.5, color=DATA)
         axes.use_sticky_edges = False
-        axes.set_title(f"{test.title}: {'pass' if test.passed else 'fail'}", fontsize="medium")
+        axes.set_title(f"{test.title}: {'none' if test.passed else 'some'}", fontsize="medium")
         axes.set_xlabel("lag (samples)")
 
 

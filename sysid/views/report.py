@@ -6,10 +6,11 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import sysid
+from sysid.findings import as_finding
 from sysid.identification.problem.sweep import timed_in
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit, Result
-from sysid.identification.results.validation import own_validations
+from sysid.identification.results.validation import MatrixValidation, Validation, own_validations
 from sysid.identification.several.options import label
 from sysid.views import canvas, fit_plots, summaries
 from sysid.views.actuator_views import describe
@@ -20,8 +21,16 @@ if TYPE_CHECKING:
     from sysid import Tuning
 
 
-def render_report(result: Result, tuning: Tuning | None = None) -> str:
-    """Return the page. A `Fit` suggests the settings in `tuning`, or else those of `sysid.tune`."""
+def render_report(
+    result: Result,
+    tuning: Tuning | None = None,
+    validation: Validation | MatrixValidation | None = None,
+) -> str:
+    """Return the page. A `Fit` suggests the settings in `tuning`, or else those of `sysid.tune`.
+
+    A `validation` is shown, and may lower the verdict.
+    """
+    quality, advice = summaries.verdict_given(result, validation)
     is_driven = result.has_input
     kinds = fit_plots.KINDS if is_driven else {"fit": fit_plots.draw_fit}
     return render(
@@ -31,7 +40,9 @@ def render_report(result: Result, tuning: Tuning | None = None) -> str:
         result=result,
         has_time=bool(timed_in(result.records)),
         sources=list(dict.fromkeys(record.source for record in result.records if record.source)),
-        advice=summaries.ADVICE[result.quality],
+        quality=quality,
+        advice=advice,
+        validation=validation and _validation(validation),
         physical=result.physical and summaries.physical_summary(result),
         lone=_lone_answer(result, tuning) if is_driven and isinstance(result, Fit) else None,
         matrix=_matrix_answer(result) if is_driven and isinstance(result, FitMatrix) else None,
@@ -49,6 +60,22 @@ def render_report(result: Result, tuning: Tuning | None = None) -> str:
         ],
         about_scores=summaries.ABOUT_SCORES,
     )
+
+
+def _validation(validation: Validation | MatrixValidation) -> dict[str, Any]:
+    by_output = validation.by_output
+    codes = {own.verdict.code for own in by_output.values()}  # these stand at the top of the page
+    return {
+        "source": validation.record.source,
+        "summary": summaries.validation_summary(validation),
+        "reasons": [
+            own.verdict.under(f"Validation of {name}" if len(by_output) > 1 else "Validation")
+            for name, own in by_output.items()
+            if own.quality != "good"
+        ],
+        "warnings": [each for each in validation.warnings if as_finding(each).code not in codes],
+        "picture": canvas.embedded(fit_plots.draw_validation, validation),
+    }
 
 
 def _lone_answer(fit: Fit, tuning: Tuning | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sysid.findings import Finding, with_code
+from sysid.findings import Finding, Quality, with_code
 from sysid.identification.problem.sweep import measured_band, sweeps_in, timed_in
 from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
@@ -154,23 +154,48 @@ def gain_summaries(matrix: FitMatrix) -> list[Summary]:
 
 
 def validation_summary(validation: Validation | MatrixValidation) -> Summary:
-    """Return each output's fit %, and the verdicts of its residual tests."""
-    count, said = _counted([validation.record]), (validation.notes, validation.warnings)
+    """Return the quality, each output's fit %, and the outcomes of its residual tests."""
+    title = f"{validation_verdict(validation)} on {_counted([validation.record])}"
+    said = validation.notes, validation.warnings
     if isinstance(validation, Validation):
         rows = [
             (test.claim, _passed(test.passed), _p_value(test.correlation.p_value))
             for test in residual_tests(validation)
         ]
-        title = f"Validation: fit {validation.fit_percent:.2f} % on {count}"
         return Summary(title, (), (), rows, *said)
     outputs = [
-        (name, f"{own.fit_percent:.2f}", _passed(own.white), _passed(own.independent))
+        (name, own.quality, f"{own.fit_percent:.2f}", _passed(own.white), _passed(own.independent))
         for name, own in validation.by_output.items()
     ]
     is_sweep = isinstance(validation.record, FrequencyRecord)
     second = "right on average" if is_sweep else "independent of the inputs"
-    headings = ("output", "fit (%)", "white residuals", second)
-    return Summary(f"Validation on {count}", (), headings, outputs, *said)
+    headings = ("output", "quality", "fit (%)", "white residuals", second)
+    return Summary(title, (), headings, outputs, *said)
+
+
+def validation_verdict(validation: Validation | MatrixValidation) -> str:
+    """Say whether the record bears the model out, with each output's fit %."""
+    fits = ", ".join(f"{own.fit_percent:.2f} %" for own in validation.by_output.values())
+    return f"Validation: quality {validation.quality}, fit {fits}"
+
+
+def verdict_given(
+    result: Result, validation: Validation | MatrixValidation | None
+) -> tuple[Quality, str]:
+    """Return the model's quality and the advice, once a validation, if any, has had its say.
+
+    A validation can lower the quality. It never raises it, since the fit's warnings still hold.
+    """
+    if validation is None:
+        return result.quality, ADVICE[result.quality]
+    quality = max(result.quality, validation.quality, key=list(ADVICE).index)
+    if validation.quality == "good":
+        outcome = "bears it out" + ("" if quality == "good" else ", but the fit's warnings hold")
+    elif validation.quality == "poor":
+        outcome = "contradicts it"
+    else:
+        outcome = "does not fully bear it out"
+    return quality, f"{ADVICE[quality]} The validation {outcome}."
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
@@ -348,7 +373,7 @@ def _advice(matrix: FitMatrix, array: Array) -> str:
 
 
 def _passed(passed: bool) -> str:
-    return "pass" if passed else "FAIL"
+    return "yes" if passed else "no"
 
 
 def _with_seconds(row: ParameterRow, value: float) -> ParameterRow:

@@ -231,7 +231,9 @@ def test_validation_tells_its_plant_from_another(name, fit):
     margin = 2 if KINDS[name].has_free_run else 10
     assert by_output(validation.fit_percent) == approx(by_output(fit.fit_percent), abs=margin)
     assert "much worse" not in str(validation)
+    assert validation.quality == "good"
     wrong = fit.validate(sysid.Record(other.t, other.y, -3 * other.u, names=other.names))
+    assert wrong.quality == "poor"
     assert not wrong.passed and "much worse" in wrong.warnings[0]
 
 
@@ -243,8 +245,10 @@ def test_a_sweep_tells_its_plant_from_another(name, fit):
     own = sweep(name).window(None, OMEGA[-1])
     validation = fit.validate(own)
     assert validation.simulated + validation.residuals == approx(own.response)
+    assert validation.quality == "good"
     assert (by_output(validation.fit_percent) > 100 * (1 - KINDS[name].tolerance)).all()
     wrong = fit.validate(sysid.rescale(own, amplitude=3))
+    assert wrong.quality == "poor"
     assert not wrong.passed and "much worse" in wrong.warnings[0]
 
 

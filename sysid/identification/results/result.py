@@ -21,6 +21,7 @@ from sysid.identification.results.export import exported
 from sysid.identification.results.storage import dumps
 from sysid.identification.results.sweeps import traces_for
 from sysid.identification.results.validation import (
+    MatrixValidation,
     Validation,
     validate,
     validate_sweep,
@@ -272,8 +273,8 @@ class Result(ResultData, Displayed, Generic[Tested]):
         --------
         >>> import sysid
         >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-        >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
-        True
+        >>> fit.validate(sysid.read("data/heater_repeat.csv")).quality
+        'good'
         """
         given = require_either(record)
         if isinstance(given, FrequencyRecord):
@@ -321,7 +322,13 @@ class Result(ResultData, Displayed, Generic[Tested]):
 
         return plot_fit(self, kind, ax, fig)
 
-    def report(self, path: PathLike, force: bool = False) -> None:
+    def report(
+        self,
+        path: PathLike,
+        force: bool = False,
+        *,
+        validation: Validation | MatrixValidation | None = None,
+    ) -> None:
         """Write one self-contained HTML page about the fit.
 
         The verdict, the gains, lags and dead times and the plot come first. Then come the settings
@@ -334,6 +341,9 @@ class Result(ResultData, Displayed, Generic[Tested]):
         force : bool
             Whether to replace a file that may hold measured data. An earlier result is replaced
             without it.
+        validation : Validation or MatrixValidation, optional
+            What `validate` returned. The page shows it, and its verdict is then the lower of the
+            fit's quality and the validation's.
 
         See Also
         --------
@@ -347,7 +357,11 @@ class Result(ResultData, Displayed, Generic[Tested]):
         """
         from sysid.views.report import render_report
 
-        write_atomically(path, render_report(self), force=force)
+        if not isinstance(validation, Validation | MatrixValidation | None):
+            raise OptionError(
+                "validation must be what validate returns, as in fit.validate(record)."
+            )
+        write_atomically(path, render_report(self, validation=validation), force=force)
 
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write the fit, with its data, as JSON that `sysid.load` reads.

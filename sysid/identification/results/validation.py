@@ -11,7 +11,7 @@ import numpy as np
 from sysid.arrays import Array, read_only
 from sysid.display import Displayed
 from sysid.errors import DataError, OptionError, require_choice
-from sysid.findings import Finding, as_finding, doubt, note
+from sysid.findings import Finding, Quality, as_finding, doubt, note, verdict, with_code
 from sysid.frozen import FrozenDict
 from sysid.identification.assessment.residual_tests import (
     Correlation,
@@ -34,6 +34,7 @@ from sysid.identification.problem.sweep import (
     timed_in,
     usable,
 )
+from sysid.identification.results.confirmation import judge_run, judge_sweep
 from sysid.identification.screening.faults import without_faults
 from sysid.identification.screening.feedback import find_loop
 from sysid.identification.several.matching import parts_of
@@ -47,6 +48,12 @@ if TYPE_CHECKING:
 
 #: A residual test fails below this p-value.
 SIGNIFICANCE = 0.01
+_MORE_THAN_NOISE = note(
+    "more_than_noise",
+    "The residuals are more than white noise, as they are on most real plants. The quality allows "
+    "for that.",
+)
+_OWN_DATA = doubt("own_data", "The model was fitted to this record, which cannot confirm it.")
 
 
 class _Shown(Displayed):
@@ -111,8 +118,8 @@ class Validation(_Shown):
     --------
     >>> import sysid
     >>> fit = sysid.fit(sysid.read("data/heater.csv"), "sopdt")
-    >>> fit.validate(sysid.read("data/heater_repeat.csv")).passed
-    True
+    >>> fit.validate(sysid.read("data/heater_repeat.csv")).quality
+    'good'
     """
 
     fit_percent: float
@@ -124,6 +131,17 @@ class Validation(_Shown):
     whiteness: Correlation = field(repr=False)
     independence: Correlation = field(repr=False)
     doubts: tuple[Finding, ...] = field(repr=False)
+    verdict: Finding = field(default=_OWN_DATA, repr=False)
+
+    @property
+    def quality(self) -> Quality:
+        """Whether this record bears the model out, at the frequencies that a controller needs.
+
+        It is "good" if the record shows the plant to be within 20 % of the model there, and "poor"
+        if it shows them to be over 50 % apart. It is "fair" in between, and if the record cannot
+        tell. Noise, drift and feedback are allowed for.
+        """
+        return self.verdict.quality
 
     @property
     def by_output(self) -> Mapping[str, Validation]:
@@ -174,6 +192,8 @@ class MatrixValidation(_Shown):
         By output, 100 (1 − ‖y − simulated‖ / ‖y − mean y‖).
     simulated, residuals : ndarray
         The free-run outputs, and the measured ones minus them, shaped as the record's `y`.
+    quality : {"good", "fair", "poor"}
+        The lowest of the outputs'.
     passed : bool
         Whether every output passes both residual tests.
     notes, warnings
@@ -198,6 +218,10 @@ class MatrixValidation(_Shown):
     @property
     def residuals(self) -> Array:
         return self._columns([own.residuals for own in self.by_output.values()])
+
+    @property
+    def quality(self) -> Quality:
+        return verdict(own.verdict for own in self.by_output.values())
 
     @property
     def passed(self) -> bool:
@@ -235,7 +259,10 @@ def validate(
             system.reproduce(parts, rest_levels(tests, parts[0]), initial),
             strict=True,
         )
-        tested = {name: _tested(own, run, percent) for (name, percent), own, run in found}
+        tested = {
+            name: _judged(_tested(own, run, percent), judge_run(result, name, own, run))
+            for (name, percent), own, run in found
+        }
     return FrozenDict(tested if tests else {y: _of_other_kind(x) for y, x in tested.items()})
 
 
@@ -247,17 +274,32 @@ def validate_sweep(
         raise OptionError("A frequency record has no initial state. Leave initial out.")
     with np.errstate(all="ignore"):
         responses = system.frequency_response(1j * record.omega)[:, 0]
-        tested = {
-            name: _tested_sweep(trace(record, place), responses[place], percent)
-            for place, (name, percent) in enumerate(result.percent_by_output.items())
-        }
+        tested = {}
+        for place, (name, percent) in enumerate(result.percent_by_output.items()):
+            test = _tested_sweep(trace(record, place), responses[place], percent)
+            misfit = 1 - test.fit_percent / 100
+            found = judge_sweep(result, name, test.record, test.simulated, misfit)
+            tested[name] = _judged(test, found)
     is_alike = bool(sweeps_in(result.records))
     return FrozenDict(tested if is_alike else {y: _of_other_kind(x) for y, x in tested.items()})
 
 
+def _judged(test: Validation, found: Finding) -> Validation:
+    """Give a test its verdict. What the residual tests find in a sound model needs no action."""
+    if found.quality != "good":
+        place = len(with_code(test.doubts, "worse_fit"))  # which stays the first warning
+        doubts = (*test.doubts[:place], found, *test.doubts[place:])
+        return replace(test, verdict=found, doubts=doubts)
+    minor = with_code(test.doubts, "not_white", "correlated_with_input", "systematic_errors")
+    notes = (found, _MORE_THAN_NOISE) if minor else (found,)
+    doubts = tuple(each for each in test.doubts if each not in minor)
+    return replace(test, verdict=found, notes=(*notes, *test.notes), doubts=doubts)
+
+
 def _of_other_kind(test: Validation) -> Validation:
     """A fit % in time and one in frequency differ by their noise alone, if the tests pass."""
-    return replace(test, doubts=()) if test.passed else test
+    doubts = tuple(each for each in test.doubts if each.code != "worse_fit")
+    return replace(test, doubts=doubts) if test.passed else test
 
 
 def _tested_sweep(record: FrequencyRecord, response: Array, expected: float) -> Validation:
