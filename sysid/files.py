@@ -22,6 +22,7 @@ PathLike = str | os.PathLike[str]
 SAVED_FIT = rb'\s*\{.*?"format":\s*"sysid '  # or a workbench set-up
 BATCH_TABLE = rb"(\xef\xbb\xbf)?source,input,output,model,"
 EXPORT_TITLE = "A model exported by sysid."
+EXPORT_ENDINGS = (".mat", ".m")
 _RESULTS = (
     rb"(% |MATLAB 5.0 MAT-file. )" + EXPORT_TITLE.encode(),
     SAVED_FIT,

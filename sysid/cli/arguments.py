@@ -117,6 +117,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("validate", "test the model on this other file too", "FILE")
     add("report", "write a self-contained report", "HTML")
     add("save", "save the model for the other commands", "JSON")
+    add("export", "write the model for MATLAB or Octave (.mat or .m)", "MAT")
 
 
 def _validate(parser: argparse.ArgumentParser) -> None:
@@ -158,7 +159,10 @@ def _tune(parser: argparse.ArgumentParser) -> None:
     add("time_unit", "its unit of time, such as s or min", "UNIT")
     add("input_span", "the span of the plant's input, which is 100 %%", "X", type=float)
     add("output_span", "the span of the measurement, which is 100 %%", "X", type=float)
-    _results(parser)
+    add = _results(parser)
+    add("report", "write a self-contained report", "HTML")
+    code = "print the controller's source code in place of the summary; it needs --dt"
+    add("code", code, choices=choices.LANGUAGES, type=str.lower)
     _reading(parser)
     _fitting(parser)
 
@@ -259,7 +263,11 @@ def _tuning(add: _Stage) -> None:
     add("noise_gain", "its limit on the controller's gain at high frequency", "X", type=float)
     add("dt", "the controller's sample interval", "T", type=float)
     add("derivative_filter", "N, for the filter time td/N (default: 100)", "N", type=float)
-    add("current", "the settings in use, as KP TI TD, to compare with", "X", **values.NUMBERS)
+    add.choice("derivative_on", choices.DERIVATIVE_SIGNALS, "what the derivative acts on")
+    add("setpoint_weight", "the set point's share in the P term (default: 1)", "B", type=float)
+    add("limits", "the actuator's range, as LOW HIGH", "X", **values.NUMBERS)
+    current = "the settings in use: KP TI TD in the ideal form or, as --form has them, band=20 ti=3"
+    add("current", current, "[NAME=]X", nargs="+", action=values.InUse)
     add("delay", "the plant's dead time, in place of the model's", "T", type=float)
 
 

@@ -8,8 +8,10 @@ import shlex
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +38,10 @@ def fit(call: Invocation) -> None:
     output.check_targets(call)
     found, results = _fitted(call), call.options["results"]
     if results.get("save"):
-        found.save(results["save"], force=results["force"])
+        with warnings.catch_warnings(action="ignore"):  # check_targets has warned of its name
+            found.save(results["save"], force=results["force"])
+    if results.get("export"):
+        found.export(results["export"], force=results["force"])
     validation, adviser = None, _adviser(call, found)
     if results.get("validate"):
         reading = {name: x for name, x in call.options["read"].items() if name != "window"}
@@ -81,14 +86,24 @@ def tune(call: Invocation) -> None:
     output.check_targets(call)
     plant, is_fresh = _plant(call)
     adviser = _adviser(call, plant, has_data=is_fresh)
+    options, form, results = (call.options[stage] for stage in ("tune", "settings", "results"))
+    if isinstance(current := options.get("current"), dict):
+        options["current"] = form | current
     with adviser.errors("tune"):
-        tuning = sysid.tune(_channel(call, plant), **call.options["tune"])
+        tuning = sysid.tune(_channel(call, plant), **options)
+        code = tuning.code(results["code"]) if "code" in results else None
     with adviser.errors("settings"):
-        settings = tuning.settings(**call.options["settings"])
-    describe = partial(facts.of_tuning, settings=settings)
+        settings = tuning.settings(**form)
+    if isinstance(current, list) and form not in ({}, {"form": "ideal"}):
+        tuning = replace(tuning, notes=(*tuning.notes, output.how_read(current, form)))
+    output.write_tuning_report(call, tuning)
+    if code and not results.get("json"):
+        output.show_code(adviser, tuning, code)
+        return
+    describe = partial(facts.of_tuning, settings=settings, code=code)
     _show(adviser, tuning, describe, plant if is_fresh else None)
-    if call.options["settings"] and not call.options["results"].get("json"):
-        say(output.settings_table(settings, tuning.time_unit, **call.options["settings"]))
+    if form and not results.get("json"):
+        say(output.settings_table(settings, tuning.time_unit, **form))
 
 
 def batch(call: Invocation) -> int:

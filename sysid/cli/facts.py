@@ -58,9 +58,11 @@ def of_reduction(reduction: Any) -> Facts:
     return facts | _ratio(reduction.tf) | ({} if loop is None else {"closed_loop": _ratio(loop)})
 
 
-def of_tuning(tuning: Any, settings: Facts) -> Facts:
+def of_tuning(tuning: Any, settings: Facts, code: str | None) -> Facts:
     loop = "kp ti td gain_margin phase_margin ms iae overshoot settling_time"
     return _members(tuning, f"rule kind {loop} tau_c dt derivative_filter spread") | {
+        **_members(tuning, "derivative_on setpoint_weight limits"),
+        **({"code": code} if code else {}),
         "settings": settings,
         "current": tuning.current and _members(tuning.current, loop),
         **_members(tuning, "quality time_unit warnings notes"),

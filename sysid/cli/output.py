@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
 from sysid.cli.advice import Adviser
@@ -11,7 +12,8 @@ from sysid.cli.arguments import Invocation
 from sysid.cli.streams import complain, say
 from sysid.display import printable
 from sysid.errors import OptionError
-from sysid.files import check_writable, write_atomically
+from sysid.files import EXPORT_ENDINGS, check_writable, write_atomically
+from sysid.findings import Finding, note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,13 +21,14 @@ if TYPE_CHECKING:
     from sysid.identification.batch import Row
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_ENDINGS = {"plot": _PICTURES, "export": EXPORT_ENDINGS}  # which choose the format
 _FORMATS = {"save": "JSON", "report": "HTML", "table": "CSV"}
 #: Endings that promise a format. A file with any other may hold what it likes.
 _PROMISING = (
     ".json",
     ".html",
     ".csv",
-    ".mat",
+    *EXPORT_ENDINGS,
     ".xlsx",
     ".xls",
     ".npz",
@@ -50,12 +53,12 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def check_targets(call: Invocation) -> None:
     """Refuse, before any work, a result that could not be written or would replace data."""
     results, taken = call.options["results"], set()
-    for kind in filter(results.get, ["plot", *_FORMATS]):
+    for kind in filter(results.get, [*_ENDINGS, *_FORMATS]):
         target = results[kind]
         ending = Path(target).suffix.lower()
-        if kind == "plot" and ending not in _PICTURES:
+        if kind in _ENDINGS and ending not in _ENDINGS[kind]:
             raise OptionError(
-                f"The name of the plot must end in one of {', '.join(_PICTURES)}: {target}."
+                f"The name of the {kind} must end in one of {', '.join(_ENDINGS[kind])}: {target}."
             )
         with Adviser(call).errors("save"):
             check_writable(target, force=results["force"])
@@ -65,9 +68,10 @@ def check_targets(call: Invocation) -> None:
             )
         taken.add(path)
         if kind in _FORMATS and ending in _PROMISING and ending[1:].upper() != _FORMATS[kind]:
-            complain(
-                f"warning: --{kind} writes {_FORMATS[kind]}, although {target} ends in {ending}."
-            )
+            slip = f"--{kind} writes {_FORMATS[kind]}, although {target} ends in {ending}."
+            if kind == "save" and ending in EXPORT_ENDINGS:
+                slip += " For MATLAB or Octave, use --export."
+            complain(f"warning: {slip}")
 
 
 def write_plot(call: Invocation, result: Any) -> None:
@@ -78,6 +82,40 @@ def write_plot(call: Invocation, result: Any) -> None:
         figure = result.plot(fig=canvas.sheet())
         picture = canvas.picture(figure, Path(target).suffix[1:].lower())
         write_atomically(target, picture, force=call.options["results"]["force"])
+
+
+def write_tuning_report(call: Invocation, tuning: Any) -> None:
+    """Write the page, if one is wanted, with the settings in the form of the command."""
+    if target := call.options["results"].get("report"):
+        from sysid.views.tuning_report import render_tuning
+
+        page = render_tuning(tuning, **call.options["settings"])
+        write_atomically(target, page, force=call.options["results"]["force"])
+
+
+def show_code(adviser: Adviser, tuning: Any, code: str) -> None:
+    """Print the code alone, so that it can be sent to a file. Warnings go to stderr."""
+    write_plot(adviser.call, tuning)
+    for warning in tuning.warnings:
+        complain(f"warning: {adviser.worded(warning)}")
+    say(code.rstrip())
+
+
+def how_read(current: Sequence[float], form: Mapping[str, Any]) -> Finding:
+    """Say that bare numbers are not in the form that the other flags ask for."""
+    from sysid.tuning.forms.notation import Notation
+
+    read, named = (
+        [f"{key}={number:g}" for key, number in zip(keys, current, strict=False)]
+        for keys in (Notation().keys, Notation(**form).keys)
+    )
+    return note(
+        "current_as_ideal",
+        "The current settings were read in the ideal form and the plant's own units, as {read}. "
+        "If they are as your controller shows them, name them: --current {named}.",
+        read=", ".join(read).replace("=", " "),
+        named=" ".join(named),
+    )
 
 
 def summary(adviser: Adviser, result: Any) -> str:
@@ -95,15 +133,24 @@ def settings_table(
     settings: Mapping[str, Any], own_unit: str, form: str = "ideal", **scales: Any
 ) -> str:
     """Return the numbers to type into a controller, each with its unit."""
+    from sysid.tuning.forms.products import PRODUCTS
+
+    if product := PRODUCTS.get(form):
+        width = max(map(len, settings)) + 2
+        rows = (f"  {name:<{width}}{_typed(value)}" for name, value in settings.items())
+        return "\n".join(["", f"Settings for {product.name}", *rows, *wrap(product.advice, 98)])
     time = scales.pop("time_unit", own_unit)
     gain = "%/%" if scales else ""  # what is left are the spans
     units = {"kp": gain, "band": "%", "ti": time, "td": time}
     units |= {"ki": f"{gain} per {time}", "kd": f"{gain} {time}"} if time else {}
     lines = ["", f"Settings in {form} form"]
     for name, value in settings.items():
-        text = value if isinstance(value, str) else f"{value:.5g}"
-        lines.append(f"  {name:<8}{text} {units.get(name, '').strip()}".rstrip())
+        lines.append(f"  {name:<8}{_typed(value)} {units.get(name, '').strip()}".rstrip())
     return "\n".join(lines)
+
+
+def _typed(setting: float | str) -> str:
+    return setting if isinstance(setting, str) else f"{setting:.5g}"
 
 
 def show_batch(call: Invocation, rows: list[Row]) -> None:

@@ -57,17 +57,27 @@ class Joined(argparse.Action):
 class Weighted(argparse.Action):
     """A list of numbers, or a dict if each is given as NAME=X."""
 
+    named: Callable[[str], Any] = float
+
     def __call__(self, parser: Any, namespace: Any, parts: Any, flag: Any = None) -> None:
         if any("=" in part for part in parts):
             if isinstance(vars(namespace).get(self.dest), list):
                 parser.error(f"{flag} takes either numbers in order or NAME=X, and not both")
-            collect = by_name(float)["action"]([], self.dest, metavar="NAME=X")
+            collect = by_name(self.named)["action"]([], self.dest, metavar="NAME=X")
             collect(parser, namespace, parts, flag)
             return
         try:
             setattr(namespace, self.dest, [number for part in parts for number in numbers(part)])
         except argparse.ArgumentTypeError as error:
             parser.error(f"{flag}: {error}")
+
+
+class InUse(Weighted):
+    """Likewise, but what has a name may be a word, as in action=direct."""
+
+    @staticmethod
+    def named(text: str) -> Any:
+        return or_word(float)(text)
 
 
 def interval(text: str) -> tuple[float | None, float | None]:

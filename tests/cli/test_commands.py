@@ -282,7 +282,7 @@ def test_settings_in_the_controllers_own_units(run):
 def test_the_flags_offer_the_words_that_the_library_does(words, call):
     with pytest.raises(sysid.SysidError) as refusal:
         call("?")
-    offered = re.findall(r"\b[a-z_]+\b(?!\()", str(refusal.value).partition("Choose from:")[2])
+    offered = re.findall(r"\b[a-z_-]+\b(?!\()", str(refusal.value).partition("Choose from:")[2])
     assert set(offered) - {"auto"} == set(words) - {"auto"}
 
 

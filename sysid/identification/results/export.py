@@ -8,7 +8,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import OptionError
-from sysid.files import EXPORT_TITLE, PathLike
+from sysid.files import EXPORT_ENDINGS, EXPORT_TITLE, PathLike
 from sysid.identification.data import FitData, ResultData
 from sysid.identification.system import System
 
@@ -18,7 +18,7 @@ _HEADER = 116  # bytes of free text, with which a MAT-file begins
 def exported(result: ResultData, system: System, path: PathLike) -> bytes | str:
     """Return the content of the file that the path's ending asks for."""
     ending = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
-    if ending not in (".mat", ".m"):
+    if ending not in EXPORT_ENDINGS:
         raise OptionError(f"The name of an export must end in .mat or .m, unlike {path!r}.")
     variables = dict(zip("ABCD", system.linearised(0, None)[:4], strict=True))
     variables["delay"] = np.zeros(variables["D"].shape)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from warnings import warn
 
 import numpy as np
 
 from sysid.arrays import Array, as_number
 from sysid.display import Displayed
 from sysid.errors import OptionError
-from sysid.files import PathLike, write_atomically
+from sysid.files import EXPORT_ENDINGS, PathLike, write_atomically
+from sysid.findings import doubt
 from sysid.frozen import FrozenDict
 from sysid.identification.continuity import simulate
 from sysid.identification.data import FitData, ResultData
@@ -376,6 +379,7 @@ class Result(ResultData, Displayed, Generic[Tested]):
         See Also
         --------
         load : Read it again.
+        export : A file for MATLAB or Octave.
 
         Examples
         --------
@@ -386,6 +390,11 @@ class Result(ResultData, Displayed, Generic[Tested]):
         True
         """
         write_atomically(path, dumps(self), force=force)
+        if Path(path).suffix.lower() in EXPORT_ENDINGS:
+            wording = (
+                "save wrote JSON to {path}. For a file that MATLAB or Octave reads, use export."
+            )
+            warn(doubt("saved_as_json", wording, path=str(path)), stacklevel=2)
 
     def export(self, path: PathLike, force: bool = False) -> None:
         """Write the linear model for MATLAB or Octave.

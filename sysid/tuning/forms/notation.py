@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from sysid.arrays import as_number
 from sysid.choices import FORMS
 from sysid.errors import OptionError, require_choice
+from sysid.findings import Option, doubt
 from sysid.records.record import SECONDS_PER, Labels
 from sysid.tuning.forms import TIME_UNITS
 from sysid.tuning.forms.products import PRODUCTS, FullPower, Product
@@ -140,10 +141,8 @@ class Notation(NamedTuple):
         if not (self.product and (full := self.product.full_power)):
             return 1.0
         if self.output_span is not None or units.output.upper().endswith("F"):
-            raise OptionError(
-                f"{self.product.name} works in °C. Fit the temperature in °C, and leave "
-                "output_span out."
-            )
+            wording = "{name} works in °C. Fit in °C, and leave `settings.output_span` out."
+            raise OptionError(doubt("not_celsius", wording, name=self.product.name))
         return full.in_settings / self._full_input(full, scales)
 
     def _full_input(self, full: FullPower, scales: PlantScales) -> float:
@@ -155,16 +154,18 @@ class Notation(NamedTuple):
             return full.output
         if not unit and highest is not None and highest <= 1:
             return 1.0
-        raise OptionError(
+        wording = (
             "A printer's settings depend on the heater's full power. Pass the value that the "
-            "plant's input has there as input_span."
+            "plant's input has there as `settings.input_span`."
         )
+        raise OptionError(doubt("no_full_power", wording))
 
     def _time_factor(self, own: str) -> float:
         wanted = self.time_unit
         if self.product:
             if wanted not in (None, "s"):
-                raise OptionError(f"{self.product.name} works in seconds. Leave time_unit out.")
+                wording = "{name} works in seconds. Leave `settings.time_unit` out."
+                raise OptionError(doubt("not_seconds", wording, name=self.product.name))
             own, wanted = own or "s", "s"
         if wanted is None or wanted == own:
             return 1.0
@@ -202,8 +203,10 @@ def _span(span: float | None, signal: str, unit: str) -> float:
     if span is not None:
         return as_number(span, f"{signal}_span", positive=True)
     if unit not in ("", "%"):
-        raise OptionError(
-            f"The plant's {signal} is in {unit}, and these settings are in % of its range. "
-            f"Pass that range as {signal}_span."
+        wording = (
+            "The plant's {signal} is in {unit}, and these settings are in % of its range. "
+            "Pass that range as {option}."
         )
+        option = Option("settings", f"{signal}_span", None)
+        raise OptionError(doubt("no_span", wording, signal=signal, unit=unit, option=option))
     return 100.0
