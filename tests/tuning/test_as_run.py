@@ -91,6 +91,7 @@ def test_limits_that_are_not_met_change_only_the_controllers_scale():
     assert limited.notes == ("The responses start with the controller's output at 50.",)
 
 
+@pytest.mark.slow
 def test_a_fits_loop_starts_at_the_records_mean_input():
     t = np.arange(100.0)
     y = 4 * (1 - np.exp(-np.maximum(t - 27, 0) / 10))

@@ -16,6 +16,7 @@ s = control.tf("s")
 LAG = 2 / (5 * s + 1)
 
 
+@pytest.mark.slow
 def test_the_page_has_the_settings_the_plots_and_the_code(tmp_path):
     tuning = sysid.tune(LAG, delay=1, dt=0.5, current=(9, 2), limits=(-2, 2))
     tuning = replace(tuning, names=Labels("t", "valve", "<script>$^$"))
