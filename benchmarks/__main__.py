@@ -9,6 +9,7 @@ NAMES = (
     "mixed",
     "real_records",
     "validation",
+    "measured",
     "tuning",
     "several",
     "state_space",

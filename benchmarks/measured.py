@@ -66,3 +66,10 @@ def gain_ratio(name: str, fit) -> float:
     num, den = fit.tf.num[0][0], fit.tf.den[0][0]
     jump = num[0] / den[0] if len(num) == len(den) else 0.0
     return (jump if FILES[name].is_jump else fit.process.gain) / FILES[name].gain
+
+
+def main() -> None:
+    for name, record in records().items():
+        fit = sysid.fit(record)
+        figures = f"fit {fit.fit_percent:.0f} %, gain {gain_ratio(name, fit):.2f} of the expected"
+        print(f"{name}: {len(record)} samples, {fit.model}, {fit.quality}, {figures}", flush=True)

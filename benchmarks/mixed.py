@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sysid
-from benchmarks import factors, measured
+from benchmarks import factors
 from benchmarks.common import on_all_cores
 from benchmarks.families import Truth
 from benchmarks.reference import least_error
@@ -80,7 +80,3 @@ def main() -> None:
     for name, factor in factors.FACTORS.items():
         aside = partial(outcome, **{name: factor.aside})
         report(f"{name} {factor.aside}", on_all_cores(aside, ASIDE_SEEDS))
-    for name, record in measured.records().items():
-        fit = sysid.fit(record)
-        ratio = measured.gain_ratio(name, fit)
-        print(f"{name:32} {fit.model:16} {fit.quality}, {ratio:.2f} of the expected gain")

@@ -167,31 +167,43 @@ def measured():
     print(f"EMPS: {values}; test RMSE {1e3 * error:.2f} mm")
 
 
-def _script(model, record):
-    """What an engineer writes without sysid."""
+def _script(model, record, **options):
+    """What an engineer writes without sysid. Return the RMS of its errors."""
 
     def errors(values):
         params = dict(zip(model.params, values, strict=False))
-        run = control.input_output_response(model, record.t, record.u, values[-2:], params=params)
+        run = control.input_output_response(
+            model, record.t, record.u, values[-2:], params=params, solve_ivp_kwargs=options
+        )
         return run.outputs - record.y
 
-    return least_squares(errors, [*model.params.values(), record.y[0], record.y[0]])
+    return least_squares(errors, [*model.params.values(), record.y[0], record.y[0]]).fun.std()
 
 
-def _seconds(work, *arguments):
+def _own(model, record):
+    return sysid.fit(record, model).residuals.std()
+
+
+def _timed(work, *arguments, **options):
     begun = time.process_time()
-    work(*arguments)
-    return time.process_time() - begun
+    error = work(*arguments, **options)
+    return time.process_time() - begun, error
 
 
 def speed():
-    ratios = []
-    for seed in range(FIRST_SEED - 1, FIRST_SEED + 7):  # the first pays for the imports
+    """With its default steps, the script's integrator is so rough that the descent stalls."""
+    rows = []
+    for seed in range(FIRST_SEED - 1, FIRST_SEED + 5):  # the first pays for the imports
         record, _, start = draw("tanks", seed, 1000)
-        model = system("tanks", start)
-        ratios.append(_seconds(_script, model, record) / _seconds(sysid.fit, record, model))
-    print(f"tanks, 1,000 samples: {np.median(ratios[1:]):.1f} times as fast as the script")
-    short, long = (_seconds(sysid.fit, draw("tanks", 1, n)[0], model) for n in (2000, 20_000))
+        case = system("tanks", start), record
+        careful = _timed(_script, *case, max_step=PLANTS["tanks"].dt)
+        rows.append([_timed(_own, *case), _timed(_script, *case), careful])
+    table = np.array(rows[1:])
+    ratios = np.median(table / table[:, :1], axis=0)
+    print(f"tanks, 1,000 samples: {np.median(table[:, 0, 0]):.3f} s of CPU")
+    for name, (slower, worse) in zip(("script", "script with max_step"), ratios[1:], strict=True):
+        print(f"{name}: {slower:.1f} times the time, {worse:.2f} times the errors")
+    short, long = (_timed(_own, case[0], draw("tanks", 1, n)[0])[0] for n in (2000, 20_000))
     print(f"ten times the samples: {long / short:.1f} times the time")
 
 

@@ -1,20 +1,14 @@
 """Time and memory, as ratios to what a user would otherwise write, in the same run."""
 
 import ctypes
-import io
-import json
 import os
 import re
 import subprocess
 import sys
-import tarfile
-import tempfile
-import timeit
 import warnings
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from time import process_time
 
 import control
 import numpy as np
@@ -30,11 +24,6 @@ START = {
     name: value * factor
     for (name, value), factor in zip(TRUTH.items(), [1.2, 0.8] * 3, strict=False)
 }
-
-PROJECT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "68250fd1544e45790cbd8ef59a2cbc76f226102c"
-#: Whether glibc hands memory back after each fit is luck, and worth a fifth of a fit's time.
-KEPT_HEAP = {"MALLOC_TRIM_THRESHOLD_": "1000000000", "MALLOC_MMAP_THRESHOLD_": "30000000"}
 
 
 def double_lag(count, *, jitter=0.0, one_step=False):
@@ -90,50 +79,6 @@ def against_scripts():
         theirs, *own = best_times([partial(closed_form, step), lazy, partial(ours, step, START)], 5)
         for label, time in zip(("standard errors", "intervals too"), own, strict=True):
             compare(f"one step, {count} samples, same start, {label}", "curve_fit", theirs, time)
-
-
-def serve_times():
-    """Answer each line, a count of samples and a start, with the least CPU time of a few fits."""
-    with threadpool_limits(1):
-        for line in sys.stdin:
-            count, start = json.loads(line)
-            call = partial(ours, double_lag(count), start)
-            print(min(timeit.repeat(call, timer=process_time, number=1)), flush=True)
-
-
-def timer_in(folder):
-    """Start a process that times the package in this folder, on today's records."""
-    return subprocess.Popen(
-        [sys.executable, "-c", "from benchmarks.speed import serve_times; serve_times()"],
-        cwd=folder,
-        env={**os.environ, **KEPT_HEAP, "PYTHONPATH": os.pathsep.join([str(folder), str(PROJECT)])},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    )
-
-
-def timed_by(timer, count, start):
-    print(json.dumps([count, start]), file=timer.stdin, flush=True)
-    return float(timer.stdout.readline())
-
-
-def against_first_release():
-    command = ["git", "archive", FIRST_RELEASE, "sysid"]
-    archive = subprocess.run(command, cwd=PROJECT, capture_output=True)
-    if archive.returncode:
-        print("Skipped the comparison with release 0.1.0, which needs a clone with its history.")
-        return
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extraction_filter = getattr(tarfile, "data_filter", None)
-            files.extractall(folder)
-        timers = [stack.enter_context(timer_in(place)) for place in (folder, PROJECT)]
-        for count, rounds in ((1000, 60), (20_000, 15), (100_000, 6)):
-            for label, start in (("same start", START), ("no start", None)):
-                times = [[timed_by(timer, count, start) for timer in timers] for _ in range(rounds)]
-                compare(f"{count} samples, {label}", "release 0.1.0", *np.min(times, axis=0))
 
 
 @contextmanager
@@ -211,7 +156,6 @@ def start_up():
 def main() -> None:
     with threadpool_limits(1):
         against_scripts()
-        against_first_release()
         against_pysib()
         against_itself()
         memory()

@@ -213,6 +213,11 @@ def test_a_twin_minimum_is_found_or_named():
     assert codes(sysid.fit(record, plants.system("tanks", start)).doubts) == ["twin_minimum"]
 
 
+def test_noise_alone_is_no_model():
+    noise = np.random.default_rng(0).normal(30, 1, len(T))
+    assert sysid.fit(sysid.Record(T, noise, U), tank()).quality == "poor"
+
+
 def test_a_stiff_system():
     def update(t, x, u, p):
         return [1e4 * (u[0] ** 2 - x[0]), (p["k"] * x[0] - x[1]) / p["T"]]

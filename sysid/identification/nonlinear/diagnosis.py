@@ -65,7 +65,8 @@ def _of_the_run(estimate: Estimate[Integration], integration_error: float) -> It
             size=min(integration_error, 1.0),
         )
     pairs = zip(run.experiments, run.residuals, strict=True)
-    if sum(len(rest) * (e.y.var() - rest.var()) for e, rest in pairs) <= 0:
+    evidence = sum(len(rest) * np.log(e.y.var() / rest.var()) for e, rest in pairs)
+    if evidence < price_of(sample_count(run.experiments)):
         yield doubt(
             "no_response",
             "The model explains no more of the output than a constant would, and means nothing. "

@@ -49,6 +49,8 @@ def _estimate(arguments: Arguments) -> ResultData:
             "A physical model has its actuator in its equations, and its initial states among its "
             "parameters. Leave out actuator= and initial=, and fix the states that are known."
         )
+    if request.unstable is False or request.simulator is not Request.simulator:
+        raise OptionError("unstable= and simulator= have no effect on a physical model.")
     if isinstance(model, str | Drive):
         _require_signals(records[0], ["the drive"], ["the speed or the position"])
         fitting = fitting_of_motor(find_model(model).name, _screened(records), request)

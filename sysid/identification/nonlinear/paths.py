@@ -11,7 +11,8 @@ _PLAIN = "The system's functions were run as they are written, which is far slow
 _NO_EXTRA = 'CasADi is missing. It comes with pip install "sysid-toolkit[ode]"'
 _UNTRACED = (
     "they cannot be traced. Use numpy's functions in place of math's, np.where, np.maximum or "
-    "np.clip in place of an if or a max, and a formula in place of a table"
+    "np.clip in place of an if or a max, a list in place of an array that is filled in, and a "
+    "formula in place of a table"
 )
 
 
