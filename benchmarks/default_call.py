@@ -1,22 +1,13 @@
 """The time of sysid.fit(record), over that of the usual script's one local fit of 1,000 samples."""
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sysid
 from benchmarks import factors, families, measured, plants, speed
-from benchmarks.common import best_time, best_times
-
-PROJECT, FIRST_RELEASE = Path(__file__).parents[1], "68250fd"
+from benchmarks.common import best_time
 
 
 def ratios(records) -> np.ndarray:
@@ -63,22 +54,7 @@ def report_peak(make, size):
     print(f"{make.__name__} {size}: {seconds:.2f} s, {speed.peak_megabytes():.0f} MB in all")
 
 
-def whole_process():
-    """Run the command from this tree, and from the first release's."""
-
-    def command(tree):
-        arguments = [sys.executable, "-m", "sysid", "fit", "data/heater.csv"]
-        own = os.environ | {"PYTHONPATH": str(tree)}
-        subprocess.run(arguments, cwd=tree, env=own, check=True, capture_output=True)
-
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=PROJECT)
-    with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(old, filter="data")
-        then, now = best_times([partial(command, tree) for tree in (old, PROJECT)], 2)
-    print(f"sysid fit data/heater.csv: {now:.2f} s, {now / then:.2f} of the first release's time")
-
-
 def main() -> None:
     with threadpool_limits(1):
-        for part in (whole_process, growth, against_the_script):
+        for part in (growth, against_the_script):
             part()
