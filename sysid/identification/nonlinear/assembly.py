@@ -6,6 +6,7 @@ Its channels are those of the linearisation at a typical point, and all have eve
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from sysid.findings import Finding, as_finding, note, verdict
 from sysid.frozen import FrozenDict
 from sysid.identification.assembly import record_notes
 from sysid.identification.assessment.estimate import Estimate
+from sysid.identification.assessment.intervals import profiled_reaches
 from sysid.identification.assessment.uncertainty import parameter_uncertainty
 from sysid.identification.data import FitData, ResultData, fit_percent
 from sysid.identification.noise import NoiseFilter, noise_filter_of
 from sysid.identification.nonlinear.equations import OUT_OF_RANGE
 from sysid.identification.nonlinear.linearisation import Fitted, Tangent
 from sysid.identification.nonlinear.predictor import Integration
+from sysid.identification.nonlinear.search import valley_of
+from sysid.identification.nonlinear.stepping import Plain
 from sysid.identification.nonlinear.system import Physical
 from sysid.identification.several.data import MatrixData, is_several
 from sysid.lti.plant import Plant
@@ -39,6 +43,11 @@ def assemble(
         return dict(zip(names, space.to_user(values)[reported].tolist(), strict=True))
 
     uncertainty = parameter_uncertainty(estimate, reported)
+    # A valley is seldom a parabola. To follow it takes many fits, so that is done when first asked.
+    if estimate.converged and not isinstance(rig.integrator, Plain) and valley_of(run) is not None:
+        unit = space.unit[reported, None]
+        reach = cache(lambda: profiled_reaches(estimate)[reported] * unit)
+        uncertainty = replace(uncertainty, reach=reach)
     fitted = _fitted(run, uncertainty.deviations[:, [*range(len(run.p)), space.delays[0]]])
     modelled = tuple(read_only(run.outputs(index)) for index in range(len(records)))
     places = list(np.ndindex(rig.outputs, len(rig.parts[0][0])))

@@ -92,6 +92,8 @@ def _nearest_root(function: Callable[[Array], Array], x: Array, weights: Array) 
             raise ValueError("the function has no value here")
         scales = weights / (np.linalg.norm(jacobian, axis=1) + 1e-300) * jacobian.any(axis=1)
         step = -np.linalg.lstsq(jacobian * scales[:, None], values * scales, rcond=1e-10)[0]
+        if (abs(step) <= 1e-6 * abs(x)).all():  # the next would be the square of that
+            return x + step
         size = np.linalg.norm(values * scales)
         for _ in range(_HALVINGS):
             with suppress(*OUT_OF_RANGE):
@@ -101,6 +103,4 @@ def _nearest_root(function: Callable[[Array], Array], x: Array, weights: Array) 
         else:
             break
         x = x + step
-        if (abs(step) <= 1e-10 * abs(x)).all():
-            break
     return x

@@ -191,7 +191,7 @@ class Fitting:
                 "The system runs away before the record ends, from every start that was tried. "
                 "If the plant is unstable, fit short windows of the record together."
             )
-        if starts > 1 and (valley := _valley(best := found[0])) is not None:
+        if starts > 1 and (valley := valley_of(best := found[0])) is not None:
             for factor in (_SCATTER, 1 / _SCATTER):
                 descend(self._scattered(best.values, factor**valley))
         return found[0]
@@ -315,7 +315,7 @@ def _by_record(request: Request, rig: Rig) -> Request:
     return replace(request, **changes)  # type: ignore[arg-type]
 
 
-def _valley(run: Integration) -> Array | None:
+def valley_of(run: Integration) -> Array | None:
     """Return the parameters' relative changes along the cost's valley, if it has one."""
     free = np.flatnonzero(run.space.free(run.terms))
     jacobian, own = run.jacobian(free), free < len(run.p)
