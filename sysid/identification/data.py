@@ -162,7 +162,7 @@ class FitData(ResultData):
     def fit_percent(self) -> float:
         """100 (1 − ‖y − fitted‖ / ‖y − mean y‖), each record about its own mean.
 
-        For a frequency record it is 100 (1 − the RMS of |log(response / fitted)|).
+        For a frequency record it is 100 (1 − the RMS of ``|log(response / fitted)|``).
         """
         return self.percent_by_output[self.output_names[0]]
 

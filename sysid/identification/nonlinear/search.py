@@ -3,7 +3,7 @@
 A plain descent comes first. If that leaves more than noise, the record is fitted over a growing
 horizon: a wrong frequency has no time to slip a cycle in a short one, so there the cost has few
 minima. Scattered starts then get the same treatment, until the best minimum has been met again.
-Last, a long valley is searched to either side for a twin.
+The long valley of any minimum is searched to either side for a twin.
 """
 
 import math
@@ -175,7 +175,14 @@ class Fitting:
             )
             found.sort(key=lambda run: run.cost)
 
+        def cross_valley() -> None:
+            if found and starts > 1 and (valley := valley_of(best := found[0])) is not None:
+                for factor in (_SCATTER, 1 / _SCATTER):
+                    descend(self._scattered(best.values, factor**valley))
+
         descend(start)
+        cross_valley()
+        first = found[0].cost if found else math.inf
         for count in range(starts):
             met = sum(run.cost < (1 + _SAME) * found[0].cost for run in found)
             if met >= enough or (found and leaves_only_noise(found[0])):
@@ -191,9 +198,8 @@ class Fitting:
                 "The system runs away before the record ends, from every start that was tried. "
                 "If the plant is unstable, fit short windows of the record together."
             )
-        if starts > 1 and (valley := valley_of(best := found[0])) is not None:
-            for factor in (_SCATTER, 1 / _SCATTER):
-                descend(self._scattered(best.values, factor**valley))
+        if (1 + _SAME) * found[0].cost < first:
+            cross_valley()
         return found[0]
 
     def _scattered(self, centre: Array, factors: Array) -> Array:
