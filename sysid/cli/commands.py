@@ -338,9 +338,7 @@ def _workers(tasks: int, jobs: int | None, scheduler: str | None) -> Iterator[Ex
 
         client = Client(scheduler, timeout=_SCHEDULER_PATIENCE)
     except ImportError:
-        raise OptionError(
-            '--scheduler needs Dask. In a clone of sysid, run: pip install ".[dask]"'
-        ) from None
+        raise OptionError("--scheduler needs Dask. Run: pip install distributed") from None
     except (OSError, ValueError) as cause:
         raise OptionError(f"Cannot reach the Dask scheduler at {scheduler}: {cause}.") from None
     with client:

@@ -36,7 +36,7 @@ def workbench(
     Parameters
     ----------
     source : path, pandas.DataFrame, Record or FrequencyRecord, optional
-        The data to begin with. Other files can be opened from the page.
+        The data to begin with, or a saved fit. Other files can be opened from the page.
     model : str or Model, optional
         The model to begin with, which may come from `sysid.models.custom`.
     port : int, optional
@@ -55,7 +55,7 @@ def workbench(
     fit, tune : The calls that it makes.
     """
     if find_spec("dash") is None:
-        raise SysidError('The workbench needs Dash. In a clone of sysid, run: pip install ".[gui]"')
+        raise SysidError('The workbench needs Dash. Run: pip install "dash>=4.5"')
 
     from sysid.gui.app import create_app
     from sysid.gui.bench import Bench

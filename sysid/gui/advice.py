@@ -19,6 +19,7 @@ _ELSEWHERE = {
     ("fit", "bounds"): "“Min” and “Max” in the table",
     ("tune", "delay"): "“delay” in the table",
     ("tune", "current"): "“Settings in use”",
+    ("tune", "limits"): "“Low limit” and “High limit”",
 }
 
 

@@ -9,14 +9,16 @@ from dash import Dash, Input, Output
 from dash import State as Read
 
 from sysid.errors import DataError
+from sysid.findings import as_finding
 from sysid.gui import setups
 from sysid.gui.bench import Bench
+from sysid.gui.loop import TunedLoop
 from sysid.gui.page import exchange, gestures, layout
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
-from sysid.gui.state import State
 from sysid.identification.results import storage
 from sysid.views.report import render_report
+from sysid.views.tuning_report import render_tuning
 
 
 def create_app(bench: Bench) -> flask.Flask:
@@ -49,10 +51,10 @@ def create_app(bench: Bench) -> flask.Flask:
 
     @server.get("/download/<name>")
     def download(name: str) -> flask.Response:
-        if name != layout.SETUP and name not in layout.RESULTS:
+        if name not in (layout.SETUP, layout.TUNING_REPORT, *layout.RESULTS, *layout.CODE):
             flask.abort(404)
         try:
-            text = _contents(name, bench.state)
+            text = _contents(name, bench)
         except Exception as error:
             bench.fail(error)
             return flask.Response(status=204)  # the browser stays put, and the page says why
@@ -91,15 +93,22 @@ def _on_upload(app: Dash, element: str, nudge: str, take: Callable[[str, bytes],
         return name, None  # emptied, so that the same file can be sent again
 
 
-def _contents(name: str, state: State) -> str:
+def _contents(name: str, bench: Bench) -> str:
     if name == layout.SETUP:
-        return setups.dumps(state.entries)
-    if state.outcome is None:
-        raise DataError("There is nothing to download yet. Fit a model first.")
+        return setups.dumps(bench.state.entries)
+    handover = bench.handover()
+    if name not in layout.RESULTS:
+        return _controller(name, handover.loop)
     if name.endswith(".py"):
-        return script(state.outcome)
-    fit = state.outcome.fit
+        return script(handover)
     if name.endswith(".html"):
-        tuning = state.loop.tuning if state.model_shown is fit and not state.activity else None
-        return render_report(fit, tuning)
-    return storage.dumps(fit)
+        return render_report(handover.outcome.fit, handover.loop.tuning, handover.validation)
+    return storage.dumps(handover.outcome.fit)
+
+
+def _controller(name: str, loop: TunedLoop) -> str:
+    if loop.tuning and name in layout.CODE:
+        return loop.tuning.code(layout.CODE[name][1])
+    if loop.tuning is None or loop.form is None:
+        raise DataError(as_finding(loop.problem or "No input has an effect, so there is no loop."))
+    return render_tuning(loop.tuning, **loop.form)

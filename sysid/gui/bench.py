@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
@@ -14,30 +14,22 @@ from sysid.errors import DataError, SysidError
 from sysid.gui import setups
 from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
-from sysid.gui.fields import (
-    FIELDS,
-    FORMAT,
-    MORE,
-    NO_COLUMN,
-    RECORD,
-    ROLES,
-    SEPARATOR,
-    SWEEP_ROLES,
-    listed,
-    written,
-)
+from sysid.gui.fields import CONTROLLER, FIELDS, FORMAT, MORE, RECORD, written
+from sysid.gui.loop import Tuner
+from sysid.gui.outcome import FinishedFit, records_of, table_rows
+from sysid.gui.reading import Reading, View
 from sysid.gui.sources import DataSource
-from sysid.gui.state import Activity, FinishedFit, Refusal, State, View
+from sysid.gui.state import LOOP, RESPONSE, VALIDATION, Activity, Handover, Refusal, State
 from sysid.gui.structures import CUSTOM, on_offer
 from sysid.gui.table import Call, Column, ParameterTable
 from sysid.gui.viewing import Viewer, began_moving
 from sysid.gui.worker import Worker, unless_cancelled
-from sysid.identification.results.matrix import FitMatrix
-from sysid.identification.results.result import Fit
+from sysid.identification.results.validation import MatrixValidation, Validation
 from sysid.identification.several.data import is_several
 from sysid.models.structure import Model
-from sysid.records.record import Record, input_names, output_names
-from sysid.views.summaries import ParameterRow, parameter_rows
+from sysid.records.record import input_names, output_names
+
+_STRUCTURE = ("model", "delay")  # the fields that a candidate sets
 
 
 class Bench:
@@ -45,12 +37,14 @@ class Bench:
 
     def __init__(self, source: object = None, model: str | Model | None = None) -> None:
         self._lock = RLock()
-        self._viewer, self._worker = Viewer(), Worker()
+        self._viewer, self._tuner, self._worker = Viewer(), Tuner(), Worker()
         self._cancelled = Event()  # of the fits that are under way or waiting
         self._columns: tuple[str, ...] | None = None  # of the data that the entries are for
         self._set_aside: dict[tuple[str, ...], Entries] = {}  # for data with other columns
+        self._displaced: dict[str, str] = {}  # the user's texts, where one file's model stands
         models, name = on_offer(model)
-        self.state = State(models, _with_own_start(Entries().edited({"model": name}), models))
+        entries = _with_own_start(Entries().edited({"model": name}), models)
+        self.state = State(models=models, entries=entries)
         if source is not None:
             self.open(DataSource.of(source))
 
@@ -59,51 +53,58 @@ class Bench:
         return self._worker.wait(seconds)
 
     def open(self, source: DataSource, format: Mapping[str, str] | None = None) -> None:
-        """Turn to other data. If they cannot be read, those in use stay."""
-        self._submit(Activity(f"Reading {source.name}"), partial(self._open, source, format or {}))
+        """Turn to other data, or to a saved fit. If they cannot be read, those in use stay."""
+        job = self._open_model if source.is_model else partial(self._open, format=format or {})
+        self._submit(Activity(f"Reading {source.name}"), partial(job, source))
 
     def edit(self, edits: Mapping[str, str]) -> None:
         """Take new texts for some fields or cells."""
         with self._lock:
-            entries, refused = self.state.entries.edited(edits), self.state.refused
-            if entries == self.state.entries:
+            before, refused = self.state.entries, self.state.refused
+            if before.edited(edits) == before:
                 return
+            entries = before.edited(before.implied_by(edits) | dict(edits))
             if edits.keys() & (FORMAT | RECORD):
                 self.hide_candidate()  # it was fitted to other data
+            if edits.keys() & CONTROLLER:
+                self.show(LOOP)
+            self._displaced = {key: x for key, x in self._displaced.items() if key not in edits}
             self._set(
                 entries.edited(self._inferred(entries) if edits.keys() & set(MORE.values()) else {})
             )
             if refused and edits.keys() <= FORMAT.keys():
                 self.open(refused.source, {**refused.format, **edits})
 
-    def show_columns(self) -> None:
-        """Show every column of the file, so that their roles can be chosen by eye."""
-        self._update(wants_picker=True)
-        self._set(self.state.entries)
+    def show(self, picture: str) -> None:
+        """Turn the main panel to one of its pictures."""
+        self._update(picture=picture)
+
+    def show_columns(self, of_second: bool = False) -> None:
+        """Show every column of a file, so that their roles can be chosen by eye."""
+        self._change(lambda reading: replace(reading, wants_picker=True), of_second)
 
     def assign(self, role: str, index: int) -> None:
-        """Give a column a role."""
-        with self._lock:
-            if (preview := self.state.view.preview) and 0 <= index < len(preview.columns):
-                choose = _toggled if self.state.picks_several else _swapped
-                choose = _in_sweep if role in SWEEP_ROLES else choose
-                edits = choose(self.state, role, preview.columns[index].name)
-                self._update(wants_picker=True)
-                self._set(self.state.entries.edited(edits | ({"dt": ""} if role == "time" else {})))
+        """Give a role to a column in the picker."""
+        self._change(lambda reading: reading.with_role(role, index))
 
     def toggle_several(self) -> None:
         """Let the picker give a role to several columns, or go back to the first of each."""
-        with self._lock:
-            self._update(wants_several=not self.state.picks_several, wants_picker=True)
-            entries = self.state.entries
-            firsts = {role: "".join(listed(entries.texts[role])[:1]) for role in SWEEP_ROLES}
-            self._set(entries.edited(dict.fromkeys(MORE.values(), "") | firsts))
+        self._change(Reading.with_several_toggled)
 
     def use_columns(self) -> None:
         """Accept the roles as they are shown."""
+        self._change(Reading.with_roles_accepted)
+
+    def toggle_cutting(self) -> None:
+        """Let the next drag leave a stretch out, or set the window after all."""
+        self._update(is_cutting=not self.state.is_cutting)
+
+    def leave_out(self, start: float, stop: float) -> None:
+        """Add a stretch to those that are left out."""
         with self._lock:
-            self._update(wants_picker=False)
-            self._set(self.state.entries.edited(self.state.roles))
+            texts = self.state.entries.texts["left_out"], FIELDS["left_out"].text([(start, stop)])
+            self._update(is_cutting=False)
+            self.edit({"left_out": "; ".join(filter(None, texts))})
 
     def zoom(self, span: tuple[float, float] | None) -> None:
         """Note which stretch of time the user is looking at, so that it is drawn in detail."""
@@ -114,6 +115,7 @@ class Bench:
         with self._lock:
             if self.state.is_picking:
                 self.use_columns()
+            self.show(RESPONSE)
             job = partial(self._fit, self.state.entries, column, self._cancelled)
             self._submit(Activity("Fitting", is_fit=True), job)
 
@@ -126,6 +128,7 @@ class Bench:
     def show_candidate(self, index: int) -> None:
         """Draw one of the last fit's candidates beside it."""
         with self._lock:
+            self.show(RESPONSE)
             job = partial(self._fit_candidate, index, self._cancelled)
             self._submit(Activity("Fitting the candidate", is_fit=True), job)
 
@@ -137,7 +140,7 @@ class Bench:
         """Make the candidate that is shown the result, and its structure the model."""
         with self._lock:
             if candidate := self.state.candidate:
-                self._accept(candidate, {k: candidate.entries.texts[k] for k in ("model", "delay")})
+                self._accept(candidate, {key: candidate.entries.texts[key] for key in _STRUCTURE})
                 self._set(self.state.entries)
 
     def pick_channel(self, index: int) -> None:
@@ -150,8 +153,36 @@ class Bench:
 
     def validate(self, source: DataSource) -> None:
         """Test the model on a second file, now and whenever the model changes."""
-        self._update(validation_source=source)
+        second = Reading(source=source, wants_several=self.state.is_several)
+        self._update(second=second, picture=VALIDATION)
         self._submit(Activity(f"Validating on {source.name}"), lambda: None)
+
+    def drop_second(self) -> None:
+        """Forget the second file."""
+        self._update(second=None)
+        self._redraw()
+
+    def fit_together(self) -> None:
+        """Fit the second file along with the first. It then no longer tests the model."""
+        with self._lock:
+            if (second := self.state.second) and second.view.record is not None:
+                joined = (*self.state.joined, replace(second, wants_picker=False))
+                self._update(joined=joined, second=None, validation="")
+                self.fit("start")
+
+    def drop_joined(self, index: int) -> None:
+        """Take a further file out of the fits to come."""
+        with self._lock:
+            self._update(joined=self.state.joined[:index] + self.state.joined[index + 1 :])
+            self._redraw()
+
+    def handover(self) -> Handover:
+        """Return what the downloads are of. Values that were typed since the fit do not count."""
+        state = self.state
+        if (last := state.outcome) is None:
+            raise DataError("There is nothing to download yet. Fit a model first.")
+        loop = self._tuner.loop(last.channel, state.entries)
+        return Handover(last, loop, state.second, self._fit_tested(state))
 
     def copy_to_start(self) -> None:
         """Make the current values the starting ones."""
@@ -169,6 +200,7 @@ class Bench:
         """Replace the entries with those in a file, unless it is damaged."""
         try:
             self._set(setups.loads(data, name, self.state.models))
+            self._displaced = {}
         except SysidError as error:
             self.fail(error)
 
@@ -182,7 +214,20 @@ class Bench:
 
     def _set(self, entries: Entries) -> None:
         self._update(entries=entries)
+        self._redraw()
+
+    def _redraw(self) -> None:
         self._submit(Activity("Drawing"), lambda: None)
+
+    def _change(self, change: Callable[[Any], Any], of_second: bool | None = None) -> None:
+        """Change how a file is read; by default, the file in the picker."""
+        with self._lock:
+            second = self.state.second
+            if second and (self.state.in_picker is second if of_second is None else of_second):
+                self._update(second=change(second))
+            else:
+                self.state = change(self.state)
+            self._redraw()
 
     def _inferred(self, entries: Entries) -> dict[str, str]:
         """Return the input and the output that the reader chose, for further ones to join."""
@@ -196,12 +241,18 @@ class Bench:
         self._worker.submit(partial(self._run, activity, job))
 
     def _accept(self, outcome: FinishedFit, edits: Mapping[str, str]) -> None:
-        """Make a fit the result. What the user has typed since it began is kept."""
+        """Make a fit the result. What the user has typed since it began is kept.
+
+        The `edits` describe its structure, and last only as long as its file is open.
+        """
         with self._lock:
+            self._displaced = {
+                key: self.state.entries.texts[key] for key in edits
+            } | self._displaced
             latest = replace(self.state.entries, chosen=outcome.entries.chosen).edited(edits)
             texts = dict.fromkeys(latest.rows, "") | {n: r.value for n, r in outcome.rows.items()}
             entries = latest.with_column("current", texts if outcome.rows else {})
-            self._update(entries=entries, outcome=outcome, candidate=None)
+            self._update(entries=entries, outcome=outcome, candidate=None, fit_tested=None)
 
     # The rest runs on the worker.
 
@@ -216,52 +267,107 @@ class Bench:
         view = self._viewer.view(self.state)
         self._columns = tuple(view.columns) if view.columns or view.record else self._columns
         self._update(view=view)
-        self._update(loop=self._viewer.loop(self.state))
-        self._update(validation=self._viewer.validation(self.state), activity=None)
+        self._read_further_files()
+        state = self.state
+        self._update(loop=self._tuner.loop(state.model_shown, state.entries))
+        validation = self._viewer.validation(state.result_shown, state.second)
+        self._update(validation=validation, fit_tested=self._fit_tested(state), activity=None)
+
+    def _fit_tested(self, state: State) -> Validation | MatrixValidation | None:
+        test = self._viewer.validation(state.outcome and state.outcome.fit, state.second)
+        return None if isinstance(test, str) else test
+
+    def _read_further_files(self) -> None:
+        """A file that the user has changed meanwhile is left to the job that this has queued."""
+        state = self.state
+        read = {each: each.beside(state) for each in (*state.joined, state.second) if each}
+        with self._lock:
+            joined, second = self.state.joined, self.state.second
+            self._update(
+                joined=tuple(read.get(each, each) for each in joined),
+                second=second and read.get(second, second),
+            )
 
     def _open(self, source: DataSource, format: Mapping[str, str]) -> None:
         """Entries suit a series of like files, but no other kind of log, so those start afresh."""
-        own, entries = self._columns, self.state.entries
-        if own is None or self._viewer.has_columns(source, entries, list(own)):
+        own, entries = self._columns, self._general_entries()
+        if own is None or (own and tuple(source.columns_by(entries)) == own):
             self._check(source, entries, format)
-        else:
-            entries = _with_own_start(entries.for_other_data().edited(format), self.state.models)
-            columns = self._check(source, entries, format)
-            with self._lock:
-                # A format option that was typed for the refused file is not the old file's.
-                self._set_aside[own] = self.state.entries.edited(dict.fromkeys(format, ""))
-                entries = self._set_aside.get(columns, entries).edited(format)
-                self._update(entries=entries, validation_source=None)
-        self._update(source=source, view=View(), zoom=None, wants_picker=False)
-        self._update(outcome=None, candidate=None, wants_several=False)
+            self._turn_to(source, self._general_entries() if self.state.source else None)
+            return
+        entries = _with_own_start(entries.for_other_data().edited(format), self.state.models)
+        columns = self._check(source, entries, format)
+        with self._lock:
+            self._put_aside(format)
+            self._turn_to(source, self._set_aside.get(columns, entries).edited(format))
+
+    def _open_model(self, source: DataSource) -> None:
+        """A saved fit holds its records, so the page is as it was when the fit was made."""
+        fit, models = source.load(), self.state.models
+        first, *others = (
+            DataSource(record.source or source.name, record) for record in fit.records
+        )
+        edits = {"model": "auto", "actuator": ""}
+        for own in fit.channels.values():
+            names = own.model, own.model.partition("(")[0]  # the menu has no state_space(6)
+            name = next((name for name in names if name in models), "auto")
+            edits["model"] = name if fit.joint or own is fit else "auto"
+            edits["actuator"] = own.actuator.kind if own.actuator else edits["actuator"]
+        with self._lock:
+            entries = self._general_entries().for_other_data()
+            self._put_aside({})
+            self._turn_to(replace(first, name=source.name), entries)
+            self._update(joined=tuple(Reading(source=each).beside(self.state) for each in others))
+            state, record, entries = self.state, first.content, entries.edited(edits)
+            assert state.source is not None
+            made = state.source, record, self._viewer.window(record, entries), entries
+            outcome = FinishedFit(fit, *made, Call(edits["model"], {}), state.joined, source)
+            self._accept(outcome.presented(models), edits)
+
+    def _general_entries(self) -> Entries:
+        """Return the entries without what holds for the open file alone."""
+        entries = self.state.entries
+        general = entries.edited(self._displaced | {"left_out": ""})
+        return replace(general, chosen=entries.structure) if self._displaced else general
+
+    def _put_aside(self, format: Mapping[str, str]) -> None:
+        """Keep the entries for the next file with these columns."""
+        if self._columns is not None:
+            # A format option that was typed for a refused file is not the old file's.
+            entries = self._general_entries().edited(dict.fromkeys(format, ""))
+            self._set_aside[self._columns] = entries
+        self._update(second=None)
+
+    def _turn_to(self, source: DataSource, entries: Entries | None) -> None:
+        with self._lock:
+            self._displaced = {}
+            self._update(source=source, entries=entries or self.state.entries, view=View())
+            self._update(wants_picker=False, wants_several=False, zoom=None, is_cutting=False)
+            self._update(outcome=None, candidate=None, joined=(), picture=RESPONSE)
 
     def _check(
         self, source: DataSource, entries: Entries, format: Mapping[str, str]
     ) -> tuple[str, ...]:
         """Return a source's columns, or note that it was refused."""
         try:
-            return tuple(self._viewer.columns(source, entries))
+            return tuple(source.columns(**entries.arguments(FORMAT)))
         except SysidError:
             # With no data to keep, the file stays open for the user to work on its options.
             self._update(source=self.state.source or source, refused=Refusal(source, format))
             raise
 
     def _fit(self, entries: Entries, column: Column, cancelled: Event) -> None:
-        source = self.state.source
+        source, joined, models = self.state.source, self.state.joined, self.state.models
         if source is None:
             raise DataError("There is nothing to fit yet. Open a data file.")
-        record, window = self._viewer.record(source, entries), self._viewer.window(source, entries)
-        call = ParameterTable(entries, record, self.state.models).fitting(column)
-        fit = self._call(call, window, cancelled)
-        loops = fit.pairing.items() if isinstance(fit, FitMatrix) else ()
-        pair = next(iter([*loops, *fit.channels]), None)
-        outcome = FinishedFit(fit, source, record, window, entries, call, pair)
-        if (own := outcome.channel) and call.model == "auto" and not is_several(record):
-            entries = replace(entries, chosen=own.model if own.model in self.state.models else "")
-        table = ParameterTable(entries, record, self.state.models)
-        if own and table.model and table.takes_values:
-            outcome = outcome._replace(rows=_rows(own, call), comparison=own)
-        self._accept(outcome._replace(entries=entries), {})
+        record = source.read(**entries.arguments(FORMAT | RECORD))
+        for view in (each.view for each in joined if each.view.record is None):
+            raise DataError(view.problem or view.question)
+        window = self._viewer.window(record, entries)
+        call = ParameterTable(entries, record, models).fitting(column)
+        fit = self._call(call, window, joined, cancelled)
+        outcome = FinishedFit(fit, source, record, window, entries, call, joined)
+        self._accept(outcome.presented(models), {})
 
     def _fit_candidate(self, index: int, cancelled: Event) -> None:
         last = self.state.outcome
@@ -270,16 +376,16 @@ class Bench:
         row = last.comparison.candidate_rows[index]
         name = CUSTOM if last.call.model == CUSTOM else row["model"]
         call = Call(name, last.call.options | {"delay": bool(row["delay"])})
-        if not (began_moving(last.comparison) or "u0" in last.comparison.params):
+        if not (began_moving(last.comparison) or last.comparison.own("u0", 0) is not None):
             call.options["initial"] = "rest"  # as it was compared
-        fit = self._call(call, last.window, cancelled)
+        fit = self._call(call, last.window, last.joined, cancelled)
         entries = last.entries.edited(
             {"model": name, "delay": FIELDS["delay"].text(bool(row["delay"]))}
         )
-        candidate = last._replace(fit=fit, rows=_rows(fit, call), entries=entries, call=call)
-        self._update(candidate=candidate)
+        candidate = last._replace(fit=fit, rows=table_rows(fit, call), entries=entries, call=call)
+        self._update(candidate=candidate._replace(saved_as=None))
 
-    def _call(self, call: Call, window: Record, cancelled: Event) -> Any:
+    def _call(self, call: Call, window: Any, joined: Sequence[Reading], cancelled: Event) -> Any:
         def report(done: int, total: int) -> None:
             with self._lock:
                 if cancelled.is_set():
@@ -294,52 +400,8 @@ class Bench:
                 )
 
         model = self.state.models[CUSTOM] if call.model == CUSTOM else call.model
-        job = partial(sysid.fit, window, model, progress=report, **call.options)
+        job = partial(sysid.fit, records_of(window, joined), model, progress=report, **call.options)
         return unless_cancelled(job, cancelled)
-
-
-def _swapped(state: State, role: str, name: str) -> dict[str, str]:
-    """Move a role to a column. If that had another, the two roles swap their columns."""
-    roles = state.roles
-    swapped = {other: roles.get(role, "") for other in roles if roles[other] == name}
-    return roles | swapped | {role: name}
-
-
-def _toggled(state: State, role: str, name: str) -> dict[str, str]:
-    """Add a column to a role and take it from any other, or take it out if it was there."""
-    columns = {r: [n for n in state.columns_in(r) if n not in (name, NO_COLUMN)] for r in ROLES}
-    if name not in state.columns_in(role):
-        columns[role] = [*columns[role], name] if role in MORE else [name]
-        columns[role].sort(key=lambda own: [*state.view.columns, own].index(own))
-    first = {role: names[0] if names else "" for role, names in columns.items()}
-    return first | {more: SEPARATOR.join(columns[role][1:]) for role, more in MORE.items()}
-
-
-def _in_sweep(state: State, role: str, name: str) -> dict[str, str]:
-    """Give a column a role in a sweep. A trace has one pair of parts, so both change together."""
-    columns = {own: state.columns_in(own) for own in SWEEP_ROLES}
-    polar, cartesian = SWEEP_ROLES[1:3], SWEEP_ROLES[3:]
-    if role != "frequency":
-        pair, other = (polar, cartesian) if role in polar else (cartesian, polar)
-        for new, old in zip(pair, other, strict=True):
-            columns[new], columns[old] = columns[new] or columns[old], []
-    is_kept = state.picks_several and role != "frequency"
-    is_taken_out = is_kept and name in state.columns_in(role)
-    columns = {own: [n for n in columns[own] if n not in (name, NO_COLUMN)] for own in columns}
-    if not is_taken_out:
-        columns[role] = [*columns[role], name] if is_kept else [name]
-    # In the file's order, so that the parts of each trace are at the same place in their lists.
-    return {
-        own: SEPARATOR.join(n for n in state.view.columns if n in names)
-        for own, names in columns.items()
-    }
-
-
-def _rows(fit: Fit, call: Call) -> dict[str, ParameterRow]:
-    rows = {row.name: row for row in parameter_rows(fit)}
-    for name, value in call.options.get("fixed", {}).items():
-        rows[name] = rows[name]._replace(value=written(value))  # to the last digit
-    return rows
 
 
 def _with_own_start(entries: Entries, models: Mapping[str, Model]) -> Entries:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sysid.gui.fields import BAND, FIELDS, PREFERENCES, WINDOW, number
+from sysid.gui.fields import BAND, FIELDS, IN_USE, LEFT_OUT, PREFERENCES, WINDOW, number
 from sysid.records.frequency import FrequencyRecord
 
 #: The columns of the parameter table that hold numbers.
@@ -57,6 +57,20 @@ class Entries:
     def window(self, record: object) -> dict[str, float]:
         """Return the arguments of this record's `window`."""
         return self.arguments(BAND if isinstance(record, FrequencyRecord) else WINDOW)
+
+    def left_out(self, record: object) -> tuple[tuple[float, float], ...]:
+        """Return the arguments of each call of this record's `without`."""
+        own = {} if isinstance(record, FrequencyRecord) else self.arguments(LEFT_OUT)
+        return tuple(own.get("left_out", ()))
+
+    def implied_by(self, edits: Mapping[str, str]) -> dict[str, str]:
+        """Return the edits that go with these."""
+        implied = {}
+        if edits.keys() & {"tau_c", "ms"}:
+            implied["pace"] = ""  # the slider would scale what was typed
+        if "form" in edits and not any(self.edited(edits).texts[key] for key in IN_USE):
+            implied["current_form"] = edits["form"]
+        return implied
 
     def number(self, name: str, column: str) -> float | None:
         """Parse one cell; None if it is blank."""

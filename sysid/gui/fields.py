@@ -4,11 +4,22 @@ A field goes by the name of the argument that it fills, and leaves it out if it 
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any, NamedTuple
 
-from sysid.choices import ACTUATORS, FORMS, HOLDS, INITIALS, KINDS, LOSSES, RULES, SOLVERS
+from sysid.choices import (
+    ACTUATORS,
+    DERIVATIVE_SIGNALS,
+    FORMS,
+    HOLDS,
+    INITIALS,
+    KINDS,
+    LOSSES,
+    RULES,
+    SOLVERS,
+)
 from sysid.errors import OptionError, require_choice
 from sysid.readers.sweeps.headings import PARTS
 from sysid.readers.sweeps.points import in_radians
@@ -66,6 +77,20 @@ def _omega(text: str, label: str) -> float:
     return number(text, label) if omega is None or not math.isfinite(omega) else omega
 
 
+def stretches(text: str, label: str) -> tuple[tuple[float, float], ...]:
+    """Read "100 to 150; 400" as two stretches of time, of which the second is one instant."""
+    found = []
+    for part in filter(str.strip, re.split(r";|,\s", text)):
+        try:
+            ends = [number(end, label) for end in part.split("to", 1)]
+        except OptionError:
+            raise OptionError(
+                f"{label} must be times, such as 100 to 150; 400 to 420, not {text!r}."
+            ) from None
+        found.append((min(ends), max(ends)))
+    return tuple(found)
+
+
 def listed(text: str, label: str = "") -> tuple[str, ...]:
     """Read the columns in a field that holds several."""
     return tuple(filter(None, text.split(SEPARATOR)))
@@ -95,6 +120,8 @@ class Field(NamedTuple):
         """Return the text that stands for an argument."""
         if self.parse is listed and isinstance(value, list | tuple):
             return SEPARATOR.join(value)
+        if self.parse is stretches and isinstance(value, list | tuple):
+            return "; ".join(" to ".join(map(written, ends)) for ends in value)
         matches = (t for t, v in self.choices.items() if type(v) is type(value) and v == value)
         return next(matches, written(value))
 
@@ -149,6 +176,7 @@ WINDOW = {
     "start": Field("Window from", "the start", number),
     "stop": Field("Window to", "the end", number),
 }
+LEFT_OUT = {"left_out": Field("Leave out", "as in 100 to 150; 400 to 420", stretches)}
 #: The window of a sweep.
 BAND = {
     "low": Field("From, rad/s", "or as 2 kHz", _omega),
@@ -174,9 +202,19 @@ TUNING = {
     "noise_gain": Field("Noise gain", "automatic", number),
     "controller_dt": Field("Runs every", "continuous", number),
     "derivative_filter": Field("Filter N", f"{DERIVATIVE_FILTER:g}", number),
+    "setpoint_weight": Field("Set-point weight", "1", number),
+    "derivative_on": _menu("Derivative on", *DERIVATIVE_SIGNALS)._replace(
+        hint=DERIVATIVE_SIGNALS[0]
+    ),
+}
+LIMITS = {
+    "low_limit": Field("Low limit", "none", number),
+    "high_limit": Field("High limit", "none", number),
 }
 PACE = {"pace": Field("Pace", "0", _pace)}
+#: The three settings in use. `current_form` says what they are, and so what they are called.
 IN_USE = {name: Field(f"{name} in use", "none", number) for name in ("kp", "ti", "td")}
+IN_USE_FORM = {"current_form": _menu("Form in use", *FORMS)._replace(hint="as logged")}
 #: The arguments of `Tuning.settings`.
 FORM = {
     "form": _menu("Form", *FORMS)._replace(hint=FORMS[0]),
@@ -184,9 +222,10 @@ FORM = {
     "input_span": Field("Input span", "none", number),
     "output_span": Field("Output span", "none", number),
 }
+CONTROLLER = TUNING | LIMITS | PACE | IN_USE | IN_USE_FORM | FORM
 MODEL = {"model": Field("Model", default="auto")}
 # A field that is added here must be blank by default, so that an older set-up means what it did.
-FIELDS = FORMAT | RECORD | WINDOW | BAND | MODEL | FIT | TUNING | PACE | IN_USE | FORM
+FIELDS = FORMAT | RECORD | WINDOW | LEFT_OUT | BAND | MODEL | FIT | CONTROLLER
 #: The fields that hold several columns.
 LISTS = {key for key, field in FIELDS.items() if field.parse is listed}
 #: The fields that say nothing about a file or a plant, and so outlast a change of either.

@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
+import sysid
 from sysid.errors import FileError, OptionError, SysidError
 from sysid.findings import of_error
-from sysid.gui.fields import LISTS, MORE, UNITS
+from sysid.gui.entries import Entries
+from sysid.gui.fields import FORMAT, LISTS, MORE, UNITS
+from sysid.identification.results import storage
+from sysid.identification.results.result import Result
 from sysid.readers import reader
 from sysid.readers.roles import UnclearColumns
 from sysid.records.frequency import FrequencyRecord, replaced
 from sysid.records.record import Record, carrying
 
 READY_MADE = (Record, FrequencyRecord)
+_SAVED_FIT = re.compile(rb'\W*\{\s*"format":\s*"%s"' % storage.FORMAT.encode())
+_HEAD = 200  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +52,56 @@ class DataSource:
             raise FileError(f"Cannot read {path}: there is no such file.")
         return cls(path.name, path.absolute())
 
-    def columns(self, **options: Any) -> list[str]:
-        """Return the names of the columns. A record has none left to choose from."""
+    @property
+    def is_model(self) -> bool:
+        """Whether it is a file that begins as a saved fit does."""
+        if isinstance(self.content, Path):
+            with suppress(OSError), self.content.open("rb") as file:  # the reader will say why not
+                return bool(_SAVED_FIT.match(file.read(_HEAD)))
+        return isinstance(self.content, bytes) and bool(_SAVED_FIT.match(self.content[:_HEAD]))
+
+    def load(self) -> Result:
+        """Return the saved fit."""
+        with self._readable() as readable:
+            return sysid.load(readable)
+
+    def columns_by(self, entries: Entries) -> list[str]:
+        """Return the columns as the entries' format gives them, or none if it does not suit."""
+        try:
+            return self.columns(**entries.arguments(FORMAT))
+        except SysidError:
+            return []
+
+    # Each source remembers its last answers, so an edit that does not concern it reads nothing.
+
+    @cached_property
+    def columns(self) -> Callable[..., list[str]]:
+        """The names of the columns, given a format. A record has none left to choose from."""
+        return lru_cache(4)(self._columns)
+
+    @cached_property
+    def preview(self) -> Callable[..., reader.Preview | None]:
+        """Every column's values, with the reader's best guess of their roles."""
+        return lru_cache(1)(self._preview)
+
+    @cached_property
+    def read(self) -> Callable[..., Any]:
+        """The whole record, of either kind, given the fields' arguments."""
+        return lru_cache(1)(self._read)
+
+    def _columns(self, **options: Any) -> list[str]:
         if isinstance(self.content, READY_MADE):
             return []
         with self._readable() as readable:
             return reader.columns(readable, **options)
 
-    def preview(self, **options: Any) -> reader.Preview | None:
-        """Return every column's values, with the reader's best guess of their roles."""
+    def _preview(self, **options: Any) -> reader.Preview | None:
         if isinstance(self.content, READY_MADE):
             return None
         with self._readable() as readable:
             return reader.preview(readable, **options)
 
-    def read(self, **options: Any) -> Any:
-        """Return the whole record, of either kind."""
+    def _read(self, **options: Any) -> Any:
         if isinstance(self.content, READY_MADE):
             return self.content
         with self._readable() as readable:

@@ -1,85 +1,21 @@
 """A snapshot of the workbench: all that the page needs to draw itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sysid.gui.entries import Entries
-from sysid.gui.fields import FIELDS, MORE, ROLES, SWEEP_ROLES, listed
+from sysid.gui.loop import TunedLoop
+from sysid.gui.outcome import FinishedFit, records_of
+from sysid.gui.reading import Overlay, Reading
 from sysid.gui.sources import DataSource
-from sysid.gui.table import Call, ParameterTable
+from sysid.gui.table import ParameterTable
 from sysid.identification.results.result import Fit, Result
 from sysid.identification.results.validation import MatrixValidation, Validation
-from sysid.identification.several.data import is_several
 from sysid.models.structure import Model
-from sysid.readers.reader import Preview
-from sysid.records.frequency import FrequencyRecord
-from sysid.tuning.result import Tuning
-from sysid.views.summaries import ParameterRow, Summary
 
-
-class FinishedFit(NamedTuple):
-    """A result, with everything that went into it and the channel that the tabs are about."""
-
-    fit: Result
-    source: DataSource
-    record: Any  # a Record or a FrequencyRecord, here and below
-    window: Any
-    entries: Entries
-    call: Call
-    pair: tuple[str, str] | None  # None if no input has an effect
-    rows: Mapping[str, ParameterRow] = {}  # for the table, if that takes this model's values
-    comparison: Fit | None = None  # whose candidates are on offer: this fit, or the one it rivals
-
-    @property
-    def pairs(self) -> list[tuple[str, str]]:
-        """Every channel, whether or not it has an effect."""
-        return list(product(self.fit.output_names, self.fit.input_names))
-
-    @property
-    def channel(self) -> Fit | None:
-        """The channel that is picked."""
-        return self.pair and self.fit.channels[self.pair]
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The parameters as the table shows them."""
-        return {name: float(row.value) for name, row in self.rows.items()}
-
-
-class Overlay(NamedTuple):
-    """A model's output over a window."""
-
-    fit: Result
-    window: Any
-
-
-class View(NamedTuple):
-    """What follows from the source and the entries, as far as it could be worked out."""
-
-    columns: Sequence[str] = ()
-    record: Any = None
-    window: Any = None
-    current: Overlay | None = None
-    starting: Overlay | None = None  # only if it differs
-    problem: str = ""  # why it goes no further
-    question: str = ""  # or what is unclear about the columns
-    preview: Preview | None = None  # while they are being picked
-
-    @property
-    def lacks_time(self) -> bool:
-        """Whether the reader is waiting to be told the sample interval."""
-        return bool(self.question and self.preview and "dt" in self.preview.suggestion)
-
-
-class TunedLoop(NamedTuple):
-    """The controller for the model shown."""
-
-    tuning: Tuning | None = None
-    summary: Summary | None = None
-    problem: str = ""  # why there is none, or not in the form that was asked for
+#: The pictures of the main panel that an action turns to.
+RESPONSE, LOOP, VALIDATION = "Response", "Loop", "Validation"
 
 
 class Refusal(NamedTuple):
@@ -97,22 +33,30 @@ class Activity(NamedTuple):
     is_fit: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class State:
+class Handover(NamedTuple):
+    """The last fit, with the controller and the validation that the page's fields give for it."""
+
+    outcome: FinishedFit
+    loop: TunedLoop = TunedLoop()
+    second: Reading | None = None
+    validation: Validation | MatrixValidation | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State(Reading):
     """It never changes, so a request can draw it while the worker makes the next one."""
 
     models: Mapping[str, Model]
-    entries: Entries
-    source: DataSource | None = None
     refused: Refusal | None = None
-    view: View = field(default_factory=View)
-    wants_picker: bool = False
-    wants_several: bool = False  # a click in the picker then adds a column to a role
+    joined: tuple[Reading, ...] = ()  # further files to fit with this one
+    second: Reading | None = None  # the file to validate on
+    picture: str = RESPONSE  # that the main panel was last turned to
     zoom: tuple[float, float] | None = None
+    is_cutting: bool = False  # a drag then leaves a stretch out, and does not set the window
     outcome: FinishedFit | None = None
     candidate: FinishedFit | None = None  # drawn beside the outcome, which it may replace
-    validation_source: DataSource | None = None
     validation: Validation | MatrixValidation | str = ""  # or why there is none
+    fit_tested: Validation | MatrixValidation | None = None  # the same of the last fit's values
     loop: TunedLoop = field(default_factory=TunedLoop)
     activity: Activity | None = None
     failure: str = ""  # of the user's last action
@@ -124,57 +68,9 @@ class State:
         return ParameterTable(self.entries, self.view.record, self.models)
 
     @property
-    def is_picking(self) -> bool:
-        """Whether the columns are shown in place of the record."""
-        return self.view.preview is not None
-
-    @property
-    def is_sweep(self) -> bool:
-        """Whether the data are a frequency response, or are about to be read as one."""
-        texts, view = self.entries.texts, self.view
-        if view.record is not None or any(texts[role] for role in SWEEP_ROLES):
-            return view.record is None or isinstance(view.record, FrequencyRecord)
-        is_timed = texts["time"] or texts["dt"]
-        return bool(view.preview and "frequency" in view.preview.suggestion and not is_timed)
-
-    @property
-    def role_names(self) -> tuple[str, ...]:
-        """The roles that this kind of data has."""
-        return SWEEP_ROLES if self.is_sweep else ROLES
-
-    @cached_property
-    def roles(self) -> dict[str, str]:
-        """The text of each role's field: the user's choice, or else the reader's best guess."""
-        texts = self.entries.texts
-        chosen = {role: texts[role] for role in self.role_names if texts[role]}
-        guess = self.view.preview.suggestion if self.view.preview else {}
-        guessed = {
-            role: FIELDS[role].text(guess[role]) for role in self.role_names if role in guess
-        }
-        if texts["dt"]:
-            guessed.pop("time", None)
-        if chosen.keys() & SWEEP_ROLES[1:]:  # half of another trace would be a wrong guess
-            guessed = {role: name for role, name in guessed.items() if role == "frequency"}
-        return {
-            role: name for role, name in guessed.items() if name not in chosen.values()
-        } | chosen
-
-    def columns_in(self, role: str) -> list[str]:
-        """Return every column that has a role."""
-        further = listed(self.entries.texts[MORE[role]]) if role in MORE else ()
-        return list(dict.fromkeys(filter(None, [*listed(self.roles.get(role, "")), *further])))
-
-    @property
-    def picks_several(self) -> bool:
-        """Whether a click in the picker adds a column to a role, and does not move the role."""
-        texts = self.entries.texts
-        has_traces = any(listed(texts[role])[1:] for role in SWEEP_ROLES)
-        return self.wants_several or has_traces or any(texts[more] for more in MORE.values())
-
-    @property
-    def is_several(self) -> bool:
-        """Whether the record has several inputs or outputs."""
-        return is_several(self.view.record)
+    def in_picker(self) -> Reading | None:
+        """The file whose columns are shown."""
+        return next((each for each in (self, self.second) if each and each.is_picking), None)
 
     @property
     def last_fit(self) -> Fit | None:
@@ -182,10 +78,17 @@ class State:
         return self.outcome and self.outcome.channel
 
     @property
+    def offered(self) -> Overlay | None:
+        """The candidate's output."""
+        return self.candidate and Overlay(self.candidate.fit, self.candidate.window)
+
+    @property
     def shows_fit(self) -> bool:
-        """Whether the values and the window on the page are still those of the last fit."""
-        last = self.outcome
-        return last is not None and self.view.current == (last.fit, self.view.window)
+        """Whether the values, the window and the files on the page are those of the last fit."""
+        last, view = self.outcome, self.view
+        if last is None or view.current is None or view.current.fit is not last.fit:
+            return False
+        return bool(records_of(last.window, last.joined) == records_of(view.window, self.joined))
 
     @property
     def result_shown(self) -> Result | None:
@@ -200,6 +103,11 @@ class State:
         if shown is None or (self.outcome and shown is self.outcome.fit):
             return self.last_fit
         return next(iter(shown.channels.values()), None)
+
+    @property
+    def tested(self) -> Validation | MatrixValidation | None:
+        """The test of the model shown on the second file."""
+        return None if isinstance(self.validation, str) else self.validation
 
     @property
     def messages(self) -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 import sysid
 from sysid.gui.bench import Bench
 from sysid.gui.script import script
+from sysid.gui.state import Handover
 from tests.helpers import record
 from tests.identification.test_actuators import TRUTHS, driven
 
@@ -18,7 +19,7 @@ def test_the_element_is_fitted_and_gets_its_rows(do):
     assert state.table.names[-2:] == list(TRUTHS["dead_band"])
     assert float(state.entries.row("dead_band_upper").current) == pytest.approx(0.25, abs=0.01)
     assert state.shows_fit
-    assert "actuator='auto'" in script(state.outcome)
+    assert "actuator='auto'" in script(Handover(state.outcome))
     assert "dead_band_upper" not in do(bench, {"actuator": ""}).table.names
 
 

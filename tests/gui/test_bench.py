@@ -39,7 +39,7 @@ def test_typed_values_the_slider_and_the_form_reach_the_settings(data, do):
     assert shown(edits | {"tau_c": "60"})["kp"] == ["3.333 %/°C"]
     assert shown({"pace": "1"})["kp"] == ["5 %/°C"]
     assert shown({"kp": "2", "ti": "90", "settings_unit": "min"})["ti"] == ["2.5 min", "1.5 min"]
-    assert "kp" in shown({"form": "band"})
+    assert {"kp", "band", "overshoot"} & shown({"form": "band"}).keys() == {"overshoot"}
     assert "“Output span”" in bench.state.loop.problem
     assert shown({"output_span": "200"})["band"] == ["10 %", "25 %"]
     calm, fast = (
@@ -47,6 +47,38 @@ def test_typed_values_the_slider_and_the_form_reach_the_settings(data, do):
         for pace in ("-2", "1")
     )
     assert calm.ms < 1.3 < 1.8 < fast.ms
+
+
+def test_a_typed_loop_time_holds_wherever_the_slider_was(motor, do):
+    do(motor, {"pace": "2"})
+    assert do(motor, {"tau_c": "40"}).loop.tuning.tau_c == 40
+
+
+def test_the_settings_in_use_are_typed_in_the_form_that_is_shown(data, do):
+    bench = Bench(data / "heater.csv", "fopdt")
+    do(bench, {"form": "band", "settings_unit": "min", "output_span": "200"}, fit="start")
+    current = do(bench, {"kp": "20", "ti": "3"}).loop.tuning.current
+    assert (current.kp, current.ti) == pytest.approx((2.5, 180))
+    assert do(bench, {"form": "parallel"}).loop.tuning.current.kp == current.kp
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["state_space", "motor", "servo"])
+def test_every_picture_is_drawn_for_a_model_that_takes_no_values(extra, data, do, model):
+    from sysid.gui.page import panels, pictures
+
+    log = sysid.read(data / "motor.csv")
+    log = sysid.Record(log.t, np.cumsum(log.y), log.u) if model == "servo" else log
+    bench = Bench(log, model)
+    bench.validate(DataSource.of(log))
+    state = do(bench, {"stop": "2000"}, fit="start")
+    assert (state.messages, state.shows_fit, state.loop.problem) == ([], True, "")
+    assert state.tested.fit_percent > 90
+    assert all(
+        name in str([draw(state) for *_, draw in panels.PARTS]) for name in state.last_fit.params
+    )
+    for name in pictures.PICTURES.keys() - {"All files"}:
+        assert pictures.figure(replace(state, picture=name))["data"]
 
 
 def test_editing_a_value_redraws_the_response(data, do):
@@ -242,6 +274,9 @@ def test_a_candidate_is_drawn_beside_the_fit_until_it_is_taken(data, do):
     assert (state.outcome.fit, state.candidate, state.shows_fit) == (candidate, None, True)
     assert state.outcome.comparison is best
     assert do(bench, fit="start").outcome.fit.params == candidate.params
+    bench.open(DataSource.of(data / "heater_repeat.csv"))
+    call = do(bench).table.fitting("start")
+    assert (call.model, call.options["delay"]) == ("auto", "auto")
 
 
 def test_a_second_file_tests_the_values_on_the_page(data, do):

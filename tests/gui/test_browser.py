@@ -24,6 +24,27 @@ def press(page, name):
     page.get_by_role("button", name=name).click()
 
 
+def turn_to(page, tab):
+    page.locator("#tabs").get_by_text(tab, exact=True).click()
+
+
+def show(page, picture):
+    choice = page.locator("#pictures").get_by_role("button", name=picture)
+    choice.click()
+    expect(choice).to_have_attribute("aria-pressed", "true")
+
+
+def drag(page, start, stop):
+    """Drag across the response, between two shares of its width."""
+    panel = page.locator("#signals .nsewdrag").first
+    panel.hover()  # which waits until the plot has its size
+    area = panel.bounding_box()
+    page.mouse.move(area["x"] + start * area["width"], area["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(area["x"] + stop * area["width"], area["y"] + 50, steps=4)
+    page.mouse.up()
+
+
 def download(page, link, folder):
     with page.expect_download() as event:
         page.get_by_role("link", name=link, exact=True).click()
@@ -41,12 +62,12 @@ def upload(page, target, name, content):
 def test_charge_amplifier_calibration(visit, data, tmp_path, monkeypatch):
     page = visit(Bench())
     page.locator("#open input").set_input_files(data / "charge_amplifier.csv")
-    expect(page.locator("#about")).to_contain_text("output is voltage")
+    expect(page.locator("#notes")).to_contain_text("output is voltage")
     menu = page.locator("label", has_text="Model").get_by_role("button")
     place = menu.bounding_box()
     box(page, "Step size").fill("2.912e-9")
     page.keyboard.press("Enter")
-    expect(page.locator("#about")).not_to_contain_text("input is a step")
+    expect(page.locator("#notes")).not_to_contain_text("input is a step")
     assert menu.bounding_box() == place
     menu.click()
     page.get_by_role("option", name="charge_amplifier").click()
@@ -88,7 +109,7 @@ def test_working_by_hand(visit, motor, tmp_path):
         ("Iterations", "trace", "cost"),
         ("PID settings", "tuning", f"{sysid.tune(motor.state.outcome.fit).kp:.4g}"),
     ]:
-        page.get_by_text(tab, exact=True).click()
+        turn_to(page, tab)
         expect(page.locator(f"#{panel}")).to_contain_text(text)
 
     legend = page.locator("#signals .legend")
@@ -98,11 +119,7 @@ def test_working_by_hand(visit, motor, tmp_path):
     expect(legend).not_to_have_text(fitted)
     expect(box(page, "lower bound of T")).to_be_focused()
 
-    area = page.locator("#signals .nsewdrag").first.bounding_box()
-    page.mouse.move(area["x"] + 0.3 * area["width"], area["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(area["x"] + 0.7 * area["width"], area["y"] + 50, steps=4)
-    page.mouse.up()
+    drag(page, 0.3, 0.7)
     expect(box(page, "Window to")).not_to_have_value("")
     window = [float(box(page, f"Window {end}").input_value()) for end in ("from", "to")]
     assert window == pytest.approx([750, 1750], abs=100)
@@ -181,7 +198,7 @@ def test_a_candidate_and_a_second_file(visit, data, do, tmp_path):
     assert do(bench, fit="start").outcome.fit.model == "double_inertial"
     page = visit(bench)
     expect(page.locator("#formula")).to_contain_text("exp(−delay s)")
-    page.get_by_text("Candidates", exact=True).click()
+    turn_to(page, "Candidates")
     page.get_by_role("button", name="inertial", exact=True).first.click()
     expect(page.locator("#signals .legend")).to_contain_text("candidate")
     press(page, "Use this model")
@@ -190,11 +207,11 @@ def test_a_candidate_and_a_second_file(visit, data, do, tmp_path):
     taken = sysid.load(download(page, "Model", tmp_path))
     assert taken.model == "inertial"
 
-    page.get_by_text("Validation", exact=True).click()
+    turn_to(page, "Validation")
     page.locator("#other input").set_input_files(data / "heater_repeat.csv")
     expected = taken.validate(sysid.read(data / "heater_repeat.csv")).fit_percent
     expect(page.locator("#validation")).to_contain_text(f"fit {expected:.2f}")
-    expect(page.locator("#retest .scatterlayer .trace")).to_have_count(2)
+    expect(page.locator("#picture .scatterlayer .trace")).to_have_count(2)
 
 
 @pytest.mark.slow
@@ -209,14 +226,16 @@ def test_a_fit_is_cancelled(visit, motor, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_slider_moves_the_settings_and_the_responses(visit, data, do):
+def test_the_slider_moves_the_settings_and_the_responses(visit, data, do, tmp_path):
     bench = Bench(data / "heater.csv", "fopdt")
     fit = do(bench, fit="start").outcome.fit
     page, usual = visit(bench), sysid.tune(fit)
-    settings, curves = page.locator("#tuning"), page.locator("#loop .scatterlayer .js-line")
+    settings, curves = page.locator("#tuning"), page.locator("#picture .scatterlayer .js-line")
     expect(settings).to_contain_text(f"{usual.kp:.4g}")
-    expect(curves).to_have_count(2)
-    assert all(is_on_screen(page, page.locator(part)) for part in ("#verdict", "#tuning", "#loop"))
+    press(page, "Show the responses")
+    expect(curves).to_have_count(4)
+    assert all(is_on_screen(page, page.locator(part)) for part in ("#verdict", "#tuning", "#aims"))
+    assert page.locator("#picture").bounding_box()["height"] > 400
 
     before, track = curves.first.get_attribute("d"), page.locator("#pace > div").bounding_box()
     page.get_by_role("slider").hover()
@@ -227,10 +246,68 @@ def test_the_slider_moves_the_settings_and_the_responses(visit, data, do):
     expect(settings).to_contain_text(f"{calm.kp:.4g}")
     expect(curves.first).not_to_have_attribute("d", before)
 
-    page.get_by_text("Settings in use").click()
     box(page, "kp in use").fill("2.5")
     box(page, "ti in use").fill("125")
+    page.keyboard.press("Enter")
+    expect(settings).to_contain_text("in use")
     page.locator("#rule label", has_text="Form").get_by_role("button").first.click()
     page.get_by_role("option", name="parallel").click()
     expect(settings.get_by_role("row").filter(has_text="ki")).to_contain_text("0.02 ")
-    expect(curves).to_have_count(4)
+    expect(curves).to_have_count(8)
+
+    box(page, "Loop time τc").fill("50")
+    box(page, "Runs every").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", "0")
+    expected = sysid.tune(fit, tau_c=50, dt=2)
+    expect(page.locator("#about-tuning")).to_contain_text("Run every 2")
+    assert download(page, "C", tmp_path).read_text("utf-8") == expected.code("c")
+    assert f"{expected.kp:.4g}" in download(page, "Controller report", tmp_path).read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_from_an_example_to_a_saved_model_and_back(visit, tmp_path):
+    page = visit(Bench(model="sopdt"))
+    page.get_by_role("button", name="heater", exact=True).click()
+    expect(page.locator("#label-output")).to_contain_text("temperature")
+    press(page, "Leave out")
+    expect(page.locator("#dragging")).to_contain_text("bad stretch")
+    drag(page, 0.3, 0.4)
+    expect(page.locator("#signals .legend")).to_contain_text("left out")
+    drag(page, 0.02, 0.7)
+    expect(box(page, "Window to")).not_to_have_value("")
+    press(page, "Fit from starting values")
+    expect(page.locator("#signals .legend")).to_contain_text("outside")
+    expect(page.locator("#verdict")).to_contain_text("the dead time stands for the delay of 9.")
+    for picture, text in [("Residuals", "lag"), ("Bode", "phase"), ("Poles", "real part")]:
+        show(page, picture)
+        expect(page.locator("#picture")).to_contain_text(text)
+
+    saved = download(page, "Model", tmp_path)
+    page = visit(Bench())
+    page.locator("#open input").set_input_files(saved)
+    expect(page.locator("#tuning")).to_contain_text(f"{sysid.tune(sysid.load(saved)).kp:.4g}")
+    expect(page.locator("#about")).to_contain_text("model.json")
+
+
+@pytest.mark.slow
+def test_a_second_file_with_unclear_columns(visit, unclear, do, tmp_path):
+    bench = Bench(unclear, "fopdt")
+    do(bench, {"input": "A17", "output": "B23"}, fit="start")
+    page = visit(bench)
+    turn_to(page, "Validation")
+    other = unclear.set_axis(["time", "D4", "E5", "F6"], axis=1)
+    upload(page, "other", "other.csv", other.to_csv(index=False).encode())
+    expect(page.locator("#whose")).to_contain_text("second file")
+    for column, role in (("D4", "Input"), ("F6", "Output")):
+        choice = page.get_by_role("group", name=column).get_by_role("button", name=role)
+        choice.click()
+        expect(choice).to_have_attribute("aria-pressed", "true")
+    press(page, "Use these columns")
+    expect(page.locator("#picture .ytitle")).to_have_text("F6")
+    expect(page.locator("#verdict .badge")).to_have_text("poor")
+    assert "contradicts it" in download(page, "Report", tmp_path).read_text("utf-8")
+    press(page, "Fit both together")
+    expect(page.locator("#verdict")).to_contain_text("in 2 records")
+    show(page, "All files")
+    expect(page.locator("#picture")).to_contain_text("other.csv")

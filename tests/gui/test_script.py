@@ -9,13 +9,14 @@ import sysid
 from sysid.gui.bench import Bench
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
+from sysid.gui.state import Handover
 from tests.helpers import BINARY, T, record
 
 AWKWARD = "rpm'''); raise SystemExit #\\"
 
 
 def repeated(state, **names):
-    exec(script(state.outcome), names)
+    exec(script(Handover(state.outcome)), names)
     return names["fit"]
 
 
@@ -49,7 +50,7 @@ def test_the_users_text_is_only_ever_a_literal(data, do):
     frame = pd.read_csv(data / "motor.csv", comment="#").rename(columns={"rpm": AWKWARD})
     name, bench = 'a"""\nimport os\n.csv', Bench(model="inertial")
     bench.open(DataSource(name, frame.to_csv(index=False).encode()))
-    tree = ast.parse(script(do(bench, {"output": AWKWARD}, fit="start").outcome))
+    tree = ast.parse(script(Handover(do(bench, {"output": AWKWARD}, fit="start").outcome)))
     assert {name, AWKWARD} <= {n.value for n in ast.walk(tree) if isinstance(n, ast.Constant)}
     assert {n.id for n in ast.walk(tree) if isinstance(n, ast.Name)} == {
         "sysid",

@@ -108,5 +108,5 @@ def test_without_the_extra_the_command_says_how_to_install_it():
     )
     ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert ended.returncode == 2
-    assert 'pip install ".[gui]"' in ended.stderr
+    assert 'pip install "dash' in ended.stderr
     assert "Traceback" not in ended.stderr

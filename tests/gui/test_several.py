@@ -11,6 +11,7 @@ from sysid.gui.bench import Bench
 from sysid.gui.fields import NO_COLUMN
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
+from sysid.gui.state import Handover
 from tests.gui.test_browser import download, expect, press, upload
 from tests.helpers import staircase, white
 
@@ -63,7 +64,7 @@ def test_a_set_up_keeps_the_columns(fitted, do):
 def test_a_record_of_several_signals_is_fitted_and_its_script_repeats_that(do):
     source = sysid.read(heaters(), input=["Q1", "Q2"], output=["T1", "<i>T2"]).window(5, None)
     last, names = do(Bench(source, "fopdt"), fit="start").outcome, {}
-    exec(script(last), names)
+    exec(script(Handover(last)), names)
     assert names["fit"].params == last.fit.params
 
 

@@ -13,7 +13,8 @@ from sysid.gui.advice import worded
 from sysid.gui.bench import Bench
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
-from tests.gui.test_browser import box, download, expect, press, upload
+from sysid.gui.state import Handover
+from tests.gui.test_browser import box, download, drag, expect, press, upload
 
 HERTZ = np.geomspace(1, 1e4, 41)
 
@@ -36,7 +37,7 @@ def drawn(state):
 
 
 def repeated(state):
-    exec(script(state.outcome), found := {})
+    exec(script(Handover(state.outcome)), found := {})
     return dict(found["fit"].params)
 
 
@@ -74,7 +75,7 @@ def test_a_second_sweep_validates(extra, data, do):
     bench = Bench(data / "filter_sweep.csv", "oscillatory")
     do(bench, fit="start")
     bench.validate(DataSource("again.csv", (data / "filter_sweep.csv").read_bytes()))
-    measured, model = drawn(do(bench))["retest", "figure"]["data"]
+    measured, model = drawn(do(bench))["picture", "figure"]["data"]
     assert model["y"] == pytest.approx(measured["y"], abs=0.5)
 
 
@@ -95,13 +96,7 @@ def test_a_sweep_from_bare_columns_to_a_script(visit, data, tmp_path, monkeypatc
     expect(page.locator("#about")).to_contain_text("137 points")
 
     expect(page.locator("#signals .legend")).to_contain_text("data")
-    panel = page.locator("#signals .nsewdrag").first
-    panel.hover()  # which waits until the plot has its size
-    area = panel.bounding_box()
-    page.mouse.move(area["x"] + 0.25 * area["width"], area["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(area["x"] + 0.75 * area["width"], area["y"] + 50, steps=4)
-    page.mouse.up()
+    drag(page, 0.25, 0.75)
     expect(box(page, "To, rad/s")).not_to_have_value("")
     band = [float(box(page, f"{end}, rad/s").input_value()) for end in ("From", "To")]
     assert band == pytest.approx(2 * np.pi * np.geomspace(20, 50e3, 5)[[1, 3]], rel=0.4)

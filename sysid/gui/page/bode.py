@@ -7,7 +7,8 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.gui.page import figures
-from sysid.gui.page.figures import CANDIDATE, LAYOUT, Figure, Panel, axis, plain, stack
+from sysid.gui.page.figures import CANDIDATE, Figure, Panel, axis, plain, stack
+from sysid.gui.page.grid import Cell
 from sysid.gui.state import State
 from sysid.records.frequency import FrequencyRecord, omega_unit, trace, trace_names
 from sysid.views.canvas import DATA, GUIDE, MODEL, envelope, input_colour, shortened
@@ -29,7 +30,7 @@ def response(state: State) -> Figure:
         levels.append(_curve(label, own, _decibels(own.response), colour, is_data=True))
         phases.append(_curve(label, own, np.degrees(phase), colour, is_data=True))
         for title, shown, ink, dash in _models(state):
-            part, gain = trace(shown.window, place), shown.fit.modelled[0][:, place]
+            part, gain = trace(shown.window, place), shown.modelled[:, place]
             error = np.log(part.response / gain + 0j)
             # A model's phase is drawn on the turn that the data are on.
             turned = phase[np.searchsorted(own.omega, part.omega)] - np.unwrap(error.imag)
@@ -43,24 +44,28 @@ def response(state: State) -> Figure:
         Panel("phase", "°", phases if record.has_phase else [], is_main=True),
         Panel("error", "%", errors),
     ]
-    across = axis("frequency", omega_unit(record), anchor="free", position=0, **_scale(record))
+    across = _across(record) | {"anchor": "free", "position": 0}
     return stack(panels, across, _ends(record), window and _ends(window), record.names)
 
 
-def validation(state: State) -> Figure:
-    """Draw the second file against the model; of a sweep, the magnitudes."""
-    result: Any = figures.tested(state)
-    if result is None or not isinstance(record := result.record, FrequencyRecord):
-        return figures.validation(state)
-    data = [
+def gains_against(record: FrequencyRecord, modelled: Array) -> Cell:
+    """Draw one trace's magnitudes against a model's."""
+    curves = [
         _curve("data", record, _decibels(record.response), DATA, is_data=True),
-        _curve("model", record, _decibels(result.simulated), MODEL),
+        _curve("model", record, _decibels(modelled), MODEL),
     ]
-    axes = {
-        "xaxis": axis("frequency", omega_unit(record), **_scale(record)),
-        "yaxis": axis("gain", "dB", **_LEVEL),
-    }
-    return {"data": data, "layout": LAYOUT | axes | {"margin": {"l": 8, "r": 8, "t": 28, "b": 8}}}
+    return Cell(curves, _across(record), axis("gain", "dB", **_LEVEL))
+
+
+def errors_of(record: FrequencyRecord, residuals: Array, modelled: Array) -> Cell:
+    """Draw one trace's relative errors."""
+    curve = _curve("residual", record, 100 * abs(residuals / modelled), DATA, is_data=True)
+    return Cell([curve], _across(record), axis("error", "%", **_LEVEL))
+
+
+def decades(low: float, high: float) -> Figure:
+    """Return a logarithmic scale. A narrow band may hold no whole decade, so Plotly ticks it."""
+    return _LOG if high > 100 * low else {"type": "log", "tickformat": ".3~s"}
 
 
 def _models(state: State) -> list[tuple[str, Any, str, str]]:
@@ -72,7 +77,7 @@ def _models(state: State) -> list[tuple[str, Any, str, str]]:
     models = [
         ("starting values", state.view.starting, GUIDE, "dash"),
         (name, last, MODEL, "solid"),
-        ("candidate", state.candidate, CANDIDATE, "dash"),
+        ("candidate", state.offered, CANDIDATE, "dash"),
     ]
     return [model for model in models if model[1]]
 
@@ -97,10 +102,8 @@ def _curve(
     }
 
 
-def _scale(record: FrequencyRecord) -> Figure:
-    """A narrow band may hold no whole decade, so Plotly chooses its ticks."""
-    low, high = _ends(record)
-    return _LOG if high > 100 * low else {"type": "log", "tickformat": ".3~s"}
+def _across(record: FrequencyRecord) -> Figure:
+    return axis("frequency", omega_unit(record), **decades(*_ends(record)))
 
 
 def _ends(record: FrequencyRecord) -> list[float]:

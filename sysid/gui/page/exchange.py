@@ -20,10 +20,12 @@ from dash import ALL, Dash, Input, Output, ctx, no_update
 from dash import State as Read
 from plotly.io.json import to_json_plotly
 
+from sysid.examples import find_example
 from sysid.gui.bench import Bench
 from sysid.gui.fields import BAND, LISTS, SEPARATOR, WINDOW, listed, written
 from sysid.gui.page import panels
 from sysid.gui.page.layout import MENUS, NUDGES
+from sysid.gui.sources import DataSource
 from sysid.gui.state import State
 
 _PATIENCE = 0.15  # seconds; work that is done by then comes back in the same reply
@@ -38,6 +40,13 @@ _ACTIONS: dict[str, Callable[..., None]] = {
     "clear": Bench.clear,
     "whole": lambda bench: bench.edit(dict.fromkeys(WINDOW | BAND, "")),
     "columns": Bench.show_columns,
+    "second-columns": lambda bench: bench.show_columns(of_second=True),
+    "drop-second": Bench.drop_second,
+    "together": Bench.fit_together,
+    "unjoin": lambda bench, index: bench.drop_joined(int(index)),
+    "example": lambda bench, name: bench.open(DataSource.of(find_example(name).path)),
+    "show": lambda bench, picture, *_: bench.show(picture),
+    "cut": Bench.toggle_cutting,
     "role": lambda bench, role, index: bench.assign(role, int(index)),
     "several": Bench.toggle_several,
     "channel": lambda bench, index: bench.pick_channel(int(index)),

@@ -1,8 +1,8 @@
-"""The page's plots, as the plain dicts that Plotly draws."""
+"""The response's plot, and what all plots share. Each is a plain dict that Plotly draws."""
 
 import html
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from sysid.arrays import Array
 from sysid.display import visible
 from sysid.gui.state import State
 from sysid.identification.prediction import shares
-from sysid.identification.results.validation import Validation
+from sysid.identification.screening.faults import without_faults
 from sysid.records.record import Labels, Record, channel, input_names, output_names
 from sysid.views.actuator_views import PASSED, passed_input
 from sysid.views.canvas import DATA, GUIDE, INPUT, MODEL, envelope, input_colour, shortened
@@ -21,6 +21,7 @@ Zoom = tuple[float, float] | None
 
 _MOST_MARKERS = 1500  # more would be slow to draw, and would merge anyway
 CANDIDATE = "#8e3f9e"
+_OUTSIDE, _LEFT_OUT = "rgba(120, 132, 142, 0.2)", "rgba(192, 57, 43, 0.15)"
 _AXIS = {
     "gridcolor": "#edf0f2",
     "zerolinecolor": "#d8dee3",
@@ -29,8 +30,9 @@ _AXIS = {
     "ticklabelstandoff": 4,
 }
 _MINOR, _GAP = 0.19, 0.05  # of the plot's height: a small panel, and the space between two
+_REACH = 2  # how far from their middle the data outside a window are drawn, in the usual range
 _ROOM = 45  # the letters that fit beside that whole height on a laptop
-_CORNER = {
+CORNER = {
     "xref": "paper",
     "yref": "paper",
     "x": 0,
@@ -44,6 +46,7 @@ LAYOUT = {
     "margin": {"l": 68, "r": 16, "t": 32, "b": 44},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
 }
+BLANK = {"data": [], "layout": LAYOUT}
 
 
 class Panel(NamedTuple):
@@ -63,21 +66,13 @@ def plain(text: str) -> str:
 def signals(state: State) -> Figure:
     """Draw each output with the model, above one channel's residuals and the inputs."""
     if not isinstance(record := state.view.record, Record):
-        return {"data": [], "layout": LAYOUT}
+        return BLANK
     panels = []
     for place, name in enumerate(output_names(record)):
         unit = channel(record, place, 0).units.output
         panels.append(Panel(name, unit, _outputs(state, record, place), is_main=True))
     if not state.is_several:
-        residuals = [
-            _curve(name, own.window.t, own.fit.residuals, colour, state.zoom, width=0.8)
-            for name, own, colour in (
-                ("residual", state.view.current, DATA),
-                ("its residual", state.candidate, CANDIDATE),
-            )
-            if own
-        ]
-        panels.append(Panel("residual", "", residuals))
+        panels.append(Panel("residual", "", _residuals(state, record)))
     figure = _over_time(state, [*panels, _inputs(state, record)])
     if state.is_several:
         figure["layout"]["margin"] = figure["layout"]["margin"] | {"t": 48}  # a long legend
@@ -87,27 +82,55 @@ def signals(state: State) -> Figure:
 def _outputs(state: State, record: Record, place: int) -> list[Figure]:
     """Return one output's curves: the data, and all that is set against them."""
     draw, own = partial(_curve, zoom=state.zoom), channel(record, place, 0)
-    last = state.view.current
-    name, y = _as_fitted(own, last and channel(last.fit.records[0], place, 0))
+    last, (name, y) = state.view.current, _shown(state, place)
     # Wide and pale, the data still show under a model that fits them well.
     curves = [draw(name, record.t, y, DATA, width=4.5) | {"opacity": 0.55, "legendrank": 1}]
     if starting := state.view.starting:
         curves.append(
-            draw("starting values", starting.window.t, starting.fit.fitted, GUIDE, dash="dash")
+            draw("starting values", starting.window.t, starting.modelled[:, 0], GUIDE, dash="dash")
         )
     if own.setpoint is not None and not state.is_several:
         curves.append(draw("set point", record.t, own.setpoint, GUIDE, dash="dot", shape="hv"))
     if last:
         fit, output, inputs = last.fit, last.fit.output_names[place], last.fit.input_names
-        window, fitted = fit.records[0], fit.modelled[0][:, place]
+        window, fitted = last.used, last.modelled[:, place]
         for name, share in shares(fit, window, output).items() if inputs[1:] else ():
             colour, y = input_colour(inputs.index(name)), fitted[0] + share - share[0]
             curves.append(draw(_legend(name, inputs), window.t, y, colour))
         name = "model" if state.is_several else f"model: fit {fit.percent_by_output[output]:.2f} %"
         curves.append(draw(name, window.t, fitted, MODEL, width=1.8) | {"legendrank": 2})
-    if (candidate := state.candidate) and not state.is_several:
-        t, y = candidate.window.t, candidate.fit.fitted
+    if (outside := state.view.outside) is not None:
+        rest = draw("outside", record.t, outside[:, place], MODEL, width=1.8, dash="dot")
+        curves.append(rest | {"legendrank": 3})
+    if (candidate := state.offered) and not state.is_several:
+        t, y = candidate.window.t, candidate.modelled[:, 0]
         curves.append(draw("candidate", t, y, CANDIDATE, width=1.8, dash="dash"))
+    return curves
+
+
+def errors_outside(state: State) -> tuple[float, float] | None:
+    """Return the picked output's RMS error in the window, and over what is drawn outside it."""
+    last, outside, fit = state.view.current, state.view.outside, state.model_shown
+    if last is None or outside is None or fit is None:
+        return None
+    place = last.fit.output_names.index(fit.output_names[0])
+    here = channel(last.used, place, 0).y - last.modelled[:, place]
+    there = _shown(state, place)[1] - outside[:, place]
+    if np.isnan(there).all():
+        return None
+    return float(np.sqrt(np.nanmean(here**2))), float(np.sqrt(np.nanmean(there**2)))
+
+
+def _residuals(state: State, record: Record) -> list[Figure]:
+    draw, view = partial(_curve, zoom=state.zoom, width=0.8), state.view
+    models = ("residual", view.current, DATA), ("its residual", state.offered, CANDIDATE)
+    curves = [
+        draw(name, own.window.t, own.used.y - own.modelled[:, 0], colour)
+        for name, own, colour in models
+        if own
+    ]
+    if view.outside is not None:
+        curves.append(draw("residual", record.t, _shown(state, 0)[1] - view.outside[:, 0], DATA))
     return curves
 
 
@@ -151,13 +174,29 @@ def _legend(name: str, inputs: tuple[str, ...]) -> str:
     return plain(shortened(name, max(60 // len(inputs), 10))) + " "  # never "data"
 
 
-def _as_fitted(record: Record, used: Record | None) -> tuple[str, Array]:
-    """Name the output, and blank what a fit has left out: a dropout would flatten all the rest."""
-    if used is None:
-        return "data", record.y
-    is_out = np.isin(record.t, used.t[np.isnan(used.y)]) & ~np.isnan(record.y)
-    name = f"data ({is_out.sum()} left out)" if is_out.any() else "data"
-    return name, np.where(is_out, np.nan, record.y)
+def _shown(state: State, place: int) -> tuple[str, Array]:
+    """Name an output, and blank what must not set its axis: a dropout would flatten the rest."""
+    view = state.view
+    y = _legible(view.kept or view.record, view.window, view.current and view.current.used, place)
+    count = np.isnan(y).sum() - np.isnan(channel(view.record, place, 0).y).sum()
+    return f"data ({count} left out)" if count else "data", y
+
+
+@lru_cache(4)
+def _legible(record: Record, window: Record | None, used: Record | None, place: int) -> Array:
+    """Blank what the fit left out and, outside the window, faults and what lies far off."""
+    own = channel(record, place, 0)
+    y = own.y.copy()
+    if used:
+        y[np.isin(own.t, used.t[np.isnan(channel(used, place, 0).y)])] = np.nan
+    is_outside = ~np.isin(own.t, (window or record).t)
+    if is_outside.any() and not np.isnan(y).all():
+        sound = without_faults(own).y
+        usual = np.append(y[~is_outside], np.nanpercentile(sound, [25, 75]))
+        low, high = np.nanmin(usual), np.nanmax(usual)
+        is_near = abs(sound - (low + high) / 2) <= _REACH * (high - low)
+        y[is_outside & ~is_near] = np.nan
+    return y
 
 
 def _curve(name: str, t: Array, y: Array, colour: str, zoom: Zoom, **line: Any) -> Figure:
@@ -179,14 +218,21 @@ def _over_time(state: State, panels: Sequence[Panel]) -> Figure:
     """Stack the panels on the record's time axis."""
     record, window = state.view.record, state.view.window
     assert isinstance(record, Record)
-    names, ends = record.names, record.t[[0, -1]].tolist()
-    is_far_from_zero = abs(ends[0]) > 1e3 * (ends[1] - ends[0])  # as Unix times are
-    time = axis(
-        shortened(names.time, 50), record.units.time, anchor="free", position=0, zeroline=False
-    )
-    time["autorangeoptions"] = {"minallowed": ends[0], "maxallowed": ends[1]}
-    time |= {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else {}
-    return stack(panels, time, ends, window and window.t[[0, -1]].tolist(), names)
+    ends, time = record.t[[0, -1]].tolist(), time_axis(record) | {"anchor": "free", "position": 0}
+    figure = stack(panels, time, ends, window and window.t[[0, -1]].tolist(), record.names)
+    stretches = state.view.left_out
+    figure["layout"]["shapes"] += [_shade(*own, _LEFT_OUT) for own in stretches]
+    figure["layout"]["selectionrevision"] += str(stretches)
+    return figure
+
+
+def time_axis(record: Record) -> Figure:
+    """Return an axis that spans a record."""
+    start, stop = record.t[[0, -1]].tolist()
+    time = axis(shortened(record.names.time, 50), record.units.time, zeroline=False)
+    time["autorangeoptions"] = {"minallowed": start, "maxallowed": stop}
+    is_far_from_zero = abs(start) > 1e3 * (stop - start)  # as Unix times are
+    return time | {"tickformat": ".13~g", "nticks": 5} if is_far_from_zero else time
 
 
 def stack(
@@ -216,70 +262,6 @@ def stack(
     return {"data": curves, "layout": layout}
 
 
-def tested(state: State) -> Validation | None:
-    """Return the test on the second file; of several outputs, that of the picked channel's."""
-    if isinstance(state.validation, str):
-        return None
-    by_output, picked = state.validation.by_output, state.outcome and state.outcome.pair
-    return by_output.get(picked[0] if picked else "", next(iter(by_output.values())))
-
-
-def validation(state: State) -> Figure:
-    """Draw the second file's output against the model's."""
-    if (result := tested(state)) is None:
-        return {"data": [], "layout": LAYOUT}
-    record = result.record
-    t = record.t - record.t[0] * (abs(record.t[0]) > 1e3 * np.ptp(record.t))
-    data = [
-        _line("data", t, record.y, DATA, width=3) | {"opacity": 0.55},
-        _line("model", t, result.simulated, MODEL),
-    ]
-    axes = {
-        "xaxis": axis("time", record.units.time, nticks=6),
-        "yaxis": axis(shortened(record.names.output, 16), shortened(record.units.output, 8)),
-    }
-    return {"data": data, "layout": LAYOUT | axes | {"margin": {"l": 8, "r": 8, "t": 28, "b": 8}}}
-
-
-def loop(state: State) -> Figure:
-    """Draw the output after a step in the set point and after one in the load, side by side."""
-    tuning, data = state.loop.tuning, []
-    if tuning is None:
-        return {"data": [], "layout": LAYOUT}
-    for name, each, colour in (("in use", tuning.current, GUIDE), ("new", tuning, DATA)):
-        if each is not None:
-            t, style = each.responses.t, {"dash": "solid" if each is tuning else "dot"}
-            second = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
-            data.append(_line(name, t, each.responses.setpoint, colour, **style))
-            data.append(_line(name, t, each.responses.load, colour, **style) | second)
-    small = {**_AXIS, "nticks": 4, "automargin": False, "tickfont": {"size": 10}}
-    time = small | {"ticksuffix": plain(f" {tuning.time_unit}"), "showticksuffix": "last"}
-    time |= {"tickangle": 0, "tickformat": "", "exponentformat": "e", "showexponent": "all"}
-    size = small | {"tickformat": ".3~g"}
-    title = {**_CORNER, "y": 1}
-    layout = {
-        **LAYOUT,
-        "margin": {"l": 30, "r": 12, "t": 22, "b": 22},
-        "xaxis": time | {"domain": [0, 0.43]},
-        "xaxis2": time | {"domain": [0.57, 1], "anchor": "y2"},
-        "yaxis": size,
-        "yaxis2": size | {"anchor": "x2"},
-        "annotations": [
-            title | {"text": "set-point step"},
-            title | {"text": "load step", "x": 0.57},
-        ],
-        "showlegend": tuning.current is not None,
-        "legend": {
-            "x": 0.43,
-            "xanchor": "right",
-            "y": 0,
-            "font": {"size": 10},
-            "bgcolor": "rgba(0,0,0,0)",
-        },
-    }
-    return {"data": data, "layout": layout}
-
-
 def descent(state: State) -> Figure:
     """Draw the cost against the iteration."""
     fit = state.last_fit
@@ -295,7 +277,8 @@ def descent(state: State) -> Figure:
     return {"data": [curve], "layout": layout}
 
 
-def _line(name: str, t: Array, y: Array, colour: str, **style: Any) -> Figure:
+def line(name: str, t: Array, y: Array, colour: str, **style: Any) -> Figure:
+    """Return a curve, thinned if it is long."""
     t, y = envelope(t, y)
     return {"name": name, "x": t, "y": y, "mode": "lines", "line": {"color": colour, **style}}
 
@@ -325,7 +308,7 @@ def _stacked(panels: Mapping[str, Panel]) -> Figure:
         options = {"domain": [floor, top], "nticks": 0 if height > 0.4 else 4}
         if len(name + unit) > min(_ROOM * height, 20):  # it would overprint its neighbour
             text = axis(shortened(name, 60), shortened(unit, 20))["title"]["text"]
-            layout["annotations"].append({**_CORNER, "text": text, "y": top})
+            layout["annotations"].append({**CORNER, "text": text, "y": top})
             name = unit = ""
             if own == "y":  # where the legend would be
                 layout["legend"] = {"orientation": "h", "x": 0, "y": 1.05, "yanchor": "bottom"}
@@ -336,9 +319,10 @@ def _stacked(panels: Mapping[str, Panel]) -> Figure:
 
 def _shades(whole: list[float], window: list[float]) -> list[Figure]:
     """Grey out what the window leaves out."""
-    style = {"fillcolor": "rgba(120, 132, 142, 0.2)", "line": {"width": 0}}
-    return [
-        {"type": "rect", "x0": end, "x1": edge, "yref": "paper", "y0": 0, "y1": 1, **style}
-        for end, edge in zip(whole, window, strict=True)
-        if end != edge
-    ]
+    ends = zip(whole, window, strict=True)
+    return [_shade(end, edge, _OUTSIDE) for end, edge in ends if end != edge]
+
+
+def _shade(start: float, stop: float, colour: str) -> Figure:
+    style = {"fillcolor": colour, "line": {"width": 0}}
+    return {"type": "rect", "x0": start, "x1": stop, "yref": "paper", "y0": 0, "y1": 1, **style}

@@ -8,7 +8,7 @@ from sysid.gui.fields import written
 
 
 def follow(bench: Bench, change: dict[str, Any]) -> None:
-    """A selection sets the window; a zoom or a pan, the stretch that is drawn in detail."""
+    """A selection sets the window or cuts a stretch. A zoom says what to draw in detail."""
     if change.get("selections"):
         box = change["selections"][-1]
         start, stop = sorted(float(box[edge]) for edge in ("x0", "x1"))
@@ -16,9 +16,11 @@ def follow(bench: Bench, change: dict[str, Any]) -> None:
             bench.edit({"low": f"{start:.4g}", "high": f"{stop:.4g}"})
         elif start < stop:
             digits = 3 - math.floor(math.log10(stop - start))  # finer than a mouse can point
-            bench.edit(
-                {"start": written(round(start, digits)), "stop": written(round(stop, digits))}
-            )
+            start, stop = round(start, digits), round(stop, digits)
+            if bench.state.is_cutting:
+                bench.leave_out(start, stop)
+            else:
+                bench.edit({"start": written(start), "stop": written(stop)})
     elif "xaxis.range[0]" in change and "xaxis.range[1]" in change:
         low, high = sorted(float(change[f"xaxis.range[{end}]"]) for end in (0, 1))
         bench.zoom((low, high))

@@ -8,21 +8,25 @@ from dash.development.base_component import Component
 
 from sysid.gui.fields import (
     BAND,
+    CONTROLLER,
     FASTEST,
     FIELDS,
     FIT,
-    FORM,
     FORMAT,
     IN_USE,
+    IN_USE_FORM,
+    LEFT_OUT,
     LISTS,
     MORE,
+    PACE,
     ROLES,
     SWEEP,
     SWEEP_ROLES,
-    TUNING,
     WINDOW,
 )
+from sysid.gui.page import files
 from sysid.gui.page.elements import button, field_id, heading, text_box
+from sysid.gui.state import LOOP
 
 #: The stores by which other callbacks ask for the page to be brought up to date.
 NUDGES = ("opened", "validated", "loaded", "dragged")
@@ -35,8 +39,15 @@ MENUS = {
 }
 #: The page's downloads, by the name of the file.
 RESULTS = {"model.json": "Model", "report.html": "Report", "repeat_fit.py": "Python script"}
-SETUP = "setup.json"
+SETUP, TUNING_REPORT = "setup.json", "controller.html"
+#: The controller's code, with the name of its link and its language.
+CODE = {
+    "pid.c": ("C", "c"),
+    "pid.py": ("Python", "python"),
+    "pid.st": ("Structured text", "structured_text"),
+}
 
+_CHIEF = ("rule", "kind", "form")
 _SOLVING = ("loss", "solver", "max_iterations")
 # Naming the tools leaves out those that would send the plot to Plotly's cloud.
 _TOOLS = {
@@ -46,6 +57,7 @@ _TOOLS = {
     "doubleClick": "autosize",
     "showTips": False,
 }
+_ONLY_LOOKING = {"modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]]}
 
 
 def page(models: Iterable[str]) -> Component:
@@ -54,7 +66,7 @@ def page(models: Iterable[str]) -> Component:
         [
             _header(),
             html.Aside([_data(), _model(models), _setup()]),
-            html.Main([html.Div(id="messages", role="alert"), _plot(), _parameters()]),
+            html.Main([html.Div(id="messages", role="alert"), _plot(), _parameters(), _aims()]),
             _results(),
             dcc.Interval(id="timer", max_intervals=0),
             # A late reply can wind the timer for a tick that is past. This sets it going again.
@@ -89,10 +101,10 @@ def _data() -> Component:
     ]
     return html.Section(
         [
-            _opener("open", "Open a data file"),
+            _opener("open", "Open a file"),
             html.Div(id="about"),
             html.Div(reading, id="reading"),
-            _grid(*map(_field, WINDOW | BAND)),
+            _grid(*map(_field, WINDOW | BAND), *(_field(key, wide=True) for key in LEFT_OUT)),
         ]
     )
 
@@ -109,28 +121,45 @@ def _setup() -> Component:
 
 
 def _plot() -> Component:
-    hint = html.Span("Drag across the plot to choose the window to fit.", className="quiet")
-    graph = dcc.Graph(id="signals", config=_TOOLS, responsive=True)  # type: ignore[arg-type]
+    graphs = [
+        dcc.Graph(id=name, config=tools, responsive=True)  # type: ignore[arg-type]
+        for name, tools in (("signals", _TOOLS), ("picture", _TOOLS | _ONLY_LOOKING))
+    ]
+    window = [
+        button("cut", "Leave out", title="The next drag leaves a stretch out"),
+        button("whole", "Clear window"),
+    ]
+    bar = [html.Div(id="pictures", role="group"), html.Div(window, id="windowing")]
+    hint = html.Span(id="dragging", className="quiet")
     offer = [
         html.Span(id="offered"),
         button("take", "Use this model", "primary"),
         button("hide", "Hide"),
     ]
     plot = [
-        heading("Response", hint, button("whole", "Clear window")),
-        html.Div(offer, id="offer", hidden=True),
-        html.Div(graph, className="canvas"),
+        html.Div(bar, id="bar"),
+        html.Div(
+            [
+                html.Div(offer, id="offer", hidden=True),
+                html.Div([graphs[0], hint], className="canvas"),
+                html.P(id="notes", className="quiet"),
+            ],
+            id="over-data",
+        ),
+        html.Div(graphs[1], id="instead", className="canvas", hidden=True),
     ]
     advice = html.Span(id="picking", className="quiet")
     several = button("several", "Pick several", title="Several inputs or outputs")
     use = button("use", "Use these columns", "primary")
     picker = [
-        heading("Which column is which?", advice, several, use),
+        html.Div([html.H2(id="whose"), advice, several, use], className="heading"),
         html.Div(id="cards", className="scroll"),
     ]
     welcome = [
-        html.H2("No data to show"),
-        html.P("Open a log or a sweep: CSV or other text, an Excel workbook, or a MATLAB file."),
+        html.H2("Open a file, or try an example"),
+        html.P("A log or a sweep may be CSV or other text, an Excel workbook or a MATLAB file."),
+        html.P("A saved model.json opens with its data. The examples below are simulated."),
+        files.examples(),
     ]
     return html.Section(
         [
@@ -157,23 +186,51 @@ def _parameters() -> Component:
             html.Div(single, id="single"),
             html.Div(id="fitted", hidden=True),
             html.Fieldset(actions, id="actions", disabled=True),
-        ]
+        ],
+        id="parameters",
+    )
+
+
+def _aims() -> Component:
+    """The rest of the controller's fields, which take the parameters' place below its plots."""
+    in_use = IN_USE_FORM | IN_USE
+    aims = [_field(key) for key in CONTROLLER if key not in {*_CHIEF, *PACE, *in_use}]
+    links = [_download(name, label) for name, (label, _) in CODE.items()]
+    downloads = [html.Span("Download"), _download(TUNING_REPORT, "Controller report"), *links]
+    title = html.Span("Settings in use, to compare with", className="caption")
+    return html.Section(
+        [
+            html.Div(
+                [html.H2("Controller"), html.Nav(downloads, id="handover")], className="heading"
+            ),
+            _grid(*aims),
+            _grid(title, *map(_field, in_use)),
+        ],
+        id="aims",
+        hidden=True,
     )
 
 
 def _results() -> Component:
     about = "The last descent. After a global search, little is left for it."
+    second = [
+        button("together", "Fit both together"),
+        button("second-columns", "Choose its columns"),
+        button("drop-second", "Remove"),
+    ]
     tabs: dict[str, list[Component]] = {
         "PID settings": _controller(),
         "Candidates": [html.Div(id="candidates")],
         "Validation": [
             _opener("other", "Test on a second file"),
-            html.Div(_picture("retest", 200), id="retested", hidden=True),
+            html.Div(second, id="second", hidden=True),
             html.Div(id="validation"),
         ],
         "Summary": [html.Div(id="summary")],
         "Iterations": [
-            _picture("descent", 150),
+            dcc.Graph(
+                id="descent", config={"staticPlot": True}, responsive=True, style={"height": 150}
+            ),
             html.Div(id="trace"),
             html.P(about, className="quiet"),
         ],
@@ -197,16 +254,12 @@ def _controller() -> list[Component]:
         allow_direct_input=False,
         updatemode="drag",
     )
-    usual = ("rule", "kind", "form")
     return [
-        _grid(*map(_field, usual), id="rule"),
+        _grid(*map(_field, _CHIEF), id="rule"),
         html.Div([html.Span("calm"), html.Div(slider), html.Span("fast")], id="pace"),
         html.Div(id="tuning"),
-        html.Div(_picture("loop", 130), id="responses"),
-        _folded("Settings in use, in the ideal form", *IN_USE, id="in-use"),
-        _folded(
-            "Aims, sampling and scaling", *(k for k in TUNING | FORM if k not in usual), id="aims"
-        ),
+        # The last part of its id tells it from the main panel's button.
+        button(f"show:{LOOP}:tab", "Show the responses, and more options", "link"),
         html.Div(id="about-tuning"),
     ]
 
@@ -226,7 +279,7 @@ def _field(key: str, menu: list[str] | None = None, *, wide: bool = False) -> Co
             searchable=False,
             maxHeight=360,
         )
-    parts = [html.Span(field.label), control]
+    parts = [html.Span(field.label, id=f"title-{key}"), control]
     return html.Label(
         parts, id=f"label-{key}", className="wide" if wide else "", hidden=key in BAND
     )
@@ -243,12 +296,6 @@ def _folded(title: str, *keys: str, **options: Any) -> Component:
 def _opener(name: str, label: str) -> Component:
     target = html.Button([html.B(label), html.Small("or drop it here")], className="drop")
     return dcc.Upload(target, id=name)
-
-
-def _picture(name: str, height: int) -> Component:
-    return dcc.Graph(
-        id=name, config={"staticPlot": True}, responsive=True, style={"height": height}
-    )
 
 
 def _download(name: str, label: str) -> Component:

@@ -7,20 +7,19 @@ from typing import Any
 from dash import dcc, html, no_update
 from dash.development.base_component import Component
 
-from sysid.gui.advice import worded
 from sysid.gui.entries import COLUMNS, Cells, cell_key
-from sysid.gui.fields import BAND, MORE, NO_COLUMN, ROLES, SWEEP_ROLES, WINDOW, WITHOUT, listed
-from sysid.gui.page import bode, channels, figures, picker, results
+from sysid.gui.fields import BAND, IN_USE, LEFT_OUT, MORE, ROLES, SWEEP_ROLES, WINDOW
+from sysid.gui.loop import names_in_use
+from sysid.gui.page import bode, channels, figures, files, picker, pictures, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
 from sysid.gui.sources import READY_MADE
-from sysid.gui.state import State
-from sysid.readers.sweeps.points import band_of
-from sysid.records.record import Record
+from sysid.gui.state import LOOP, RESPONSE, State
 from sysid.views.formulas import symbolic
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ONLY_IN_TIME = (
     *WINDOW,
+    *LEFT_OUT,
     "time",
     "output",
     "setpoint",
@@ -105,40 +104,20 @@ def _activity(state: State) -> list[Component]:
     ]
 
 
-def _about(state: State) -> list[Component]:
-    if state.source is None:
-        return []
-    lines = paragraphs([state.source.name], "name")
-    if record := state.view.record:
-        if isinstance(record, Record):
-            span = f"samples, {record.t[0]:.10g} to {record.t[-1]:.10g} {record.units.time}"
-        else:
-            span = f"points, {band_of(record)}"
-        lines += paragraphs([f"{len(record):,} {span}", *map(worded, record.notes)], "quiet")
-    return lines
+def _dragging(state: State) -> str:
+    return "Drag across the bad stretch." if state.is_cutting else "Drag to choose the window."
 
 
-def _menu(role: str) -> Callable[[State], list[dict[str, str]]]:
-    def options(state: State) -> list[dict[str, str]]:
-        # A menu would drop a choice that it does not list, and with it the user's setting.
-        chosen = listed(state.entries.texts[role])
-        names = [*state.view.columns, NO_COLUMN * (role in WITHOUT), *chosen]
-        return [
-            {"label": WITHOUT.get(role, name) if name == NO_COLUMN else name, "value": name}
-            for name in dict.fromkeys(names)
-            if name
-        ]
-
-    return options
+def _in_use(key: str) -> Callable[[State], str]:
+    return lambda state: f"{names_in_use(state.entries)[key]} in use"
 
 
-def _further(role: str) -> Callable[[State], list[str]]:
-    def options(state: State) -> list[str]:
-        taken = {state.entries.texts[other] for other in ROLES}
-        free = [name for name in state.view.columns if name not in taken]
-        return list(dict.fromkeys([*free, *listed(state.entries.texts[MORE[role]])]))
+def _shows_other(state: State) -> bool:
+    return pictures.shown(state) != RESPONSE
 
-    return options
+
+def _is_tuning(state: State) -> bool:
+    return pictures.shown(state) == LOOP and not state.in_picker
 
 
 def _fit_label(state: State) -> str:
@@ -190,24 +169,42 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("activity", "children", _activity),
     ("messages", "children", lambda state: paragraphs(state.messages, "error")),
     ("downloads", "hidden", lambda state: state.outcome is None),
-    ("about", "children", _about),
+    ("about", "children", files.about),
+    ("notes", "children", files.notes),
     ("reading", "hidden", _is_ready_made),
     ("rarer", "open", lambda state: _cannot_read(state) or no_update),  # the user closes it
     ("step", "hidden", _has_input),
-    *((field_id(role), "options", _menu(role)) for role in (*ROLES, *SWEEP_ROLES)),
+    *((field_id(role), "options", files.menu(role)) for role in (*ROLES, *SWEEP_ROLES)),
+    *((field_id(role), "placeholder", files.inferred(role)) for role in (*ROLES, *SWEEP_ROLES)),
     *((f"label-{key}", "hidden", _has_sweep) for key in _ONLY_IN_TIME),
     *((f"label-{key}", "hidden", lambda state: not _has_sweep(state)) for key in BAND),
     ("further", "hidden", _has_sweep),
     ("sweep", "open", lambda state: (state.is_sweep and state.is_picking) or no_update),
-    *((field_id(more), "options", _further(role)) for role, more in MORE.items()),
+    *((field_id(more), "options", files.further(role)) for role, more in MORE.items()),
     ("further", "open", lambda state: state.is_several or no_update),
-    ("welcome", "hidden", lambda state: state.view.record is not None or state.is_picking),
-    ("picker", "hidden", lambda state: not state.is_picking),
+    ("welcome", "hidden", lambda state: bool(state.view.record or state.in_picker)),
+    ("picker", "hidden", lambda state: not state.in_picker),
+    ("whose", "children", picker.title),
     ("picking", "children", picker.advice),
-    ({"action": "several"}, "className", lambda state: "pressed" * state.picks_several),
+    (
+        {"action": "several"},
+        "className",
+        lambda state: "pressed" * (state.in_picker or state).picks_several,
+    ),
     ("cards", "children", picker.cards),
-    ("plot", "hidden", lambda state: state.view.record is None or state.is_picking),
+    ("plot", "hidden", lambda state: state.view.record is None or bool(state.in_picker)),
+    ("pictures", "children", pictures.choices),
+    *((name, "hidden", _shows_other) for name in ("over-data", "windowing", "parameters")),
+    ("instead", "hidden", lambda state: not _shows_other(state)),
     ("signals", "figure", bode.response),
+    ("picture", "figure", pictures.figure),
+    ("dragging", "children", _dragging),
+    ({"action": "cut"}, "className", lambda state: "pressed" * state.is_cutting),
+    ({"action": "cut"}, "hidden", _has_sweep),
+    ("aims", "hidden", lambda state: not _is_tuning(state)),
+    ({"action": f"show:{LOOP}:tab"}, "hidden", _is_tuning),
+    ("handover", "hidden", lambda state: state.outcome is None),
+    *((f"title-{key}", "children", _in_use(key)) for key in IN_USE),
     ("offer", "hidden", lambda state: state.candidate is None),
     ("offered", "children", results.offer),
     ("formula", "children", _formula),
@@ -222,14 +219,12 @@ PARTS: list[tuple[Any, str, Callable[[State], Any]]] = [
     ("tabs", "hidden", lambda state: state.model_shown is None),
     ("picked", "children", channels.picked),
     ("tuning", "children", results.settings),
-    ("loop", "figure", figures.loop),
-    ("responses", "hidden", lambda state: state.loop.tuning is None),
     ("pace", "hidden", lambda state: state.entries.texts["rule"] == "AMIGO"),  # it has no knob
     ("about-tuning", "children", results.about_settings),
     ("candidates", "children", results.candidates),
     ("validation", "children", results.validation),
-    ("retest", "figure", bode.validation),
-    ("retested", "hidden", lambda state: isinstance(state.validation, str)),
+    ("second", "hidden", lambda state: state.second is None),
+    ({"action": "together"}, "hidden", lambda state: state.tested is None),
     ("summary", "children", results.summary),
     ("descent", "figure", figures.descent),
     ("trace", "children", results.trace),

@@ -18,21 +18,29 @@ _WIDTH, _HEIGHT = 200, 50  # of a small plot, in its own units
 
 def cards(state: State) -> list[Component]:
     """Return what the reader is in doubt about, and a card for each column."""
-    if not (state.is_picking and (preview := state.view.preview)):
+    if not ((file := state.in_picker) and (preview := file.view.preview)):
         return []
-    roles = {role: state.columns_in(role) for role in state.role_names}
+    roles = {role: file.columns_in(role) for role in file.role_names}
     grid = [_card(index, column, roles) for index, column in enumerate(preview.columns)]
-    question = (
-        state.view.question + " Type the interval under “Interval dt”." * state.view.lacks_time
-    )
+    question = file.view.question
+    if file.view.lacks_time:
+        is_first = file is state  # the field is that file's
+        question += " Type the interval under “Interval dt”." if is_first else " Add a time column."
     return [*paragraphs([question], "stale"), html.Div(grid, className="cards")]
+
+
+def title(state: State) -> str:
+    """Say which file the columns are of."""
+    is_second = state.second and state.in_picker is state.second
+    return "The second file's columns" if is_second else "Which column is which?"
 
 
 def advice(state: State) -> str:
     """Say what a click does."""
-    if state.picks_several:
+    file = state.in_picker or state
+    if file.picks_several:
         return "A click adds or removes."
-    if state.view.preview and not state.is_sweep and "output" not in state.view.preview.suggestion:
+    if file.view.preview and not file.is_sweep and "output" not in file.view.preview.suggestion:
         return "Choose the input and the output."
     return "The best guess is selected."
 

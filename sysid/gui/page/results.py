@@ -10,12 +10,14 @@ from sysid.findings import with_code
 from sysid.gui.advice import worded
 from sysid.gui.page import channels
 from sysid.gui.page.elements import button, heading, paragraphs, table
+from sysid.gui.page.figures import errors_outside
 from sysid.gui.state import State
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit
 from sysid.views import summaries
 from sysid.views.actuator_views import describe
 from sysid.views.canvas import shortened
+from sysid.views.formulas import amount, duration
 
 _MOST_ITERATIONS = 200  # rows of the trace; the plot has them all
 
@@ -26,7 +28,7 @@ def verdict(state: State) -> list[Component]:
         advice = "No fit yet. Starting values are optional: the fit finds those that are blank."
         return [html.H2("Result"), html.P(advice, className="quiet")]
     fit = last.fit
-    badge = html.Span(fit.quality, className=f"badge {fit.quality}")
+    quality, advice = summaries.verdict_given(fit, state.fit_tested)
     headline, figures = summaries.sections(fit)[0].title, []
     if isinstance(fit, FitMatrix):
         figures = channels.gains(fit)
@@ -34,15 +36,21 @@ def verdict(state: State) -> list[Component]:
         figures = _figures(last.channel, "actuator" in last.call.options)
     for name in (*fit.input_names, *fit.output_names):
         headline = headline.replace(name, shortened(name, 32))
+    if quality != fit.quality:
+        headline = f"Before the validation: {headline}"
     parts = [
-        heading("Result", badge, html.Span(summaries.ADVICE[fit.quality], className="quiet")),
+        heading("Result", _badge(quality), html.Span(advice, className="quiet")),
         html.P(_unbroken(headline), className="quiet"),
         *figures,
     ]
+    if errors := errors_outside(state):
+        unit = state.model_shown.records[0].units.output if state.model_shown else ""
+        here, there = (amount(error, unit) for error in errors)
+        parts += paragraphs([f"RMS error: {here} in the window, {there} outside."], "quiet")
     if not state.shows_fit and state.activity is None:
         text = "Changed since this fit. The settings follow the page, and the downloads the fit."
         parts.append(html.P(text, className="stale"))
-    return [*parts, html.Div(_said(fit.warnings, "warning"), className="warnings")]
+    return [*parts, *_said(fit.warnings, "warning")]
 
 
 def summary(state: State) -> list[Component]:
@@ -50,7 +58,7 @@ def summary(state: State) -> list[Component]:
     if (last := state.outcome) is None or (fit := last.channel) is None:
         return []
     facts = "\n".join(f"{name} = {text}" for name, text in summaries.model_facts(fit))
-    own = [] if last.rows else [channels.parameters(fit)]
+    own = [] if last.rows and not last.joined else [channels.parameters(fit)]
     return [html.Pre(facts), *own, *_said(last.fit.notes, "quiet")]
 
 
@@ -82,15 +90,23 @@ def offer(state: State) -> str:
 
 
 def validation(state: State) -> list[Component]:
-    """Give the fit on the second file, and the residual tests."""
+    """Say whether the second file bears the model out, and then give the residual tests."""
     if isinstance(state.validation, str):
         return paragraphs([state.validation], "warning")
     result = summaries.validation_summary(state.validation)
-    name = state.validation_source.name if state.validation_source else ""
+    name = state.second.name if state.second else ""
     return [
-        html.P([html.B(name), html.Br(), _unbroken(result.title)]),
-        table(result.headings, result.rows, "wrapped"),
+        html.P(
+            [
+                _badge(state.validation.quality),
+                " ",
+                html.B(name),
+                html.Br(),
+                _unbroken(result.title),
+            ]
+        ),
         *_said(result.warnings, "warning"),
+        table(result.headings, result.rows, "wrapped"),
         *_said(result.notes, "quiet"),
     ]
 
@@ -112,8 +128,10 @@ def settings(state: State) -> list[Component]:
         passed_on = with_code(result.warnings, "from_fit")
         repeats = [finding for finding in passed_on if finding.facts["finding"] in said]
         doubts = [finding for finding in result.warnings if finding not in repeats]
-        parts.append(table(result.headings, result.rows, "settings"))
-        parts.append(html.Div(_said(doubts, "warning"), className="warnings"))
+        parts.append(
+            table(result.headings, result.rows, "" if state.loop.form is None else "settings")
+        )
+        parts += _said(doubts, "warning")
     return parts
 
 
@@ -123,10 +141,7 @@ def about_settings(state: State) -> list[Component]:
         return []
     formulas = [f"{name} = {text}" for name, text in result.facts]
     code = [html.Pre("\n".join(result.code))] if result.code else []
-    return [
-        *code,
-        *paragraphs([f"{result.title}.", *formulas, *map(worded, result.notes)], "quiet"),
-    ]
+    return [*code, *paragraphs([*formulas, " ".join(map(worded, result.notes))], "quiet")]
 
 
 def _figures(fit: Fit, seeks_actuator: bool) -> list[Component]:
@@ -136,7 +151,21 @@ def _figures(fit: Fit, seeks_actuator: bool) -> list[Component]:
     found = describe(fit.actuator, unit) if fit.actuator else "the record shows none"
     actuator = [f"Actuator: {found}"] if seeks_actuator else []
     caveats = paragraphs((_unbroken(worded(x)) for x in summaries.about_percent(fit)), "quiet")
-    return [*caveats, html.Dl(boxes, title=summaries.ABOUT_PROCESS), *paragraphs(actuator)]
+    shown = html.Dl(boxes, title=summaries.ABOUT_PROCESS)
+    return [*caveats, shown, *paragraphs([_about_dead_time(fit)], "quiet"), *paragraphs(actuator)]
+
+
+def _about_dead_time(fit: Fit) -> str:
+    """Say why the dead time is not the delay in the table, if it is not."""
+    dead_time, delay = (duration(x, fit.time_unit) for x in (fit.process.delay, fit.delay))
+    if dead_time == delay:
+        return ""
+    parts = f"the delay of {delay} plus the shorter lags" if fit.delay else "the shorter lags"
+    return f"These are for one lag, so the dead time stands for {parts}."
+
+
+def _badge(quality: str) -> Component:
+    return html.Span(quality, className=f"badge {quality}")
 
 
 def _said(findings: Iterable[str], style: str) -> list[Component]:
