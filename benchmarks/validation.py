@@ -5,18 +5,20 @@ lag or dead time has changed.
 """
 
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy import signal
 
 import sysid
-from benchmarks import families, measured, several
+from benchmarks import factors, families, measured, several
 from benchmarks.common import reference_data
 from benchmarks.families import Truth, bumps, lags, respond
 from benchmarks.plants import log_uniform
+from sysid.lti.plant import Plant
 
-#: The constants of `model_error.py` were chosen on seeds below 100.
+#: The constants of `model_error.py` were chosen on seeds below 200.
 SEEDS = range(1000, 1040)
 TESTS = ("step", "moves", "drift", "closed loop")
 CHANGES = [
@@ -51,11 +53,11 @@ def record(seed: int, test: str, truth: Truth) -> sysid.Record:
     if test in TESTS[2:]:
         extra += 0.2 * size * walk / np.ptp(walk)
     if test == "closed loop":
-        u = _controlled(truth, truth.gain * u, extra)
+        u = controlled(truth, truth.gain * u, extra)
     return sysid.Record(np.arange(count), 70 + respond(truth, u) + extra, 40 + u)
 
 
-def _controlled(truth: Truth, target, extra):
+def controlled(truth: Truth, target, extra):
     """Return the output of a PI controller that suits the plant."""
     num, den = families.sampled(truth)
     ti = -1 / np.roots(truth.den).real.max()
@@ -66,6 +68,14 @@ def _controlled(truth: Truth, target, extra):
 
 def quality(seed: int, test: str, **change: float) -> str:
     return model(seed).validate(record(seed, test, plant(seed, **change))).quality
+
+
+def mixed_qualities(seed: int) -> list[str]:
+    """Judge the true plant of a mixed record, and models that it exceeds by a third and twofold."""
+    drawn = factors.draw(seed)
+    num, den, delay, _ = drawn.truth
+    models = (replace(model(0), plant=Plant(num * share, den, delay)) for share in (1, 0.75, 0.5))
+    return [each.validate(drawn.record).quality for each in models]
 
 
 def measured_pairs():
@@ -96,6 +106,9 @@ def main() -> None:
         counts = [Counter(quality(x, test, **change) for x in SEEDS) for test in TESTS]
         cells = ("{good:6}{fair:4}{poor:4}".format_map(count) for count in counts)
         print(f"{f'{what} × {factor:g}':18}{np.median(errors):10.0%}", *cells, flush=True)
+    mixed = zip(*map(mixed_qualities, range(SEEDS.start, SEEDS.start + 200)), strict=True)
+    for factor, found in zip((1, 1.33, 2), mixed, strict=True):
+        print(f"mixed records, gain × {factor}:", dict(Counter(found)), flush=True)
     for name, first, second in measured_pairs():
         for output, own in sysid.fit(first).validate(second).by_output.items():
             figures = "error {error:.0%} ± {uncertainty:.0%}".format_map(own.verdict.facts)

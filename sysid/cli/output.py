@@ -163,6 +163,8 @@ def show_batch(call: Invocation, rows: list[Row]) -> None:
         if error:
             place = "" if source in error else f"{source}: "
             complain(f"error: {place}{error}")
+    if "actuator" in results:
+        results["model"] += (" with " + results["actuator"]).fillna("")
     results["model"] = results["model"].mask(results["error"] != "", "FAILED")
     say(_columns(results, _PLANT_COLUMNS))
     if "kp" in results:  # some plant was tuned

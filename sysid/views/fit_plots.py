@@ -223,7 +223,8 @@ def _draw_tests(grid: Array, validation: Validation) -> None:
         axes.axhspan(-limit, limit, color=GUIDE, alpha=0.18, linewidth=0)
         axes.bar(np.arange(test.first_lag, len(values)), values[test.first_lag :], 0.5, color=DATA)
         axes.use_sticky_edges = False
-        axes.set_title(f"{test.title}: {'none' if test.passed else 'some'}", fontsize="medium")
+        outcome = "not proven" if test.passed else "significant"
+        axes.set_title(f"{test.title}: {outcome}", fontsize="medium")
         axes.set_xlabel("lag (samples)")
 
 

@@ -195,7 +195,8 @@ def verdict_given(
         outcome = "contradicts it"
     else:
         outcome = "does not fully bear it out"
-    return quality, f"{ADVICE[quality]} The validation {outcome}."
+    lead = "The" if quality == result.quality else f"The fit alone is {result.quality}, but the"
+    return quality, f"{ADVICE[quality]} {lead} validation {outcome}."
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:

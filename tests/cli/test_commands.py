@@ -381,3 +381,13 @@ def test_a_physical_model_comes_from_a_file(run, tmp_path):
     assert "holds no code" in run("validate tank.json DATA/tank_drain.csv")[2]
     assert run("validate tank.json DATA/tank_drain.csv --model plant.py:tank")[0] == 0
     assert "tank" in run("fit DATA/tank_drain.csv --model plant.py:vessel")[2]
+
+
+def test_a_fit_is_validated_on_the_whole_of_a_file_and_the_report_shows_it(run, tmp_path):
+    for name, gain in (("a.csv", 2), ("b.csv", 5)):
+        record([gain], [5, 1]).to_pandas().to_csv(tmp_path / name, index=False)
+    line = "fit a.csv --model fopdt --window 0 30 --validate"
+    status, out, _ = run(f"{line} b.csv --report r.html")
+    assert (status, "Validation: quality poor" in out, "on 401 samples" in out) == (0, True, True)
+    assert "Quality: poor." in (tmp_path / "r.html").read_text("utf-8")
+    assert as_json(run(f"{line} a.csv --json"))["validation"]["quality"] == "good"

@@ -3,11 +3,11 @@
 The plant is taken as (1 + Δ) times the model, so the residuals are Δ applied to the model's own
 response, plus a disturbance. Δ is a gain and a few high-pass filters, which makes this a
 regression. It is fitted together with the disturbance's filter, so that neither drift nor feedback
-passes for an error. See L. Ljung, "Model validation and model error modeling", 1999.
+passes for an error. This is known as model error modelling.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +25,18 @@ _FINEST = 1 / 30
 #: A record need not vouch for an effective delay below this share of that lag. It is how far
 #: `tune` goes for a plant whose dead time does not show.
 _NEEDED = 1 / 8
-#: The filters' corners, over the band's top.
+#: The filters' corners, over the band's top. They span the band, and on seeds below 200 of
+#: `benchmarks.validation` they are enough to follow a wrong gain, lag or dead time.
 _CORNERS = 4.0 ** np.arange(-2.5, 1)
+#: The octaves about the crossover that a record must vouch for. A slower error is mended by the
+#: integral action, and a faster one hardly passes round the loop. With the whole band, half of the
+#: right models that were tried could not be confirmed under drift.
+_NEAR_CROSSOVER = (-1.5, 0.3)
 _BAND_WIDTH = 20  # its top over its bottom
 _BLOCKS = 8  # means of the residuals in one effective delay: faster detail is beyond the band
-_FEWEST_BLOCKS, _MOST_BLOCKS = 200, 4000
-_MOST_STEPS = 1 << 18  # of the even grid that the filters run on
+_FEWEST_BLOCKS = 200  # so that the disturbance's filter has enough to go by
+_MOST_BLOCKS, _MOST_STEPS = 4000, 1 << 18  # these only save time; the steps are the filters'
+_SPARE = 5  # samples beyond the unknowns, without which the noise has no size
 _ROUNDS = 4  # of fitting Δ and the disturbance in turn
 
 
@@ -39,7 +45,7 @@ class RevealedError(NamedTuple):
 
     size: float  # the estimate
     least: float  # what is left of it at the near end of its 95 % interval
-    uncertainty: float  # half the width of that interval
+    uncertainty: float  # half the width of that interval, near the crossover
 
 
 UNKNOWN = RevealedError(0.0, 0.0, math.inf)
@@ -57,23 +63,22 @@ def error_in_time(
     t: Array, residuals: Array, paths: Sequence[Path], interval: float, is_at_rest: bool
 ) -> RevealedError:
     """Estimate the error of one output. That of a weak path is set against the strongest."""
-    seen, scale = ~np.isnan(residuals), np.ptp(sum(path.response for path in paths))
-    if not scale:
+    seen, swing = ~np.isnan(residuals), np.ptp(sum(path.response for path in paths))
+    if not 0 < swing < math.inf:
         return UNKNOWN
-    scale = max(scale, np.ptp(residuals[seen]))
     bands = [_Band.of(path.plant, interval) for path in paths]
-    signals = [own.filtered(t, path.response) for own, path in zip(bands, paths, strict=True)]
-    free = np.ones((1, len(t)))
+    means = _block_means(t, seen, min(own.delay for own in bands) / _BLOCKS)
+    clock, target = means((t - t[0]) / np.ptp(t)), means(residuals)
+    signals = [means(own.filtered(t, x.response)) for own, x in zip(bands, paths, strict=True)]
+    free = [np.ones(len(clock))]
     if not is_at_rest:
-        free = np.vstack([free, (t - t[0]) / np.ptp(t), *(own.transients(t) for own in bands)])
-    block = min(own.delay for own in bands) / _BLOCKS
-    rows = np.vstack([residuals / scale, np.vstack(signals) / scale, free])
-    stamps, (target, *rest) = _block_means(t[seen], rows[:, seen], block)
-    count = len(rest) - len(free)
-    if len(stamps) < len(rest) + 5:
+        free += [clock, *(means(own.transients(t)) for own in bands)]
+    scale, count = max(swing, np.ptp(target)), sum(map(len, signals))
+    rows = np.vstack([np.vstack(signals) / scale, *free])
+    if len(clock) < len(rows) + _SPARE:
         return UNKNOWN
-    prior = max(1.0, np.ptp(target) / np.ptp(rest[:count], axis=1).max()) * POLICY.poor
-    values, root = _under_disturbance(stamps, target, np.array(rest), count, prior)
+    prior = POLICY.poor * scale / swing
+    values, root = _under_disturbance(clock, target / scale, rows, count, prior)
     edges, found = np.cumsum([0, *map(len, signals)]), []
     for own, path, start, stop in zip(bands, paths, edges, edges[1:], strict=False):
         share = _strength(path, own.s) / np.max([_strength(x, own.s) for x in paths], axis=0)
@@ -88,10 +93,10 @@ def error_in_frequency(
 
     Real errors are those of the magnitude alone. That hides a dead time, so it confirms nothing.
     """
-    own = _Band.of(
-        plant, 1 / known[1], 1 / min(_BAND_WIDTH * known[0], known[1]) if known[0] else math.inf
-    )
-    near = omega <= 1.5 * abs(own.s[-1])
+    low, high = known
+    # Below its sweep a model's poles are guesses, and must not draw the band down there.
+    own = _Band.of(plant, 1 / high, 1 / min(_BAND_WIDTH * low, high) if low else math.inf)
+    near = omega <= 1.5 * abs(own.s[-1])  # with the points that flank the band's top
     shapes, has_phase = own.shapes(1j * omega[near]), np.iscomplexobj(errors)
     if near.sum() <= len(shapes):
         return UNKNOWN
@@ -125,10 +130,9 @@ class _Band(NamedTuple):
         # A resonance that is a little off makes an error as narrow as itself.
         ringing = [p for p in plant.poles if p.imag > abs(p.real) and abs(p) < 2 * top]
         poles = [*(-top * _CORNERS), *(complex(-abs(p.real), p.imag) for p in ringing)]
-        octaves = np.log2(
-            abs(s) * 2 * max(delay, min(_NEEDED * lag, longest))
-        )  # above the crossover
-        return cls(delay, s, (octaves > -1.5) & (octaves < 0.3), np.array(poles, complex))
+        crossover = 1 / (2 * max(delay, min(_NEEDED * lag, longest)))
+        low, high = crossover * np.exp2(_NEAR_CROSSOVER)
+        return cls(delay, s, (low < abs(s)) & (abs(s) < high), np.array(poles, complex))
 
     def shapes(self, s: Array) -> Array:
         """Return a row of frequency responses for each term of Δ."""
@@ -168,13 +172,12 @@ def _strength(path: Path, s: Array) -> Array:
     return abs(path.plant.rational_response(s)) * path.swing
 
 
-def _block_means(t: Array, rows: Array, block: float) -> tuple[Array, Array]:
-    span = float(np.ptp(t))
-    block = min(max(block, span / _MOST_BLOCKS), span / _FEWEST_BLOCKS)
-    size = max(int(block / span * len(t)), 1)
-    starts = np.arange(0, len(t) - size + 1, size)
-    means = np.add.reduceat(np.vstack([t, rows])[:, : starts[-1] + size], starts, axis=1) / size
-    return (means[0] - t[0]) / span, means[1:]
+def _block_means(t: Array, seen: Array, block: float) -> Callable[[Array], Array]:
+    """Return the function that averages the `seen` samples of each row, about `block` at a time."""
+    share = np.clip(block / np.ptp(t), 1 / _MOST_BLOCKS, 1 / _FEWEST_BLOCKS)
+    size = max(int(share * seen.sum()), 1)
+    kept = np.flatnonzero(seen)[: seen.sum() // size * size].reshape(-1, size)
+    return lambda rows: rows[..., kept].mean(axis=-1)
 
 
 def _under_disturbance(

@@ -13,11 +13,12 @@ from sysid.identification.assessment.model_error import (
     error_in_frequency,
     error_in_time,
 )
+from sysid.identification.assessment.outliers import outliers
 from sysid.identification.assessment.rivals import percent
 from sysid.identification.data import ResultData
 from sysid.identification.policy import POLICY
 from sysid.identification.prediction import channel_response
-from sysid.identification.problem.experiment import level_before, whole_input
+from sysid.identification.problem.experiment import is_constant, level_before, whole_input
 from sysid.identification.problem.sweep import (
     log_errors,
     measured_band,
@@ -25,11 +26,13 @@ from sysid.identification.problem.sweep import (
     timed_in,
     usable,
 )
+from sysid.identification.screening.feedback import find_loop
 from sysid.identification.system import Reproduction
 from sysid.records.frequency import FrequencyRecord
 from sysid.records.record import Record, channel
 
 _AT_REST = ("rest", "rest_at_level", "at_rest")  # the notes that say so
+_MORE_MOVES = "Validate on larger or more sudden moves"
 
 
 def judge_run(
@@ -37,14 +40,20 @@ def judge_run(
 ) -> Finding:
     """Judge one output of a time record, of which `parts` has the record of each input."""
     first = parts[0]
-    residuals, seen = first.y - run.output, ~np.isnan(first.y)
-    misfit = residuals[seen].std() / first.y[seen].std()
+    residuals, seen = first.y - run.output, np.flatnonzero(~np.isnan(first.y))
+    scale = np.ptp(first.y[seen])
+    residuals[seen[outliers(first.y[seen] / scale, residuals[seen] / scale)]] = np.nan
+    misfit = float(np.nanstd(residuals) / first.y[~np.isnan(residuals)].std())
     if not result.has_input:
         return _free_verdict(misfit)
+    if all(map(is_constant, parts)) and misfit * POLICY.misfit > 1:
+        return _verdict(UNKNOWN, misfit)  # a steady plant, and not the step that was assumed
     paths = _paths(result, output, parts, run.output)
     is_at_rest = bool(with_code(run.notes, *_AT_REST)) and not any(x.history for x in parts)
     error = error_in_time(first.t, residuals, paths, 1 / _known(result)[1], is_at_rest)
-    return _verdict(error, misfit)
+    # A right model does far worse than the output's mean only if disturbances alone drive a loop.
+    is_refuted = misfit > 1 + POLICY.poor and all(find_loop(part).is_excited for part in parts)
+    return _verdict(error, misfit, is_refuted=is_refuted)
 
 
 def judge_sweep(
@@ -85,24 +94,24 @@ def _known(result: ResultData) -> tuple[float, float]:
 
 
 def _verdict(
-    error: RevealedError, misfit: float, remedy: str = "Validate on larger or more sudden moves"
+    error: RevealedError, misfit: float, remedy: str = _MORE_MOVES, is_refuted: bool = False
 ) -> Finding:
     """`misfit` is the size of the residuals, over that of the output."""
     facts: dict[str, float | str] = {
         "error": error.size,
-        "least": error.least,
         "uncertainty": error.uncertainty,
-        "misfit": misfit,
+        "size": percent(error.size),
+        "width": percent(error.uncertainty),
     }
-    facts |= {"size": percent(error.size), "width": percent(error.uncertainty)}
-    # A model that does worse than the output's mean gets no benefit of the doubt.
-    is_poor = error.size > POLICY.poor and (error.least > POLICY.good or misfit > 1)
+    is_poor = error.size > POLICY.poor and (error.least > POLICY.good or is_refuted)
     if is_poor or (error.size > POLICY.good and error.least > 0):
+        is_rough = error.size - error.least > POLICY.good and error.size < 1
         return doubt(
             "contradicted",
-            "On this record the plant differs from the model by {size}, at frequencies that a "
-            "controller needs. Fit this record too, and compare the two models.",
+            "The record's plant differs from the model by {about}{size}, at frequencies that "
+            "a controller needs. Fit that record too, and compare the two models.",
             "poor" if is_poor else "fair",
+            about="very roughly " if is_rough else "",
             **facts,
         )
     if max(error.size, error.uncertainty) > POLICY.good:

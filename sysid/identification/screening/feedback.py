@@ -40,6 +40,8 @@ def find_loop(record: Record) -> Loop:
     # An input that is mostly held tells the regression nothing.
     if np.count_nonzero(record.u[1:] != record.u[:-1]) < len(record) / 10:
         return Loop(target_moves)
+    if len(record) <= _LAGS:
+        return Loop(has_target)
     past, outputs, target = _regression(record.u, record.y)
     if len(target) < 10 * _LAGS:
         return Loop(has_target)
