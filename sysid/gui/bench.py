@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
 from threading import Event, RLock
 from typing import Any
 
-import sysid
 from sysid.errors import DataError, SysidError
 from sysid.gui import setups
 from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
 from sysid.gui.fields import CONTROLLER, FIELDS, FORMAT, MORE, RECORD, written
+from sysid.gui.fitting import Fitter
 from sysid.gui.loop import Tuner
-from sysid.gui.outcome import FinishedFit, records_of, table_rows
+from sysid.gui.outcome import FinishedFit
 from sysid.gui.reading import Reading, View
 from sysid.gui.sources import DataSource
 from sysid.gui.state import LOOP, RESPONSE, VALIDATION, Activity, Handover, Refusal, State
-from sysid.gui.structures import CUSTOM, on_offer
-from sysid.gui.table import Call, Column, ParameterTable
-from sysid.gui.viewing import Viewer, began_moving
-from sysid.gui.worker import Worker, unless_cancelled
+from sysid.gui.structures import CUSTOM, fields_of, on_offer
+from sysid.gui.table import Call, Column
+from sysid.gui.viewing import Viewer
+from sysid.gui.worker import Worker
 from sysid.identification.results.validation import MatrixValidation, Validation
-from sysid.identification.several.data import is_several
 from sysid.models.structure import Model
 from sysid.records.record import input_names, output_names
 
@@ -116,7 +115,7 @@ class Bench:
             if self.state.is_picking:
                 self.use_columns()
             self.show(RESPONSE)
-            job = partial(self._fit, self.state.entries, column, self._cancelled)
+            job = partial(self._fit, self.state.entries, column, self._fitter())
             self._submit(Activity("Fitting", is_fit=True), job)
 
     def cancel(self) -> None:
@@ -129,7 +128,7 @@ class Bench:
         """Draw one of the last fit's candidates beside it."""
         with self._lock:
             self.show(RESPONSE)
-            job = partial(self._fit_candidate, index, self._cancelled)
+            job = partial(self._fit_candidate, index, self._fitter())
             self._submit(Activity("Fitting the candidate", is_fit=True), job)
 
     def hide_candidate(self) -> None:
@@ -215,6 +214,9 @@ class Bench:
     def _set(self, entries: Entries) -> None:
         self._update(entries=entries)
         self._redraw()
+
+    def _fitter(self) -> Fitter:
+        return Fitter(self.state.models, self._cancelled, partial(self._tell, self._cancelled))
 
     def _redraw(self) -> None:
         self._submit(Activity("Drawing"), lambda: None)
@@ -307,12 +309,7 @@ class Bench:
         first, *others = (
             DataSource(record.source or source.name, record) for record in fit.records
         )
-        edits = {"model": "auto", "actuator": ""}
-        for own in fit.channels.values():
-            names = own.model, own.model.partition("(")[0]  # the menu has no state_space(6)
-            name = next((name for name in names if name in models), "auto")
-            edits["model"] = name if fit.joint or own is fit else "auto"
-            edits["actuator"] = own.actuator.kind if own.actuator else edits["actuator"]
+        edits = fields_of(fit, models)
         with self._lock:
             entries = self._general_entries().for_other_data()
             self._put_aside({})
@@ -356,52 +353,18 @@ class Bench:
             self._update(source=self.state.source or source, refused=Refusal(source, format))
             raise
 
-    def _fit(self, entries: Entries, column: Column, cancelled: Event) -> None:
-        source, joined, models = self.state.source, self.state.joined, self.state.models
-        if source is None:
-            raise DataError("There is nothing to fit yet. Open a data file.")
-        record = source.read(**entries.arguments(FORMAT | RECORD))
-        for view in (each.view for each in joined if each.view.record is None):
-            raise DataError(view.problem or view.question)
-        window = self._viewer.window(record, entries)
-        call = ParameterTable(entries, record, models).fitting(column)
-        fit = self._call(call, window, joined, cancelled)
-        outcome = FinishedFit(fit, source, record, window, entries, call, joined)
-        self._accept(outcome.presented(models), {})
+    def _fit(self, entries: Entries, column: Column, fitter: Fitter) -> None:
+        self._accept(fitter.from_table(self.state, entries, column, self._viewer), {})
 
-    def _fit_candidate(self, index: int, cancelled: Event) -> None:
-        last = self.state.outcome
-        if not (last and last.comparison and 0 <= index < len(last.comparison.candidate_rows)):
-            return  # the click was on a table that has gone since
-        row = last.comparison.candidate_rows[index]
-        name = CUSTOM if last.call.model == CUSTOM else row["model"]
-        call = Call(name, last.call.options | {"delay": bool(row["delay"])})
-        if not (began_moving(last.comparison) or last.comparison.own("u0", 0) is not None):
-            call.options["initial"] = "rest"  # as it was compared
-        fit = self._call(call, last.window, last.joined, cancelled)
-        entries = last.entries.edited(
-            {"model": name, "delay": FIELDS["delay"].text(bool(row["delay"]))}
-        )
-        candidate = last._replace(fit=fit, rows=table_rows(fit, call), entries=entries, call=call)
-        self._update(candidate=candidate._replace(saved_as=None))
+    def _fit_candidate(self, index: int, fitter: Fitter) -> None:
+        if candidate := fitter.candidate(self.state.outcome, index):
+            self._update(candidate=candidate)
 
-    def _call(self, call: Call, window: Any, joined: Sequence[Reading], cancelled: Event) -> Any:
-        def report(done: int, total: int) -> None:
-            with self._lock:
-                if cancelled.is_set():
-                    raise CancelledError
-                text = f"Comparing structures: {done} of {total}"
-                text = "Fitting the channels" if is_several(window) else text
-                searching = Activity(text, done / total, is_fit=True)
-                self._update(
-                    activity=searching
-                    if done < total
-                    else Activity("Refining the best fit", is_fit=True)
-                )
-
-        model = self.state.models[CUSTOM] if call.model == CUSTOM else call.model
-        job = partial(sysid.fit, records_of(window, joined), model, progress=report, **call.options)
-        return unless_cancelled(job, cancelled)
+    def _tell(self, cancelled: Event, activity: Activity) -> None:
+        with self._lock:
+            if cancelled.is_set():
+                raise CancelledError
+            self._update(activity=activity)
 
 
 def _with_own_start(entries: Entries, models: Mapping[str, Model]) -> Entries:

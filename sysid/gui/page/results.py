@@ -132,6 +132,9 @@ def settings(state: State) -> list[Component]:
             table(result.headings, result.rows, "" if state.loop.form is None else "settings")
         )
         parts += _said(doubts, "warning")
+    texts = state.entries.texts
+    if texts["pace"] and (texts["tau_c"] or texts["ms"]):
+        parts += paragraphs(["The aim that you typed holds at the slider's middle."], "quiet")
     return parts
 
 
