@@ -39,7 +39,7 @@ def _twin(estimate: Estimate[Integration], minima: Sequence[Integration]) -> Ite
     errors = (np.sqrt(estimate.covariance.diagonal()) * abs(run.space.unit))[: len(run.p)]
     count = sample_count(run.experiments)
     for other in minima:
-        is_apart = abs(other.p - run.p) > _APART * errors + POLICY.misfit * abs(run.p)
+        is_apart = abs(other.p - minima[0].p) > _APART * errors + POLICY.misfit * abs(run.p)
         if is_apart.any() and other.cost < minima[0].cost * np.exp(price_of(count) / count):
             pairs = zip(run.space.names, other.p.tolist(), is_apart, strict=False)
             yield doubt(
@@ -72,6 +72,14 @@ def _of_the_run(estimate: Estimate[Integration], integration_error: float) -> It
             "The model explains no more of the output than a constant would, and means nothing. "
             "Check the choice of columns and their units, or give a nearer `start`.",
             "poor",
+        )
+    elif run.is_whitened and (size := misfit(run)) > POLICY.gross_misfit:
+        yield doubt(
+            "large_disturbance",
+            "What was taken as a disturbance is {size:.0%} of the response in size, and may be "
+            "something that the equations lack. Compare the fit with `disturbance=False`, or "
+            "validate it on another record.",
+            size=size,
         )
     elif (size := misfit(run)) > POLICY.misfit and not leaves_only_noise(run):
         yield doubt(

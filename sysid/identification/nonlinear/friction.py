@@ -41,6 +41,8 @@ def with_friction_named(arguments: Arguments, linear: ResultData) -> ResultData:
     # No model would leave less than the white part of the errors.
     if not is_open or most < max(np.diff(rest).var() / 2, POLICY.floor**2 * linear.fitted.var()):
         return linear
+    if len(np.unique(np.concatenate([record.u for record in linear.records]))) < 3:
+        return linear  # one step cannot tell kS from kV
     tests = list(map(_test, linear.records))
     for name in ("motor", "servo"):
         with suppress(SysidError):
@@ -56,6 +58,7 @@ def with_friction_named(arguments: Arguments, linear: ResultData) -> ResultData:
                     "friction",
                     "The record shows friction, of about {size:.2g} in the input's unit, which "
                     "biases a linear model. Use {model}, which gives kS, kV and kA.",
+                    "poor" if linear.fit_percent < 100 * (1 - POLICY.gross_misfit) else "fair",
                     size=float(run.p[0]),
                     model=Option("fit", "model", f'"{name}"'),
                 )
