@@ -74,19 +74,23 @@ def _challenge(arguments: Arguments, matrix: ResultData) -> ResultData:
     )
     if not (is_open and isinstance(matrix, MatrixData) and matrix.channels):
         return matrix
-    if matrix.records[0].step_time == "estimate":
+    # An unstable matrix has no free run, and so no score on the same terms.
+    is_unstable = any(p.real > 0 for fit in matrix.channels.values() for p in fit.plant.poles)
+    if is_unstable or matrix.records[0].step_time == "estimate":
         return matrix
     data = Dataset.of(matrix.records, list(map(parts_of, matrix.records)))
     unknowns, highest = _unknowns(matrix), _highest_order(data, _HIGHEST_CHOSEN)
-    if all(test.independent for _, test in own_validations(matrix)):
+    if all(test.white or test.independent for _, test in own_validations(matrix)):
         # The inputs explain no more, so only a smaller model could win.
         highest = min(highest, unknowns // (len(matrix.inputs) + len(matrix.outputs)))
     survey = Survey.of(data, request)
     score = _deviance(matrix, survey.data) + penalty(unknowns, survey.data)
-    outcome = best_model(survey, request, None, highest, None)
+    outcome = best_model(survey, request, None, highest, None, score)
     if outcome is None or outcome.best.score >= score:
         return matrix
-    found = assemble(ModalEstimate(outcome.best, request), outcome, request)
+    if not (estimate := ModalEstimate(outcome.best, request)).converged:
+        return matrix
+    found = assemble(estimate, outcome, request)
     told = note(
         "shared_modes",
         "A state-space model scored better than a transfer function for each channel. To get "

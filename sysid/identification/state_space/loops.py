@@ -18,10 +18,19 @@ _FURTHER_STATES = 2  # that an unstable plant may need, beyond the best stable m
 
 
 def best_model(
-    survey: Survey, request: Request, order: int | None, highest: int, progress: Progress | None
+    survey: Survey,
+    request: Request,
+    order: int | None,
+    highest: int,
+    progress: Progress | None,
+    rival: float = np.inf,
 ) -> Outcome | None:
-    """Return the best model of this order, or of any up to the `highest`."""
-    found = Search(survey, request, highest, progress).scanned(order).refined(order).outcome(order)
+    """Return the best model of this order, or of any up to the `highest`.
+
+    It is not refined if it is out of reach of the `rival` score.
+    """
+    search = Search(survey, request, highest, progress).scanned(order)
+    found = (search.refined(order) if search.may_reach(rival) else search).outcome(order)
     data = survey.data
     if request.unstable is True or (data.has_feedback and _left(found) > POLICY.misfit):
         most = min(found.best.run.order + _FURTHER_STATES, highest) if found else highest

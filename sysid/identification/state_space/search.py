@@ -108,6 +108,13 @@ class Search:
             self._from_subspaces(tried)
         return self
 
+    def may_reach(self, score: float) -> bool:
+        """Tell whether a fit that is far closer than the best so far would have this score."""
+        best = min(map(_score, self.trials), default=math.inf)
+        return (
+            best - self.data.samples * len(self.data.units.outputs) * math.log(_FAR_CLOSER) <= score
+        )
+
     def refined(self, order: int | None) -> Self:
         """Change one thing in the best model, until nothing is left to try."""
         seen: set[tuple[int, Wiring]] = set()
