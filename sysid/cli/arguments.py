@@ -183,7 +183,7 @@ def _batch(parser: argparse.ArgumentParser) -> None:
 
 def _gui(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="a file to open")
+    add("file", nargs="?", metavar="FILE", help="a file of data, or a saved fit")
     add("--port", type=int, metavar="N", help="default: any free one")
     add("--no-browser", dest="browser", action="store_false", help="only print the address")
 

@@ -136,3 +136,8 @@ def test_a_validation_lowers_the_report_s_verdict_and_never_raises_it(fit, tmp_p
 def test_a_measured_heater_is_told_from_another(reference_data, name, expected):
     validation = fit_unaided(reference_data, "heater_step.csv").validate(read(reference_data, name))
     assert (validation.white, validation.quality) == (False, expected)
+
+
+def test_a_model_of_quite_another_plant_is_poor():
+    heater = sysid.fit(sysid.example("heater"), "sopdt")
+    assert heater.validate(sysid.example("tank_drain")).quality == "poor"

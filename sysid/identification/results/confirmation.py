@@ -51,8 +51,8 @@ def judge_run(
     paths = _paths(result, output, parts, run.output)
     is_at_rest = bool(with_code(run.notes, *_AT_REST)) and not any(x.history for x in parts)
     error = error_in_time(first.t, residuals, paths, 1 / _known(result)[1], is_at_rest)
-    # A right model does far worse than the output's mean only if disturbances alone drive a loop.
-    is_refuted = misfit > 1 + POLICY.poor and all(find_loop(part).is_excited for part in parts)
+    # A model that explains under half of an excited record gets no benefit of the doubt.
+    is_refuted = misfit > POLICY.poor and all(find_loop(part).is_excited for part in parts)
     return _verdict(error, misfit, is_refuted=is_refuted)
 
 
