@@ -55,7 +55,10 @@ def workbench(
     fit, tune : The calls that it makes.
     """
     if find_spec("dash") is None:
-        raise SysidError('The workbench needs Dash. Run: pip install "dash>=4.5"')
+        raise SysidError(
+            'The workbench needs Dash. Run pip install "dash>=4.5", or pip install ".[gui]" in '
+            "sysid's source folder."
+        )
 
     from sysid.gui.app import create_app
     from sysid.gui.bench import Bench

@@ -12,10 +12,10 @@ from sysid.errors import DataError
 from sysid.findings import as_finding
 from sysid.gui import setups
 from sysid.gui.bench import Bench
-from sysid.gui.loop import TunedLoop
 from sysid.gui.page import exchange, gestures, layout
 from sysid.gui.script import script
 from sysid.gui.sources import DataSource
+from sysid.gui.stages.loop import TunedLoop
 from sysid.identification.results import storage
 from sysid.views.report import render_report
 from sysid.views.tuning_report import render_tuning

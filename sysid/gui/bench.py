@@ -15,10 +15,10 @@ from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
 from sysid.gui.fields import CONTROLLER, FIELDS, FORMAT, MORE, RECORD, written
 from sysid.gui.fitting import Fitter
-from sysid.gui.loop import Tuner
-from sysid.gui.outcome import FinishedFit
-from sysid.gui.reading import Reading, View
 from sysid.gui.sources import DataSource
+from sysid.gui.stages.loop import Tuner
+from sysid.gui.stages.outcome import FinishedFit
+from sysid.gui.stages.reading import Reading, View
 from sysid.gui.state import LOOP, RESPONSE, VALIDATION, Activity, Handover, Refusal, State
 from sysid.gui.structures import CUSTOM, fields_of, on_offer
 from sysid.gui.table import Call, Column

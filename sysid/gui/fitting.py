@@ -9,8 +9,8 @@ import sysid
 from sysid.errors import DataError
 from sysid.gui.entries import Entries
 from sysid.gui.fields import FIELDS, FORMAT, RECORD
-from sysid.gui.outcome import FinishedFit, records_of, table_rows
-from sysid.gui.reading import Reading
+from sysid.gui.stages.outcome import FinishedFit, records_of, table_rows
+from sysid.gui.stages.reading import Reading
 from sysid.gui.state import Activity, State
 from sysid.gui.structures import CUSTOM
 from sysid.gui.table import Call, Column, ParameterTable

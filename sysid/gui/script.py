@@ -11,9 +11,9 @@ import numpy as np
 from sysid import __version__
 from sysid.arrays import Array
 from sysid.gui.fields import FORMAT, RECORD
-from sysid.gui.outcome import FinishedFit
-from sysid.gui.reading import Reading, View
 from sysid.gui.sources import DataSource, for_reader
+from sysid.gui.stages.outcome import FinishedFit
+from sysid.gui.stages.reading import Reading, View
 from sysid.gui.state import Handover
 from sysid.gui.structures import CUSTOM
 from sysid.records.frequency import FrequencyRecord

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from sysid.gui.loop import TunedLoop
-from sysid.gui.outcome import FinishedFit, records_of
-from sysid.gui.reading import Overlay, Reading
 from sysid.gui.sources import DataSource
+from sysid.gui.stages.loop import TunedLoop
+from sysid.gui.stages.outcome import FinishedFit, records_of
+from sysid.gui.stages.reading import Overlay, Reading
 from sysid.gui.table import ParameterTable
 from sysid.identification.results.result import Fit, Result
 from sysid.identification.results.validation import MatrixValidation, Validation

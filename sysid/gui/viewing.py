@@ -5,9 +5,9 @@ from typing import Any
 
 from sysid.gui.advice import explained
 from sysid.gui.entries import Entries
-from sysid.gui.outcome import FinishedFit
-from sysid.gui.outside import carried_on
-from sysid.gui.reading import Overlay, Reading, View
+from sysid.gui.stages.outcome import FinishedFit
+from sysid.gui.stages.outside import carried_on
+from sysid.gui.stages.reading import Overlay, Reading, View
 from sysid.gui.state import State
 from sysid.gui.table import ParameterTable
 from sysid.gui.typed import typed_model

@@ -9,10 +9,10 @@ from dash.development.base_component import Component
 
 from sysid.gui.entries import COLUMNS, Cells, cell_key
 from sysid.gui.fields import BAND, IN_USE, LEFT_OUT, MORE, ROLES, SWEEP_ROLES, WINDOW
-from sysid.gui.loop import names_in_use
 from sysid.gui.page import bode, channels, figures, files, picker, pictures, results
 from sysid.gui.page.elements import field_id, paragraphs, text_box
 from sysid.gui.sources import READY_MADE
+from sysid.gui.stages.loop import names_in_use
 from sysid.gui.state import LOOP, RESPONSE, State
 from sysid.views.formulas import symbolic
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from sysid.gui.entries import Entries
 from sysid.gui.fields import written
-from sysid.gui.reading import Reading
 from sysid.gui.sources import DataSource
+from sysid.gui.stages.reading import Reading
 from sysid.gui.table import Call, ParameterTable
 from sysid.identification.results.matrix import FitMatrix
 from sysid.identification.results.result import Fit, Result

@@ -6,7 +6,7 @@ import numpy as np
 
 from sysid.arrays import Array
 from sysid.errors import SysidError
-from sysid.gui.reading import Overlay
+from sysid.gui.stages.reading import Overlay
 from sysid.records.record import Record, replaced
 
 
