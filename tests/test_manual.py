@@ -16,6 +16,7 @@ from matplotlib import pyplot
 
 import sysid
 from sysid.cli import main
+from tests.helpers import slowly
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -40,7 +41,7 @@ def scratch(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=named)
+@pytest.mark.parametrize("page", [PAGES[0], *map(slowly, PAGES[1:])], ids=named)
 def test_a_page_runs_and_shows_what_it_prints(page, capsys):
     namespace, printed = {}, ""
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
@@ -124,6 +125,7 @@ def test_the_readme_lists_every_page_and_the_reference_every_name():
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=named)
+@pytest.mark.slow
 def test_an_example_prints_its_result(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     out = capsys.readouterr().out

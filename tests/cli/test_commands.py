@@ -36,6 +36,7 @@ def test_the_samples_give_their_truth_with_no_option(run, project, name):
     assert found["num"][-1] / found["den"][-1] == found["params"]["k"]
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_controller(run, tmp_path):
     status, out, _ = run(
         "fit DATA/heater.csv --model sopdt --save m.json --plot m.png --report m.html"
@@ -290,6 +291,7 @@ def test_the_flags_offer_the_words_that_the_library_does(words, call):
     "line",
     ["fit - --model sopdt", "validate m.json -", "tune - --model sopdt", "batch - absent.csv"],
 )
+@pytest.mark.slow
 def test_data_on_standard_input(run, monkeypatch, line):
     sysid.fit(record(names={"input": "valve", "output": "flow"}), "sopdt").save("m.json")
     text = record(seed=1).to_pandas().to_csv(index=False)  # so validate must read it twice
@@ -363,6 +365,7 @@ def test_the_tests_of_one_file_are_fitted_together(run, tmp_path):
     assert "on 401 samples\n" in run("fit tests.json --model sopdt --sheet b")[1]
 
 
+@pytest.mark.slow
 def test_a_batch_of_unlike_models_fits_a_terminal(run):
     out = run("batch DATA/motor.csv DATA/ringing.csv --jobs 1 --tune")[1]
     plants, loops = out.split("\n\n")[:2]
@@ -383,6 +386,7 @@ def test_a_physical_model_comes_from_a_file(run, tmp_path):
     assert "tank" in run("fit DATA/tank_drain.csv --model plant.py:vessel")[2]
 
 
+@pytest.mark.slow
 def test_a_fit_is_validated_on_the_whole_of_a_file_and_the_report_shows_it(run, tmp_path):
     for name, gain in (("a.csv", 2), ("b.csv", 5)):
         record([gain], [5, 1]).to_pandas().to_csv(tmp_path / name, index=False)

@@ -99,6 +99,7 @@ def test_a_redrawn_response_keeps_an_initial_state_that_the_fit_needed(data, do)
 
 
 @pytest.mark.parametrize(("column", "lag"), [("start", 30), ("current", 200)])
+@pytest.mark.slow
 def test_a_fit_begins_at_the_chosen_column(motor, do, column, lag):
     motor.copy_to_start()
     edits = {"start:T": "30", "current:T": "200", "solver": "hartley", "max_iterations": "1"}
@@ -161,6 +162,7 @@ def test_the_automatic_choice_is_open_until_its_parameters_are_given_values(data
         ({"output": "torque"}, "torque"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_fit_says_why_and_loses_nothing(motor, do, edits, message):
     before = motor.state
     state = do(motor, edits, fit="start")
@@ -179,6 +181,7 @@ def test_an_error_in_a_custom_model_is_shown(data, do):
 
 
 @pytest.mark.parametrize("content", [b"", b"\x1f\x8b", b"time,a\n3,1\n2,2\n1,3\n"])
+@pytest.mark.slow
 def test_a_bad_file_says_why_and_loses_nothing(motor, do, data, content):
     before = do(motor, {"stop": "2000", "output": "rpm"})
     motor.open(DataSource("bad.csv", content))
@@ -257,6 +260,7 @@ def test_unclear_columns_are_shown_without_a_guess_and_roles_swap(unclear, do):
     assert state.outcome.fit.params["k"] == pytest.approx(-1, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_candidate_is_drawn_beside_the_fit_until_it_is_taken(data, do):
     bench = Bench(data / "heater.csv")
     best = do(bench, fit="start").outcome.fit
@@ -279,6 +283,7 @@ def test_a_candidate_is_drawn_beside_the_fit_until_it_is_taken(data, do):
     assert (call.model, call.options["delay"]) == ("auto", "auto")
 
 
+@pytest.mark.slow
 def test_a_second_file_tests_the_values_on_the_page(data, do):
     bench = Bench(data / "heater.csv", "sopdt")
     fit = do(bench, {"stop": "900"}, fit="start").outcome.fit

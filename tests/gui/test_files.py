@@ -12,6 +12,8 @@ from sysid.gui.sources import DataSource
 from sysid.identification.results import storage
 from tests.helpers import BINARY, T, record, white
 
+pytestmark = pytest.mark.slow
+
 
 def table(own):
     return own.to_pandas().set_axis(["time", "valve", "flow"], axis=1)

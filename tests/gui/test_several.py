@@ -36,6 +36,7 @@ def fitted():
     return bench
 
 
+@pytest.mark.slow
 def test_the_matrix_is_fitted_and_a_channel_is_tuned(fitted, do):
     matrix = fitted.state.outcome.fit
     assert matrix.gains.to_numpy() == pytest.approx(np.array([[2, 0.5], [0, 3]]), rel=0.02)

@@ -44,6 +44,7 @@ def test_the_tests_of_one_file_are_fitted_together(tmp_path):
     assert warm["offset"] == pytest.approx(9, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_default_processes_take_a_model_made_of_a_lambda():
     model = sysid.models.custom(lambda k, T: control.tf(k, [T, 1]), {"k": 1, "T": 1})
     table = sysid.fit_many([record([k], [5, 1]) for k in (2, 4)], model=model)
@@ -58,6 +59,7 @@ def test_a_misspelt_option_is_an_error_and_not_a_row(options):
         sysid.fit_many([record()], **options)
 
 
+@pytest.mark.slow
 def test_fits_in_threads_leave_the_blas_settings_as_they_were():
     t = np.linspace(0, 10, 3000)
     long = sysid.Record(t, 1 - np.exp(-t))

@@ -10,6 +10,8 @@ from benchmarks.measured import FILES, gain_ratio
 from tests.helpers import notes, slowly, warns
 from tests.identification.reference_files import fit_unaided, read
 
+pytestmark = pytest.mark.slow
+
 #: The best fit % of an independent search, over the structures that make sense.
 BEST_KNOWN = {
     "heater_step.csv": 98.48,

@@ -59,6 +59,7 @@ def test_a_load_on_an_unstable_plant_passes_through_its_pole():
 
 
 @pytest.mark.parametrize("inputs", [1, 2])
+@pytest.mark.slow
 def test_each_output_of_a_matrix_has_its_own(inputs):
     u = {"a": U, "b": levels(5, COUNT)}
     u = dict(list(u.items())[:inputs])

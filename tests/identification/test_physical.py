@@ -63,6 +63,7 @@ def test_each_path_agrees_with_python_control(fit, way, monkeypatch):
     assert found.fitted == approx(expected[:, 0], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_trace_that_differs_from_the_function_is_not_trusted():
     def root(level):  # no symbol is a float, and only a full tank shows the difference
         return np.sqrt(level) * (0.5 if isinstance(level, float) and level > 30 else 1)
@@ -269,6 +270,7 @@ def test_a_motor_s_constants_need_no_start(drive, name, tmp_path):
     assert f'model="{name}"' in sysid.fit(record).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_cascaded_tanks(reference_data):
     assert plants.cascaded_tanks(reference_data / "nonlinear")[1] < 0.35
 

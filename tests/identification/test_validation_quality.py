@@ -116,6 +116,7 @@ def test_a_free_response_is_judged_by_all_that_is_missed():
     assert found == ["good", "poor"]
 
 
+@pytest.mark.slow
 def test_a_validation_lowers_the_report_s_verdict_and_never_raises_it(fit, tmp_path):
     right, wrong = (fit.validate(logged(cases.plant(SEED, gain=x), STEP)) for x in (1, 2))
     fit.report(tmp_path / "a.html", validation=wrong)

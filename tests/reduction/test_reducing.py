@@ -152,6 +152,7 @@ def test_it_beats_balanced_reduction(seed):
         ("pde", 4, 1.350e-12),
     ],
 )
+@pytest.mark.slow
 def test_it_beats_balanced_reduction_on_slicot_models(reference_data, name, order, balanced):
     system = reference_system(name, reference_data)
     result = sysid.reduce(system, order, zeros=order)

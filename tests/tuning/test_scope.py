@@ -47,6 +47,7 @@ def closed():
 
 @pytest.mark.parametrize("names", [NAMES, UNNAMED, {"u": "Output", "y": "Input"}])
 @pytest.mark.parametrize("has_set_point", [False, True])
+@pytest.mark.slow
 def test_the_plant_in_a_loop_is_tuned(names, has_set_point):
     tuning = sysid.tune(fitted("u", "y", names, setpoint=loop()["r"] if has_set_point else None))
     assert "controller" not in " ".join(tuning.warnings)
@@ -104,6 +105,7 @@ def test_a_loop_that_nothing_excites_is_refused():
     ],
     ids=["a name alone", "behaviour alone", "a cascade"],
 )
+@pytest.mark.slow
 def test_a_likely_loop_is_the_first_thing_said(record):
     tuning = sysid.tune(sysid.fit(record, "fopdt"))
     assert tuning.warnings[0].startswith("The model may include a controller")
@@ -127,6 +129,7 @@ def test_the_refusal_outlasts_saving_reducing_and_rescaling(closed, tmp_path):
             sysid.tune(model)
 
 
+@pytest.mark.slow
 def test_a_batch_a_report_and_the_command_give_no_settings(closed, tmp_path, capsys):
     table = sysid.fit_many([logged("r", "y")], model="fopdt", tune=True)
     assert "kp" not in table

@@ -31,6 +31,7 @@ def test_feedback_is_recognised_and_does_not_bias_the_fit(seed, has_setpoint):
 
 
 @pytest.mark.parametrize("has_setpoint", [False, slowly(True)])
+@pytest.mark.slow
 def test_a_level_under_control_is_an_integrator(has_setpoint):
     fit = sysid.fit(under_control(TANK, -0.5, 250, 0.1)[has_setpoint])
     assert fit.model == "integrating"
@@ -48,6 +49,7 @@ def test_a_fit_that_may_not_allow_for_feedback_says_that_it_is_biased():
 @pytest.mark.parametrize("has_setpoint", [False, True])
 @pytest.mark.parametrize("model", [slowly("auto"), "fopdt"])
 @pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.slow
 def test_a_loop_that_nothing_excites_cannot_be_identified(seed, model, has_setpoint):
     fit = sysid.fit(under_control(OVEN, -0.4, 57, 0.12, seed, steps=0)[has_setpoint], model)
     assert fit.quality == "poor"

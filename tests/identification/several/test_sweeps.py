@@ -7,6 +7,8 @@ import sysid
 from benchmarks import several
 from tests.identification.several.plants import COUNT, lagged, levels, noise, two_by_two
 
+pytestmark = pytest.mark.slow
+
 T = np.arange(COUNT)
 A, B = levels(1), levels(2)
 

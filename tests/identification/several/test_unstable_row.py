@@ -6,6 +6,8 @@ import sysid
 from benchmarks import several
 from tests.identification.several.plants import two_by_two
 
+pytestmark = pytest.mark.slow
+
 MODELS = {("y", "u"): "fopdt", ("y", "d"): "sopdt"}
 
 
