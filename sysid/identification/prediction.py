@@ -23,7 +23,7 @@ def shares(result: ResultData, record: Record, output: str) -> dict[str, Array]:
     named = zip(result.input_names, parts, rest_levels(result.records, parts), strict=True)
     if result.physical:
         return {}  # its inputs' effects do not add
-    if any(pole.real > 0 for fit in row.values() for pole in fit.plant.poles):
+    if any(fit.plant.is_unstable for fit in row.values()):
         return {}  # an unstable plant's shares grow without bound, and only their sum is held
     return {name: channel_response(row[name], part, x) for name, part, x in named if name in row}
 

@@ -34,6 +34,11 @@ class Plant:
         return roots(self.num)
 
     @property
+    def is_unstable(self) -> bool:
+        """Whether a pole lies in the right half-plane. An integrator does not count."""
+        return any(pole.real > 0 for pole in self.poles)
+
+    @property
     def realization(self) -> Realization:
         """The rational part, as balanced matrices."""
         return realize(self.num, self.den)

@@ -84,7 +84,7 @@ def diagnose(
         doubts += _vagueness(task, plant, uncertainty)
     if outcome.was_chosen and not task.pilot:  # a named structure vouches for what lies beyond
         doubts += _beyond_band(task.sweeps, plant)
-    if any(pole.real > 0 for pole in plant.poles) and outcome.was_chosen:
+    if plant.is_unstable and outcome.was_chosen:
         doubts += _needless_instability(task, plant)
     return sorted(doubts, key=lambda each: each.quality != "poor")
 

@@ -126,7 +126,7 @@ def _linearised(tangent: Tangent, fitted: Fitted, record: Record) -> Iterator[Fi
         "linearised",
         "G(s) and the settings hold only near {where}, which is typical of the record. The "
         "result's linearize gives them elsewhere.",
-        where=tangent.told(fitted.equations, np.atleast_1d(record.names.input).tolist()),
+        where=tangent.operating_point(fitted.equations, np.atleast_1d(record.names.input).tolist()),
     )
 
 

@@ -36,10 +36,14 @@ def with_friction_named(arguments: Arguments, linear: ResultData) -> ResultData:
     if not isinstance(linear, FitData) or linear.actuator or linear.physical:
         return linear
     rest = linear.residuals[~np.isnan(linear.residuals)]
-    most = (1 - POLICY.most) * rest.var()
-    is_open = all(isinstance(record, Record) and record.u is not None for record in linear.records)
+    allowed = (1 - POLICY.most) * rest.var()  # the variance that a motor may leave
+    has_logged_input = all(
+        isinstance(record, Record) and record.u is not None for record in linear.records
+    )
     # No model would leave less than the white part of the errors.
-    if not is_open or most < max(np.diff(rest).var() / 2, POLICY.floor**2 * linear.fitted.var()):
+    if not has_logged_input or allowed < max(
+        np.diff(rest).var() / 2, POLICY.floor**2 * linear.fitted.var()
+    ):
         return linear
     if len(np.unique(np.concatenate([record.u for record in linear.records]))) < 3:
         return linear  # one step cannot tell kS from kV
@@ -53,7 +57,7 @@ def with_friction_named(arguments: Arguments, linear: ResultData) -> ResultData:
                 Request(delay=False, disturbance=False),
             )
             run = fitting_of_motor(name, parts, request).estimate(starts=0).run
-            if np.concatenate(run.residuals).var() * run.rig.units[0] ** 2 < most:
+            if np.concatenate(run.residuals).var() * run.rig.units[0] ** 2 < allowed:
                 told = doubt(
                     "friction",
                     "The record shows friction, of about {size:.2g} in the input's unit, which "

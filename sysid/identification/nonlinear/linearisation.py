@@ -95,7 +95,7 @@ class Tangent(NamedTuple):
         plant = Plant(read_only(own[: -len(den)]), read_only(own[-len(den) :]), fitted.delay)
         return plant, np.column_stack([np.reshape(rows, (-1, len(own))), fitted.deviations[:, -1]])
 
-    def told(self, equations: Equations, inputs: Sequence[str]) -> str:
+    def operating_point(self, equations: Equations, inputs: Sequence[str]) -> str:
         """Write the operating point."""
         pairs = [*zip(inputs, self.u, strict=False), *zip(equations.states, self.x, strict=True)]
         return ", ".join(f"{name} = {value:.5g}" for name, value in pairs)
@@ -122,7 +122,7 @@ def linear_result(fitted: Fitted, result: ResultData, input: Any, state: Any) ->
         )
     if not any(plant.num.any() for plant, _ in channels.values()):
         raise ModelError("At that operating point no input moves any output, as at a limit.")
-    where = tangent.told(equations, result.input_names)
+    where = tangent.operating_point(equations, result.input_names)
     notes = (note("operating_point", "This is the linearisation at {where}.", where=where),)
     doubts = (*result.doubts, *_point_doubts(fitted, tangent, result))
     outputs = equations.output(t[0], tangent.x, tangent.u, fitted.p) + fitted.offsets
@@ -174,16 +174,15 @@ def _linked(matrices: Matrices, output: int, input: int) -> Array:
     """Mark the states that lie on a path from the input to the output."""
     paths = (matrices.a != 0) | np.eye(len(matrices.a), dtype=bool)
     paths = np.linalg.matrix_power(paths, len(paths))
-    return (paths @ matrices.b.any(axis=1, where=np.arange(matrices.b.shape[1]) == input)) & (
-        (matrices.c[output] != 0) @ paths
-    )
+    reached, seen = paths @ (matrices.b[:, input] != 0), (matrices.c[output] != 0) @ paths
+    return reached & seen
 
 
 def _polynomials(matrices: Matrices, place: tuple[int, int], kept: Array) -> tuple[Array, Array]:
     """Return the numerator at the denominator's length, with integrators exactly at 0."""
     a, b, c, d, _ = matrices
     if not kept.any():
-        return np.array([d[place] if d.size else 0.0]), np.ones(1)
+        return np.array([d[place]]), np.ones(1)
     own = Realization(a[np.ix_(kept, kept)], b[kept, place[1]], c[place[0], kept], d[place])
     num, den = transfer_function(own.balanced())
     rates = abs(np.linalg.eigvals(own.a))
@@ -204,7 +203,8 @@ def _linear(
 
     readings = pole_readings(poles)
     rows = [("k", (1, -1, len(poles) - len(plant.poles)), plant.num[-1]), *readings]
-    rows += [("delay", (0, 0, 1), plant.delay)] * bool(plant.delay)
+    if plant.delay:
+        rows.append(("delay", (0, 0, 1), plant.delay))
     root = np.array([np.subtract(read(_CHANGE * x), read(-_CHANGE * x)) for x in deviations])
     root = root.reshape(-1, len(readings) + 2)[:, : len(rows)] / (2 * _CHANGE)
     rows += [(name, (1, 0, 0) if name == "offset" else (0, 1, 0), x) for name, x in levels.items()]

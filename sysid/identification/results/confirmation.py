@@ -72,7 +72,7 @@ def _paths(result: ResultData, output: str, parts: Sequence[Record], whole: Arra
     """The paths of a nonlinear or an unstable plant do not add, so the `whole` stands for them."""
     row, tests = result.row(output), timed_in(result.records)
     plants = [fit.plant for fit in row.values()]
-    is_unstable = any(pole.real > 0 for plant in plants for pole in plant.poles)
+    is_unstable = any(plant.is_unstable for plant in plants)
     if not plants[1:] or result.physical or is_unstable:
         return [Path(plant, whole) for plant in plants[:1]]
     return [

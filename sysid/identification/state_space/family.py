@@ -75,7 +75,7 @@ def _challenge(arguments: Arguments, matrix: ResultData) -> ResultData:
     if not (is_open and isinstance(matrix, MatrixData) and matrix.channels):
         return matrix
     # An unstable matrix has no free run, and so no score on the same terms.
-    is_unstable = any(p.real > 0 for fit in matrix.channels.values() for p in fit.plant.poles)
+    is_unstable = any(fit.plant.is_unstable for fit in matrix.channels.values())
     if is_unstable or matrix.records[0].step_time == "estimate":
         return matrix
     data = Dataset.of(matrix.records, list(map(parts_of, matrix.records)))
